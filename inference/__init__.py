@@ -1,0 +1,1 @@
+"""Fitting: NUTS, likelihoods, closed forms, results and studies."""

@@ -1,0 +1,1 @@
+"""The mathematics: counts, priors, the unknown-N multinomial and the model families."""

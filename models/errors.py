@@ -1,0 +1,20 @@
+"""The errors that undercount raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UndercountError(ValueError):
+    """Bad input. The message names the cause and what to do."""
+
+
+class NotApplicable(UndercountError):
+    """A model or method that cannot be used on these data."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> UndercountError:
+    """The error for a name that does not exist, listing those that do."""
+    names = list(valid)
+    close = get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return UndercountError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")

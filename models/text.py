@@ -1,0 +1,119 @@
+"""Numbers and tables as plain text and as HTML, with users' names kept inert."""
+
+import html
+import math
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+WIDTH = 92
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a name cannot drive a terminal."""
+    return "".join(
+        repr(c)[1:-1] if unicodedata.category(c) == "Cc" and c != "\n" else c for c in text
+    )
+
+
+def people(value: float | None) -> str:
+    """A number of people, or a dash when there is none."""
+    return "-" if value is None or not math.isfinite(value) else f"{value:,.0f}"
+
+
+def number(value: float | None) -> str:
+    """Three significant figures, or a dash when there is no value."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    return people(value) if abs(value) >= 100 else f"{round(value, 6) + 0.0:.3g}"
+
+
+def wrap(text: str, first: str = "", rest: str | None = None) -> str:
+    """A paragraph folded to the page, behind the prefix `first`."""
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first) if rest is None else rest,
+        break_on_hyphens=False,
+    )
+
+
+def text_table(rows: Sequence[Sequence[str]], align: str) -> str:
+    """Aligned columns under a header row. `align` has a `<` or `>` for each column."""
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  " + "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
+        for row in cells
+    )
+
+
+def escape(text: str) -> str:
+    """HTML for `text`. A dollar sign sits in its own element, which stops Jupyter's MathJax."""
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
+
+
+def html_table(rows: Sequence[Sequence[str]], align: str) -> str:
+    """The HTML twin of `text_table`."""
+
+    def line(row: Sequence[str], tag: str) -> str:
+        cells = (
+            f'<{tag} style="text-align:{"left" if a == "<" else "right"}">{escape(c)}</{tag}>'
+            for c, a in zip(row, align, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "".join(line(row, "td") for row in rows[1:])
+    return f"<table><thead>{line(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"
+
+
+class Page:
+    """Paragraphs and tables, written once and shown as text or as HTML."""
+
+    def __init__(self) -> None:
+        self._text: list[str] = []
+        self._html: list[str] = []
+
+    def say(self, *lines: str, label: str = "", strong: bool = False) -> "Page":
+        """Add a paragraph of one or more lines, behind an optional label."""
+        if lines:
+            first = f"{label}: " if label else ""
+            self._text.append(
+                "\n".join(
+                    wrap(line, "  " if i and label else first, "  " if label else "")
+                    for i, line in enumerate(lines)
+                )
+            )
+            parts = [escape(line) for line in lines]
+            if strong:
+                parts[0] = f"<strong>{parts[0]}</strong>"
+            head = f"<strong>{escape(first)}</strong>" if label else ""
+            self._html.append(f"<p>{head}{'<br>'.join(parts)}</p>")
+        return self
+
+    def table(self, rows: Sequence[Sequence[str]], align: str) -> "Page":
+        """Add a table whose first row is the header. A header alone adds nothing."""
+        if len(rows) > 1:
+            self._text.append(text_table(rows, align))
+            self._html.append(html_table(rows, align))
+        return self
+
+    def text(self) -> str:
+        return "\n\n".join(self._text)
+
+    def html(self) -> str:
+        return f"<div>{''.join(self._html)}</div>"
+
+
+class Printable:
+    """Gives an object that can lay itself out as a `Page` its terminal and notebook forms."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()

@@ -1,0 +1,1 @@
+"""How many did every list miss?"""
