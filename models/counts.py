@@ -14,6 +14,8 @@ from undercount.models.errors import UndercountError, unknown
 from undercount.models.text import Page, Printable, people
 
 if TYPE_CHECKING:
+    import datetime
+
     import pandas as pd
 
 Array = NDArray[Any]
@@ -139,14 +141,54 @@ class Counts(Printable):
         )
 
     @classmethod
-    def from_frame(cls, frame: Any, **options: Any) -> Counts:
-        """From a pandas or Polars frame."""
-        raise NotImplementedError
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        lists: Sequence[str] | str | None = None,
+        count: str | None = None,
+        strata: Sequence[str] | str | None = None,
+        id: str | None = None,
+        list_column: str | None = None,
+        history: str | None = None,
+        date: str | None = None,
+        cutoff: str | datetime.date | None = None,
+        dayfirst: bool | None = None,
+        thousands: str | None = None,
+    ) -> Counts:
+        """From a pandas or Polars frame. The result's `notes` say how it was understood.
+
+        A row may be a person, a pattern with its count, a stratum with columns `x11`, `x10` and
+        `x01`, or one person's record on one list. Messages count the rows from 1.
+
+        - `lists`: the lists, in order. By default, every column of 1/0, yes/no or x/blank.
+        - `count`: the column of counts, or `"none"` if each row is one person.
+        - `strata`: the columns that divide people into groups. By default, `stratum`.
+        - `id`, `list_column`: the columns of person IDs and, in long records, of list names.
+        - `history`: a column of patterns such as `101`.
+        - `date`, `cutoff`: the column of dates in long records, and the first day of period 2.
+        - `dayfirst`: whether 01/02/2024 is in February.
+        - `thousands`: the thousands separator, which settles whether `1.000` is a thousand.
+        """
+        from undercount.models.frames.arrow import from_frame
+        from undercount.models.frames.options import Options
+        from undercount.models.frames.shapes import to_counts
+
+        options = Options(
+            lists, count, strata, id, list_column, history, date, cutoff, dayfirst, thousands
+        )
+        return to_counts(from_frame(frame), options)
 
     @classmethod
     def from_lists(cls, ids: Mapping[str, Iterable[Hashable]]) -> Counts:
-        """From the IDs on each list, matched exactly."""
-        raise NotImplementedError
+        """From the IDs on each list, matched exactly. A missing or duplicated ID is an error.
+
+        >>> Counts.from_lists({"hospital": ["a", "b", "c"], "lab": ["c", "d"]}).cells
+        {'11': 1, '10': 2, '01': 1}
+        """
+        from undercount.models.frames.ids import match
+
+        return match(ids)
 
     @property
     def observed(self) -> int:
