@@ -16,6 +16,7 @@ from undercount.models.frames.limits import check_size
 from undercount.models.frames.table import MISSING, SPACES, Column, Table, text
 
 SAMPLE = 20_000
+LOW_BYTES = np.array([256**n - 1 for n in range(9)], np.uint64)
 INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -87,7 +88,15 @@ class Varied(Column):
     def identity(self) -> Array:
         if self._integers is not None:
             return self._integers
-        return _numpy(pc.rank(self._text, tiebreaker="dense"), np.int64)
+        return _indices(pc.dictionary_encode(self._text))
+
+    def surely_distinct(self) -> bool:
+        if pa.types.is_integer(self._raw.type):
+            keys = _numpy(self._raw.cast(pa.int64(), safe=False), np.int64)
+        else:
+            keys = np.concatenate([_hashes(chunk) for chunk in self._raw.chunks if len(chunk)])
+        keys.sort()
+        return bool((keys[1:] != keys[:-1]).all())
 
     def near_twins(self) -> int:
         if self._integers is not None:
@@ -110,23 +119,66 @@ def _numpy(cells: Any, kind: type) -> Array:
     return np.concatenate(parts) if parts else np.zeros(0, kind)
 
 
+def _buffers(chunk: Any) -> tuple[Array, Array]:
+    """The offsets of an array of text, and the bytes between the first and last of them."""
+    kind = np.dtype(np.int64 if pa.types.is_large_string(chunk.type) else np.int32)
+    offsets = np.frombuffer(chunk.buffers()[1], kind, len(chunk) + 1, chunk.offset * kind.itemsize)
+    return offsets, np.frombuffer(chunk.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def _hashes(chunk: Any, trimmed: bool = False) -> Array:
+    """A number for each trimmed text, the same for equal texts, taken eight bytes at a time.
+
+    Sorting these finds duplicates several times faster than Arrow's hash tables do.
+    """
+    offsets, data = _buffers(chunk)
+    if not trimmed and len(data) and (data.min() <= ord(" ") or data.max() > 127):
+        return _hashes(pc.utf8_trim(chunk, SPACES), trimmed=True)
+    padded = np.concatenate([data, np.zeros(8, np.uint8)])
+    words: Array = np.ndarray(len(data) + 1, "<u8", padded, strides=(1,))
+    starts, lengths = (offsets[:-1] - offsets[0]).astype(np.intp), np.diff(offsets)
+    hashes: Array = words[starts] & LOW_BYTES.take(lengths, mode="clip")
+    for skip in range(8, min(int(lengths.max()), 128), 8):
+        rows = np.flatnonzero(lengths > skip)
+        mixed = hashes[rows] * np.uint64(0x9E3779B97F4A7C15)
+        word = words[starts[rows] + skip] & LOW_BYTES.take(lengths[rows] - skip, mode="clip")
+        hashes[rows] = mixed ^ (mixed >> np.uint64(29)) ^ word
+    return hashes
+
+
+def _indices(coded: Any) -> Array:
+    return _numpy(pa.chunked_array([chunk.indices for chunk in coded.chunks], pa.int32()), np.int32)
+
+
 def _encode(name: str, cells: Any) -> Column:
     coded = pc.dictionary_encode(cells, null_encoding="encode")
     values = coded.chunks[-1].dictionary.to_pylist() if coded.num_chunks else []
-    indices = pa.chunked_array([chunk.indices for chunk in coded.chunks], pa.int32())
-    column = Column(name, map(text, values), _numpy(indices, np.int32))
+    column = Column(name, map(text, values), _indices(coded))
     column.numeric = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
     return column
 
 
+def _coded_chunk(chunk: Any) -> tuple[list[str], Array]:
+    if not pa.types.is_dictionary(chunk.type):
+        offsets, data = _buffers(chunk)
+        if len(chunk) and len(data) == len(chunk) and (offsets[1:] > offsets[:-1]).all():
+            # Each cell is one byte, as in a 0/1 column, and that byte can serve as its code.
+            low, high = int(data.min()), int(data.max())
+            if high - low <= 1:
+                return [chr(byte) for byte in range(low, high + 1)], data - np.uint8(low)
+        chunk = pc.dictionary_encode(chunk)
+    return chunk.dictionary.to_pylist(), _numpy(chunk.indices, np.int32)
+
+
 def from_chunks(name: str, cells: Any) -> Column:
-    """A column from the chunks of the CSV parser, each with a dictionary of its own."""
+    """A column from the CSV parser's chunks of text, each plain or with its own dictionary."""
     index: dict[str, int] = {}
     parts = []
-    for chunk in cells.chunks:
-        slots = [index.setdefault(value, len(index)) for value in chunk.dictionary.to_pylist()]
+    for values, codes in map(_coded_chunk, cells.chunks):
+        slots = [index.setdefault(value, len(index)) for value in values]
         table = np.array(slots, np.min_scalar_type(len(index)))
-        parts.append(table.take(_numpy(chunk.indices, np.int32)))
+        same = slots == list(range(len(slots)))
+        parts.append(codes.astype(table.dtype) if same else table.take(codes))
     return Column(name, index, np.concatenate(parts))
 
 

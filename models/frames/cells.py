@@ -36,7 +36,7 @@ def _label_column(table: Table, cells: list[Column]) -> list[Column]:
     numbers = [
         column
         for column in rest
-        if column.name
+        if (column.name or column.at(0) not in ("0", "1"))
         and table.columns.index(column) < table.columns.index(cells[0])
         and not any(p.fullmatch(word(column.name)) for p in (TOTAL, COUNT, MARGIN))
     ]

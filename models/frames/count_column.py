@@ -56,7 +56,7 @@ def check_is_count(
 ) -> None:
     """Refuse a column such as `n` that numbers the rows, or counts each person's lists."""
     sizes = np.bitwise_count(patterns)
-    if is_serial(table, column):
+    if is_serial(table, column) and word(column.name) == "n":
         doubt = "numbers the rows"
     elif (counts == sizes).all() and sizes.max() > 1:
         doubt = "equals the number of lists in each row"

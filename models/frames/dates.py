@@ -60,7 +60,9 @@ def read_days(table: Table, column: Column, dayfirst: bool | None) -> Array:
         for order in (True, False)
     )
     if (bad := (first == 0) & (second == 0)).any():
-        raise table.error(column, bad, ". Write a date as year-month-day: 2024-07-01.")
+        raise table.error(
+            column, bad, ", which is not a date. Write it as year-month-day: 2024-07-01."
+        )
     if (first == second).all():
         return first
     if dayfirst is None:

@@ -25,9 +25,9 @@ def check_present(table: Table, column: Column) -> None:
 
 def check_unique(table: Table, column: Column, remedy: str) -> None:
     """Refuse an ID that is in two rows."""
-    codes = column.identity()
-    if first_repeat(codes) is None:
+    if column.surely_distinct():
         return
+    codes = column.identity()
     rows = np.flatnonzero(~column.missing())
     if repeat := first_repeat(codes[rows]):
         first, again = (int(rows[i]) for i in repeat)

@@ -6,12 +6,12 @@ import numpy as np
 
 from undercount.models.counts import Array
 from undercount.models.errors import UndercountError
-from undercount.models.frames.options import flag, listing, word
+from undercount.models.frames.options import flag, fold, listing, word
 from undercount.models.frames.table import MISSING, Column, Table
 
 TICKS = frozenset("x×✓✔")
-YES = re.compile(r"1([.,]0+)?|y|yes|t|true|present|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
-NO = re.compile(r"0([.,]0+)?|n|no|f|false|absent|nein|nee|non|não|falsch|faux|falso")
+YES = re.compile(r"1([.,]0+)?(e\+?0+)?|y|yes|t|true|present|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
+NO = re.compile(r"0([.,]0+)?(e\+?0+)?|n|no|f|false|absent|nein|nee|non|não|falsch|faux|falso")
 TWO = re.compile(r"2([.,]0+)?")
 TRAIT = re.compile(
     "(is)?(sex|sexe|sexo|gender|geschlecht|male|female|man|woman|died|dead|deceased|alive"
@@ -23,15 +23,20 @@ CHOOSE = f"name the lists with {flag('lists')}"
 
 def mark(value: str) -> bool | None:
     """Present, absent, or neither."""
-    value = value.lower()
+    value = fold(value)
     if value in TICKS or YES.fullmatch(value):
         return True
     return False if NO.fullmatch(value) else None
 
 
+def _lettered(column: Column) -> bool:
+    """Whether x and y are labels here: no list has two letters for present."""
+    return {"x", "y"} <= {value.lower() for value in column.values}
+
+
 def is_list(column: Column) -> bool:
     """Whether it holds marks, and nothing else but gaps."""
-    if column.varied:
+    if column.varied or _lettered(column):
         return False
     filled = [value for value in column.values if value.lower() not in MISSING]
     return bool(filled) and all(mark(value) is not None for value in filled)
@@ -44,7 +49,7 @@ def _one_two(column: Column) -> bool:
 
 def _nearly_list(column: Column, between: bool) -> bool:
     """Whether it looks like a list with a mistake in it, which must not be ignored."""
-    if column.varied or TRAIT.fullmatch(word(column.name)):
+    if column.varied or _lettered(column) or TRAIT.fullmatch(word(column.name)):
         return False
     if _one_two(column):
         return True
@@ -74,15 +79,22 @@ def find_lists(table: Table, free: list[Column]) -> list[Column]:
     for column in free:
         if column not in lists and _nearly_list(column, column in inner):
             raise _bad_mark(table, column, chosen=False)
+    kinds = {any(value[:1].isdigit() for value in column.values) for column in lists}
+    if len(kinds) > 1:
+        table.notes.append(
+            f"Some lists are in digits and some are not. If one is no list, {CHOOSE}."
+        )
     for column in lists:
         if not column.name:
             raise UndercountError(
                 f"Column {table.title(column)} looks like a list. Give it a name in the header, "
                 f"or {CHOOSE}."
             )
-        if TRAIT.fullmatch(word(column.name)):
+        letters = set(map(fold, column.values))
+        stray = letters in ({"n"}, {"f"}, {"t"}) and len(kinds) > 1
+        if stray or TRAIT.fullmatch(word(column.name)):
             raise UndercountError(
-                f"Column {table.title(column)} is coded like a list, but its name suggests a "
+                f"Column {table.title(column)} is coded like a list, but it may be a "
                 f"trait of the person. Name the lists with {flag('lists')}, choosing from "
                 f"{listing(c.name for c in lists)}, or make it a stratum with {flag('strata')}."
             )
@@ -91,7 +103,7 @@ def find_lists(table: Table, free: list[Column]) -> list[Column]:
 
 def read_patterns(table: Table, lists: list[Column], chosen: bool, skip: Array) -> Array:
     """Each row's pattern as a binary number. Rows in `skip` may be left blank."""
-    codes = np.zeros(len(table), np.uint32)
+    codes = np.zeros(len(table), np.min_scalar_type(2 ** len(lists) - 1))
     spelled = any(mark(value) is False for column in lists for value in column.sample())
     gaps = []
     for column in lists:
@@ -110,7 +122,7 @@ def read_patterns(table: Table, lists: list[Column], chosen: bool, skip: Array) 
                 )
             gaps.append(column.name)
         codes <<= 1
-        codes |= np.array([bool(m) for m in marks], np.uint8).take(column.codes)
+        codes |= np.array([bool(m) for m in marks], np.uint8)[column.codes]
     if gaps:
         table.notes.append(f"Empty cells were taken as absent in {listing(gaps)}.")
     return codes

@@ -4,7 +4,12 @@ import numpy as np
 
 from undercount.models.counts import Array, Counts
 from undercount.models.errors import UndercountError
-from undercount.models.frames.count_column import check_is_count, check_no_count, find_count
+from undercount.models.frames.count_column import (
+    check_is_count,
+    check_no_count,
+    find_count,
+    is_serial,
+)
 from undercount.models.frames.history import is_history, read_history
 from undercount.models.frames.ids import check_unique
 from undercount.models.frames.marks import find_lists, is_list, mark, read_patterns
@@ -13,7 +18,7 @@ from undercount.models.frames.options import HISTORY, ID, Options, flag, fold, l
 from undercount.models.frames.strata import find_strata, read_strata
 from undercount.models.frames.table import Column, Table
 from undercount.models.frames.tally import NO_LIST, check_lists, describe, tally
-from undercount.models.frames.tidy import drop_count_totals, drop_person_totals
+from undercount.models.frames.tidy import TOTAL, drop_count_totals, drop_person_totals
 
 
 def _find_history(table: Table, options: Options, free: list[Column]) -> Column | None:
@@ -29,12 +34,17 @@ def _find_history(table: Table, options: Options, free: list[Column]) -> Column 
     return found[0] if len(found) == 1 else None
 
 
+def _is_margin(table: Table, column: Column) -> bool:
+    """Whether it holds row names or row totals, which in a few rows can pass for a list."""
+    if not column.name or (fold(column.name) == "index" and len(table) == 2):
+        return column is table.columns[0] and (column.varied or len(column.values) == len(table))
+    return bool(TOTAL.fullmatch(column.name)) or is_serial(table, column)
+
+
 def _find_lists(table: Table, options: Options, free: list[Column]) -> list[Column]:
     if options.lists is not None:
         return [table.find(name) for name in split_names(options.lists, table.names)]
-    first = table.columns[0]
-    row_names = not first.name and (first.varied or len(first.values) == len(table))
-    lists = find_lists(table, [column for column in free if not (row_names and column is first)])
+    lists = find_lists(table, [column for column in free if not _is_margin(table, column)])
     if len(lists) < 2:
         found = f"only one list column, {table.title(lists[0])}," if lists else "no list columns"
         raise UndercountError(

@@ -23,9 +23,9 @@ def _in_order(codes: Array, size: int) -> tuple[Array, Array]:
     """Codes renumbered by first appearance, and the first row of each."""
     first = first_rows(codes, size)
     order = np.argsort(first)[: int((first < len(codes)).sum())]
-    rank = np.zeros(size, np.int32)
+    rank = np.zeros(size, np.min_scalar_type(size))
     rank[order] = np.arange(len(order))
-    return rank.take(codes), first[order]
+    return rank[codes], first[order]
 
 
 def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[list[str], Array]:
@@ -58,7 +58,8 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
             f"Labels in {table.title(column)} that differ only in letter case or spacing were "
             "taken as the same."
         )
-    codes, first = _in_order(slots.take(kept.codes), len(index))
+    codes = slots[kept.codes] if len(index) < len(slots) else kept.codes
+    codes, first = _in_order(codes, len(index))
     return [kept.at(row) for row in first], codes
 
 

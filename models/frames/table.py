@@ -38,7 +38,11 @@ def text(value: Any) -> str:
 def first_rows(codes: Array, size: int) -> Array:
     """Where each code first occurs, or the number of rows for one that never does."""
     first = np.full(size, len(codes))
-    np.minimum.at(first, codes, np.arange(len(codes)))
+    for start in range(0, len(codes), 1 << 16):
+        block = codes[start : start + (1 << 16)]
+        np.minimum.at(first, block, np.arange(start, start + len(block)))
+        if first.max() < len(codes):
+            break
     return first
 
 
@@ -113,6 +117,10 @@ class Column:
     def identity(self) -> Array:
         """Whole numbers that are equal exactly where the values are."""
         return self.codes
+
+    def surely_distinct(self) -> bool:
+        """A quick test that no two rows are alike. False calls for a look at `identity`."""
+        return len(self.values) == len(self.codes)
 
     def near_twins(self) -> int:
         """How many values differ from another only in letter case, leading zeros or `.0`."""

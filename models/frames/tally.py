@@ -68,7 +68,7 @@ def tally(
     if len(lists) <= 22:
         seen = np.zeros(1 << len(lists), bool)
         seen[patterns] = True
-        codes, slots = np.flatnonzero(seen), (seen.cumsum() - 1).take(patterns)
+        codes, slots = np.flatnonzero(seen), (seen.cumsum() - 1)[patterns]
     else:
         codes, slots = np.unique(patterns, return_inverse=True)
     shape = (len(strata) or 1, len(codes))
@@ -76,7 +76,7 @@ def tally(
         shape[0] * shape[1], limits.MAX_TABLE, "pairs of stratum and pattern", "Use fewer strata."
     )
     if strata and groups is not None:
-        slots += groups.astype(np.int64) * len(codes)
+        slots += groups.astype(np.int32) * np.int32(len(codes))
     cells = np.bincount(slots, weights, shape[0] * shape[1]).reshape(shape)
     bits = np.unpackbits(codes.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)
     return Counts(lists, bits[:, -len(lists) :], cells, strata, notes)

@@ -16,6 +16,8 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 PERHAPS_TOTAL = re.compile(r"(all|both|overall|combined|pooled|persons|total)\b.*", re.IGNORECASE)
+REMARK = re.compile(r"[#*`]|[^\W\d][\w ]*:( |$)")
+EVERYONE = re.compile(r"all( (ages|sexes|regions|cases))?|overall|both sexes", re.IGNORECASE)
 UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")
 
 
@@ -42,8 +44,10 @@ def _drop_footnotes(table: Table) -> None:
         first, *rest = (column.at(row) for column in table.columns)
         if any(mark(cell) is not None or NUMBER.fullmatch(cell) for cell in (first, *rest)):
             break
-        labelled = first.startswith(("#", "*")) or re.match(r"[^\W\d][\w ]*:( |$)", first)
+        labelled = REMARK.match(first) and not REMARK.match(table.columns[0].at(0))
         if not labelled and (any(rest) or " " not in first):
+            break
+        if all(rest) and table.rows[row] == table.rows[row - 1] + 1:
             break
         notes[row] = True
     table.drop(notes, "text under the table")
@@ -67,6 +71,14 @@ def drop_count_totals(table: Table, counts: list[Column], thousands: str | None)
         rest = ~rows & ~totals
         if rows.any() and rest.any() and (known[rows].sum(0) == known[rest].sum(0)).all():
             totals |= rows
+        whole = _labelled(column, EVERYONE) & ~totals
+        if known[whole].sum() > known[~whole & ~totals].sum() > 0:
+            raise table.error(
+                column,
+                whole,
+                ", which may include the other rows but is not their sum. Remove its rows, "
+                "or rename it if it is a group of its own.",
+            )
     if not totals.any():
         if len(table) > 2 and known[-1].any() and (known[-1] == known[:-1].sum(0)).all():
             above = ~_only(table, -1)

@@ -10,6 +10,7 @@ from itertools import islice
 
 from undercount.models.errors import UndercountError
 from undercount.models.frames.limits import check_size
+from undercount.models.frames.marks import mark
 from undercount.models.frames.options import Options
 from undercount.models.frames.table import Table
 from undercount.readers.grid import HEAD, Header, build, find_header
@@ -64,8 +65,11 @@ def _swallowed(row: list[str], delimiter: str) -> bool:
     inner = [line for cell in row for line in cell.split("\n")[1:] if line]
     if delimiter == NO_SEPARATOR:
         return bool(inner)
-    marks = re.compile(rf"(^|{re.escape(delimiter)}) *\w* *{re.escape(delimiter)}(\w|$)")
-    return any(line.count(delimiter) >= len(row) - 1 and marks.search(line) for line in inner)
+    rows = [cells for line in inner if len(cells := line.split(delimiter)) >= len(row)]
+    # In prose, every comma has a space after it.
+    return any(
+        mark(cell) is not None or not cell.startswith(" ") for cells in rows for cell in cells[1:]
+    )
 
 
 def _read_large(data: bytes, delimiter: str, header: Header, lines: int) -> Table | None:
@@ -82,15 +86,17 @@ def _read_large(data: bytes, delimiter: str, header: Header, lines: int) -> Tabl
     for _ in range(header.depth):
         start = data.find(b"\n", start) + 1
     sample = list(islice(_rows(data, delimiter), header.depth, header.depth + 2000))
-    varied = [
-        len({row[i] for row in sample if len(row) > i}) > 1000 for i in range(len(header.names))
-    ]
+    seen = [{row[i] for row in sample if len(row) > i} for i in range(len(header.names))]
+    varied = [len(values) > 1000 for values in seen]
     coded = pa.dictionary(pa.int32(), pa.string())
-    kinds = {str(i): pa.string() if many else coded for i, many in enumerate(varied)}
+    kinds = {
+        str(i): pa.string() if varied[i] or values <= {"0", "1"} else coded
+        for i, values in enumerate(seen)
+    }
     try:
         parsed = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(start)),
-            arrow_csv.ReadOptions(column_names=list(kinds), block_size=1 << 22),
+            arrow_csv.ReadOptions(column_names=list(kinds), block_size=1 << 21),
             arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=kinds, check_utf8=False),
         )

@@ -44,6 +44,18 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
+def _check_not_mixed(data: bytes) -> None:
+    """Refuse text that is UTF-8 in the main: a code page would garble all its accents."""
+    text = data[:1_000_000].decode(errors="replace")
+    bad = text.count("\ufffd")
+    if len(re.findall("[\u00c0-\u017f]", text)) >= max(bad, 1) and bad:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise UndercountError(
+            f"Row {row} has a byte that is not UTF-8, unlike the other text. Retype that row, "
+            f"or give {flag('encoding')}."
+        )
+
+
 def _code_page(data: bytes) -> str:
     """The likeliest code page. Accents among ASCII letters are too few to tell pages apart."""
     first = re.search(rb"[\x80-\xff]", data)
@@ -71,6 +83,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         raise UndercountError(NOT_TEXT)
     if name not in (None, "utf-8") or not (data.isascii() or _is_utf8(data)):
         if name is None:
+            _check_not_mixed(data)
             name = _code_page(data)
             notes.append(
                 f"The text is not UTF-8 and was read as {name}. If names look wrong, give "

@@ -40,7 +40,8 @@ def _is_data(cells: list[str]) -> bool:
     marks = [cell.lower() for cell in cells if mark(cell) is not None]
     return (
         len(set(marks)) < len(marks)
-        or any(mark(cell) is False and cell not in "nf" for cell in marks)
+        or any(cell.startswith("0") for cell in marks)
+        or any(mark(cell) is False and len(cell) > 1 for cell in marks if len(marks) > 1)
         or {"y", "n"} == {cell.lower() for cell in cells}
     )
 

@@ -52,10 +52,12 @@ def _id_column(table: Table, options: Options) -> Column:
     drop_empty(table)
     drop_person_totals(table, None)
     if len(table.columns) == 1 and not table.columns[0].name:
-        first, *rest = table.columns[0].sample()
-        numbered = len(rest) > 1 and all(map(_has_digit, rest))
-        if HEADING.fullmatch(word(first)) or (numbered and not _has_digit(first)):
-            table.drop(np.arange(len(table)) == 0, "a heading, not an ID")
+        values = table.columns[0].sample()
+        words = next((i for i, value in enumerate(values) if _has_digit(value)), 0)
+        if words > 3 or len(values) < words + 2 or not all(map(_has_digit, values[words:])):
+            words = 1 if HEADING.fullmatch(word(values[0])) else 0
+        if words:
+            table.drop(np.arange(len(table)) < words, "a heading, not an ID")
         else:
             table.notes.append("There is no header, so the first row was taken as an ID.")
         return table.columns[0]

@@ -51,7 +51,13 @@ def read_counts(
     if isinstance(source, list | tuple | Mapping):
         return read_id_files(source, options, sheet, encoding)
     if is_file(source):
-        return to_counts(read_table(source, options, sheet, encoding), options)
+        table = read_table(source, options, sheet, encoding)
+        try:
+            return to_counts(table, options)
+        except UndercountError as error:
+            # A wrong code page or sheet is the likeliest cause of a name that is not found.
+            causes = [note for note in table.notes if note.startswith(("The text", "Sheet"))]
+            raise UndercountError(" ".join([str(error), *causes])) from None
     for name, given in (("sheet", sheet), ("encoding", encoding)):
         if given is not None:
             raise UndercountError(f"{flag(name)} applies only to files. Leave it out.")
