@@ -117,6 +117,9 @@ def test_na_among_codes_is_a_place():
 
 def test_empty_list_stays():
     assert read("a,b,c,n / 1,0,1,4 / 1,0,0,2").list_sizes == {"a": 6, "b": 0, "c": 4}
+    ticked = read("a,b,c,remark / x,,x, / x,,,")
+    assert ticked.list_sizes == {"a": 2, "b": 0, "c": 1}
+    assert "Empty columns: 'remark'" in notes(ticked)
 
 
 def test_chosen_lists_leave_out_people_on_others():

@@ -98,13 +98,23 @@ def find_lists(table: Table, free: list[Column]) -> list[Column]:
                 f"trait of the person. Name the lists with {flag('lists')}, choosing from "
                 f"{listing(c.name for c in lists)}, or make it a stratum with {flag('strata')}."
             )
-    return lists
+    if _spells_absence(lists):
+        return lists
+    # Where blank means absent, an empty column may be a list that caught nobody.
+    empty = [c for c in free if c.name and not c.varied and c.values == [""]]
+    if lists and (outside := [column.name for column in empty if column not in inner]):
+        table.notes.append(f"Empty columns: {listing(outside)}. To keep one as a list, {CHOOSE}.")
+    return [column for column in free if column in lists or (column in empty and column in inner)]
+
+
+def _spells_absence(lists: list[Column]) -> bool:
+    return any(mark(value) is False for column in lists for value in column.sample())
 
 
 def read_patterns(table: Table, lists: list[Column], chosen: bool, skip: Array) -> Array:
     """Each row's pattern as a binary number. Rows in `skip` may be left blank."""
     codes = np.zeros(len(table), np.min_scalar_type(2 ** len(lists) - 1))
-    spelled = any(mark(value) is False for column in lists for value in column.sample())
+    spelled = _spells_absence(lists)
     gaps = []
     for column in lists:
         marks = [mark(value) for value in column.values]

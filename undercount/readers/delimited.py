@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from undercount.models.errors import UndercountError
 from undercount.models.frames.limits import check_size
 from undercount.models.frames.marks import mark
@@ -37,6 +39,13 @@ def _delimiter(data: bytes, ids: bool) -> str:
             even, width = max((number, width) for width, number in widths.items())
             scores[delimiter] = (even, width)
     return max(scores, key=lambda delimiter: scores[delimiter], default=NO_SEPARATOR)
+
+
+def _count_lines(data: bytes) -> int:
+    """NumPy counts several times faster than `bytes.count` where lines are short."""
+    view, step = np.frombuffer(data, np.uint8), 1 << 18
+    ends = sum(int(np.count_nonzero(view[i : i + step] == 10)) for i in range(0, len(view), step))
+    return ends + (not data.endswith(b"\n"))
 
 
 def _rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
@@ -121,7 +130,7 @@ def read_delimited(data: bytes, options: Options, ids: bool) -> Table:
             raise UndercountError("The sep= line names a quotation mark. Remove that line.")
     else:
         delimiter = _delimiter(data, ids)
-    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    lines = _count_lines(data)
     check_size(lines - 1, 1)
     head = list(islice(_rows(data, delimiter), HEAD))
     check_size(1, max(map(len, head), default=0))
