@@ -273,3 +273,11 @@ def _names(names: Iterable[str], kind: str) -> tuple[str, ...]:
             raise UndercountError(f"The {kind} name {name!r} is used twice. Rename one.")
         seen.add(name)
     return result
+
+
+def nobody(lists: tuple[str, ...]) -> Counts:
+    """Stands for a stratum in which nobody was seen, which is no valid table of its own."""
+    empty = object.__new__(Counts)
+    arrays = {"patterns": np.zeros((0, len(lists)), np.int8), "table": np.zeros((1, 0), np.int64)}
+    empty.__setstate__({"lists": lists, "strata": (), "notes": (), **arrays})
+    return empty

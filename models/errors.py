@@ -1,6 +1,7 @@
-"""The errors that undercount raises on purpose."""
+"""The errors and warnings that undercount gives on purpose."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 
@@ -18,3 +19,18 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> UndercountError:
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return UndercountError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+@dataclass(frozen=True)
+class FitWarning:
+    """Something that a reader of the result must know.
+
+    `code` is one of `boundary`, `unbounded`, `not_identified`, `prior_driven`, `poor_fit`,
+    `convergence` and `assumption`.
+    """
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"

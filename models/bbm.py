@@ -1,0 +1,184 @@
+"""The Bivariate Bernoulli models, for one two-list table or two strata."""
+
+from dataclasses import dataclass
+from functools import partial
+from statistics import NormalDist
+
+from undercount.models.base import Formula, Ridge, blank
+from undercount.models.counts import Array, Counts
+from undercount.models.design import Design
+from undercount.models.errors import FitWarning, unknown
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.mbm import CITATION, Copying, copy_cells
+from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.ridges import bbm_ridge
+from undercount.models.terms import Term
+
+_PHI = "the same dependence as Mtb's phi"
+
+
+def phi_from_alpha(alpha: Tensor, p2: Tensor, averse: bool = False) -> Tensor:
+    """Mtb's `phi` for a BBM with this `alpha` and `p2`. Takes numbers, arrays or tensors."""
+    unprompted = (1 - alpha) * p2
+    return unprompted / (alpha + unprompted) if averse else 1 + alpha / unprompted
+
+
+def independent_stratum(name: str | None, counts: Counts) -> int:
+    """The position of the stratum whose lists are independent: the last unless named."""
+    if name is not None and name not in counts.strata:
+        raise unknown("stratum", name, counts.strata)
+    return 1 if name is None else counts.strata.index(name)
+
+
+def two_strata(independent: str | None) -> Counts:
+    other = "stratum1" if independent != "stratum1" else "stratum2"
+    return blank(["list1", "list2"], 2 if independent is None else [other, independent])
+
+
+def known_ratio(ratio: float | None, counts: Counts) -> str:
+    first, second = counts.strata
+    return "" if ratio is None else f" The size of {first} is {ratio:g} times that of {second}."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BBM(Copying):
+    """A share `alpha` of people repeat their list 1 status on list 2; the rest join with `p2`.
+
+    p11 = alpha p1 + (1 − alpha) p1 p2. With `direction="averse"` the share takes the opposite
+    status. One table cannot estimate `alpha`: give it a prior or a value.
+
+    >>> import undercount as uc
+    >>> males = uc.datasets.load("voles").stratum("male")
+    >>> round(uc.fit(males, uc.BBM(fixed={"alpha": 0.1}), method="conditional").estimate, 1)
+    84.4
+    """
+
+    name = "bbm"
+    title = "Bivariate Bernoulli model"
+    citation = f"{CITATION}A New Capture-Recapture Model in Dual-record System"
+    lists = (2, 2)
+    dial = "alpha"
+
+    def copies(self, counts: Counts) -> dict[str, Term]:
+        return {"alpha": (0, 1)}
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        *rates, share = super().parameters(counts)
+        return [*rates, Parameter("alpha", share.meaning)]
+
+    def extras(self, counts: Counts) -> dict[Parameter, Formula]:
+        return {Parameter("phi", _PHI, "positive"): partial(self._phi, "p2")}
+
+    def _phi(self, rate: str, v: Values) -> Tensor:
+        return phi_from_alpha(v["alpha"], v[rate], self.averse)
+
+    def ridge(self, counts: Counts) -> Ridge | None:
+        return partial(bbm_ridge, averse=self.averse, rates=("p2",))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BBM2(BBM):
+    """Model II: two strata share `p1` and `alpha`, and differ in `p2`.
+
+    `ratio` is the first stratum's size over the second's, if known. The model is identified only
+    as far as the two `p2` differ.
+    """
+
+    ratio: float | None = None
+
+    name = "bbm2"
+    title = "Bivariate Bernoulli model II, with one dependence for two strata"
+    strata = 2
+    methods = (*BBM.methods, "moments")
+
+    def dependent(self, counts: Counts) -> tuple[bool, ...]:
+        return True, True
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        second = counts.lists[1]
+        rates = [
+            Parameter(
+                f"p2_{s + 1}",
+                f"chance of joining {second} unprompted, in {name}",
+                index=f"{second}, {name}",
+                column=1,
+            )
+            for s, name in enumerate(counts.strata)
+        ]
+        return [capture_rates(counts.lists)[0], *rates, super().parameters(counts)[-1]]
+
+    def cells(self, v: Values, h: Array, counts: Counts) -> Tensor:
+        return pt.stack(
+            [
+                copy_cells(h, [v["p1"], v[f"p2_{s + 1}"]], [((0, 1), v["alpha"])] * on, self.averse)
+                for s, on in enumerate(self.dependent(counts))
+            ]
+        )
+
+    def extras(self, counts: Counts) -> dict[Parameter, Formula]:
+        return {
+            Parameter(f"phi{s + 1}", _PHI, "positive", name): partial(self._phi, f"p2_{s + 1}")
+            for s, name in enumerate(counts.strata)
+            if self.dependent(counts)[s]
+        }
+
+    def ridge(self, counts: Counts) -> Ridge | None:
+        both = all(self.dependent(counts))
+        return partial(bbm_ridge, averse=self.averse, rates=("p2_1", "p2_2")) if both else None
+
+    def structure(self, counts: Counts) -> object:
+        return self.direction, self.dependent(counts)
+
+    def assumption(self, counts: Counts) -> str:
+        first, second = counts.lists
+        verb = "reverse" if self.averse else "repeat"
+        kinds = dict(zip(self.dependent(counts), counts.strata, strict=True))
+        who = (
+            f"In {kinds[False]} the lists are independent; in {kinds[True]} a share"
+            if False in kinds
+            else "In both, the same share"
+        )
+        return (
+            f"{first} covers both strata equally well. {who} of people {verb} their {first} "
+            f"status on {second}.{known_ratio(self.ratio, counts)}"
+        )
+
+    def concerns(self, design: Design) -> list[FitWarning]:
+        counts = design.counts
+        on_first = counts.table @ counts.patterns[:, 0]
+        on_both = counts.table @ counts.patterns.all(axis=1)
+        if design.held or not (all(self.dependent(counts)) and on_first.all()):
+            return []
+        rates, pooled = on_both / on_first, on_both.sum() / on_first.sum()
+        noise = (pooled * (1 - pooled) * (1 / on_first).sum()) ** 0.5
+        if abs(rates[0] - rates[1]) > NormalDist().inv_cdf(0.975) * noise:
+            return []
+        message = (
+            f"{counts.lists[1]} finds people at rates that do not clearly differ between the "
+            f"strata ({rates[0]:.0%} and {rates[1]:.0%} of those on {counts.lists[0]}). bbm2 "
+            "learns the dependence only from that difference, so do not rely on its estimate. Fix "
+            "alpha, or use bbm1."
+        )
+        return [FitWarning("not_identified", message)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BBM1(BBM2):
+    """Model I: two strata share `p1`, and in the `independent` one (the last) `alpha` is zero.
+
+    >>> import undercount as uc
+    >>> fit = uc.fit(uc.datasets.load("child_deaths"), uc.BBM1(), method="moments")
+    >>> round(fit.strata["male"].estimate, 1)
+    268.4
+    """
+
+    independent: str | None = None
+
+    name = "bbm1"
+    title = "Bivariate Bernoulli model I, with one independent stratum"
+
+    def dependent(self, counts: Counts) -> tuple[bool, ...]:
+        return tuple(s != independent_stratum(self.independent, counts) for s in range(2))
+
+    def example(self) -> Counts:
+        return two_strata(self.independent)

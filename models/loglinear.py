@@ -1,0 +1,187 @@
+"""Log-linear models for any number of lists."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.models.base import Model, blank
+from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
+from undercount.models.design import Design
+from undercount.models.errors import FitWarning, NotApplicable
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.mt import side_by_side
+from undercount.models.parameters import Parameter
+from undercount.models.priors import Prior
+from undercount.models.terms import Term, named_lists, resolve, split, term_name
+
+
+def design_matrix(patterns: Array, terms: Sequence[Term]) -> Array:
+    """A column for each term, which is 1 where a pattern has all its lists, and the intercept."""
+    columns = [patterns[:, list(term)].all(axis=1) for term in terms]
+    return np.stack([*columns, np.ones(len(patterns))], axis=1).astype(float)
+
+
+def escapes(matrix: Array, seen: Array) -> tuple[bool, bool]:
+    """Whether the number unseen can run to infinity, and to zero, at no cost in likelihood.
+
+    The likelihood does not fall along a direction of the coefficients that keeps every cell
+    with a count and raises no empty one. Linear programming looks for one that moves the
+    intercept, which is the log of the number unseen.
+    """
+    from scipy.optimize import linprog
+
+    width = matrix.shape[1]
+    if np.linalg.matrix_rank(matrix[seen]) == np.linalg.matrix_rank(
+        np.vstack([matrix[seen], np.eye(width)[-1]])
+    ):
+        return False, False
+    up, down = (
+        linprog(
+            -sign * np.eye(width)[-1],
+            A_ub=matrix[~seen] if not seen.all() else None,
+            b_ub=np.zeros((~seen).sum()) if not seen.all() else None,
+            A_eq=matrix[seen],
+            b_eq=np.zeros(seen.sum()),
+            bounds=[(None, None)] * (width - 1) + [(-1, 1)],
+        ).fun
+        for sign in (1, -1)
+    )
+    return bool(up is not None and up < -0.5), bool(down is not None and down < -0.5)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogLinear(Model):
+    """log p(pattern) is a constant plus `u[A]` for each list it is on and `u[A:B]` for each term.
+
+    `terms` names the interactions: `"A:B,C:D"`, or `"pairs"` for all pairs. exp(`u[A:B]`) is the
+    odds ratio between A and B among people alike on the other lists.
+
+    >>> import undercount as uc
+    >>> model = uc.LogLinear(terms="notification:hospital,hospital:laboratory")
+    >>> round(uc.fit(uc.datasets.load("malaria"), model, method="conditional").estimate, 1)
+    773.6
+    """
+
+    terms: str | Sequence[str] = ()
+
+    name = "loglinear"
+    title = "log-linear model"
+    citation = "Fienberg (1972)"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", split(self.terms))
+        super().__post_init__()
+
+    def interactions(self, counts: Counts) -> list[Term]:
+        return resolve(split(self.terms), counts.lists, ordered=False)
+
+    def effects(self, counts: Counts) -> dict[str, Term]:
+        """Each coefficient's symbol and term: the lists, then the interactions."""
+        k = len(counts.lists)
+        terms = [*((j,) for j in range(k)), *self.interactions(counts)]
+        return {"u" + ("" if k < 10 else "_").join(str(j + 1) for j in t): t for t in terms}
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        def parameter(symbol: str, term: Term) -> Parameter:
+            name = term_name(term, counts.lists)
+            if len(term) == 1:
+                meaning, prior = f"log odds of joining {name} alone", Prior("Logistic", (0, 1))
+                return Parameter(symbol, meaning, "real", name, prior, column=term[0])
+            meaning = "log odds ratio" if len(term) == 2 else "higher-order interaction"
+            return Parameter(symbol, meaning, "real", name, Prior("Normal", (0, 2)))
+
+        return [parameter(*item) for item in self.effects(counts).items()]
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        u = side_by_side([v[symbol] for symbol in self.effects(counts)])
+        matrix = self.exponents(all_patterns(len(counts.lists)), counts)[:, :-1]
+        odds_of_being_seen = pt.exp((u[..., None, :] * matrix).sum(-1)).sum(-1, keepdims=True)
+        return pt.concatenate([u, -pt.log1p(odds_of_being_seen)], axis=-1)
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        return design_matrix(patterns, list(self.effects(counts).values()))
+
+    def _free_columns(self, design: Design) -> tuple[Array, Array]:
+        patterns = all_patterns(len(design.counts.lists))
+        free = [p.value is None for p in design.parameters]
+        seen = np.isin(pattern_codes(patterns), pattern_codes(design.counts.patterns))
+        return design.exponents(patterns)[:, [*free, True]], seen
+
+    def confounded(self, design: Design) -> bool:
+        matrix, _ = self._free_columns(design)
+        return design.size.value is None and bool(np.linalg.matrix_rank(matrix) < matrix.shape[1])
+
+    def void(self, design: Design) -> FitWarning | None:
+        up, down = escapes(*self._free_columns(design))
+        if not up:
+            return None
+        if down:
+            return FitWarning(
+                "not_identified",
+                "The model is not identified by this table: with these empty cells, every value "
+                "of N fits equally well. Drop an interaction, or merge lists.",
+            )
+        return FitWarning(
+            "unbounded",
+            "No finite estimate exists: the overlaps that this model would estimate N from are "
+            "empty, so the likelihood keeps rising with N. Drop an interaction, or merge lists.",
+        )
+
+    def example(self) -> Counts:
+        return blank(named_lists(split(self.terms)))
+
+    def assumption(self, counts: Counts) -> str:
+        names = [term_name(term, counts.lists) for term in self.interactions(counts)]
+        if not names:
+            return "The lists are independent."
+        pairs = "every pair" if self.terms == ("pairs",) else ", ".join(names)
+        return (
+            f"The lists depend on each other only through these interactions: {pairs}. Each is "
+            "as strong among the unseen as among the seen."
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LLM2(LogLinear):
+    """Three lists with the interactions 1:2 and 2:3. The number unseen is x001 x100 / x101."""
+
+    name = "llm2"
+    title = "log-linear model for lists in time order"
+    lists = (3, 3)
+
+    def __post_init__(self) -> None:
+        if self.terms:
+            raise NotApplicable(f"{self.name} has its own terms. To choose them, use loglinear.")
+        super().__post_init__()
+
+    def interactions(self, counts: Counts) -> list[Term]:
+        return [(0, 1), (1, 2)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LLM1(LLM2):
+    """Three lists with every pairwise interaction. The three-way one, `u123`, is held at zero."""
+
+    name = "llm1"
+    title = "log-linear model with every pairwise interaction"
+    dial = "u123"
+
+    def interactions(self, counts: Counts) -> list[Term]:
+        return [(0, 1), (0, 2), (1, 2), (0, 1, 2)]
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        *rest, three_way = super().parameters(counts)
+        return [*rest, replace(three_way, value=0.0)]
+
+    def assumption(self, counts: Counts) -> str:
+        stated = "u123" in self.priors or self.fixed.get("u123", 0) != 0
+        return (
+            "Any two lists may depend on each other, "
+            + (
+                "and the third changes their odds ratio by the factor exp(u123). "
+                if stated
+                else "equally strongly whether or not a person is on the third. "
+            )
+            + "The data cannot check this."
+        )

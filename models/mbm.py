@@ -1,0 +1,120 @@
+"""The multivariate Bernoulli model, of which the BBM and the TBMs are cases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from undercount.models.base import Model, blank
+from undercount.models.counts import Array, Counts
+from undercount.models.errors import NotApplicable
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.terms import Term, named_lists, resolve, split, term_name
+
+CITATION = "Chatterjee and Bhuyan, "
+
+
+def copy_cells(
+    h: Array, p: Sequence[Tensor], shares: Sequence[tuple[Term, Tensor]], averse: bool
+) -> Tensor:
+    """Cell probabilities when each share of people copies one list's status to others.
+
+    A term is a source list and then the lists that copy it, or take its opposite if `averse`.
+    Every other status is drawn independently with probability `p`.
+    """
+    chance = [pt.switch(h[:, j], x, 1 - x) for j, x in enumerate(p)]
+    total = 0
+    for term, share in [((0,), 1 - sum(share for _, share in shares)), *shares]:
+        source, *copies = term
+        group = share * ((h[:, copies] == h[:, [source]]) != averse).all(axis=1)
+        for j, x in enumerate(chance):
+            group = group if j in copies else group * x
+        total = total + group
+    return total
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Copying(Model):
+    """A model in which shares of people copy their status from list to list."""
+
+    direction: str = "prone"
+
+    directions = ("prone", "averse")
+
+    @property
+    def averse(self) -> bool:
+        return self.direction == "averse"
+
+    def copies(self, counts: Counts) -> dict[str, Term]:
+        """Each share's symbol and term."""
+        raise NotImplementedError
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        shares = [
+            Parameter(symbol, self._relation(term, counts), "share", term_name(term, counts.lists))
+            for symbol, term in self.copies(counts).items()
+        ]
+        return [*capture_rates(counts.lists, "chance of joining {} unprompted"), *shares]
+
+    def cells(self, v: Values, h: Array, counts: Counts) -> Tensor:
+        p = [v[f"p{j + 1}"] for j in range(len(counts.lists))]
+        shares = [(term, v[symbol]) for symbol, term in self.copies(counts).items()]
+        return copy_cells(h, p, shares, self.averse)
+
+    def structure(self, counts: Counts) -> object:
+        return self.direction, tuple(self.copies(counts).values())
+
+    def assumption(self, counts: Counts) -> str:
+        verb = "take the opposite of" if self.averse else "repeat"
+        links = "; ".join(self._link(term, counts) for term in self.copies(counts).values())
+        return (
+            f"Some people {verb} their status from one list on another ({links}). "
+            "Everyone else joins each list independently."
+        )
+
+    def _link(self, term: Term, counts: Counts) -> str:
+        source, *copies = (counts.lists[j] for j in term)
+        return f"{source} to {' and '.join(copies)}"
+
+    def _relation(self, term: Term, counts: Counts) -> str:
+        return f"share who {'reverse' if self.averse else 'copy'} {self._link(term, counts)}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MBM(Copying):
+    """Any number of lists, with a share `alpha[A:B]` of people whose status on B copies A.
+
+    `terms` names the relations: `"A:B,B:C"`. In `A:B:C` both B and C copy A, and `pairs` has
+    every list copy each earlier one.
+
+    >>> import undercount as uc
+    >>> model = uc.MBM(terms="notification:hospital")
+    >>> round(uc.fit(uc.datasets.load("malaria"), model, method="mle").estimate)
+    758
+    """
+
+    terms: str | Sequence[str] = ()
+
+    name = "mbm"
+    title = "multivariate Bernoulli model"
+    citation = (
+        f"an extension of {CITATION}On the Estimation of Population Size from a Dependent Triple "
+        "Record System"
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", split(self.terms))
+        super().__post_init__()
+
+    def copies(self, counts: Counts) -> dict[str, Term]:
+        terms = resolve(split(self.terms), counts.lists, ordered=True)
+        return {f"alpha{i + 1}": term for i, term in enumerate(terms)}
+
+    def check(self, design: object, method: str) -> None:
+        if not self.terms:
+            raise NotApplicable(
+                "mbm needs to know which list copies which: --terms A:B says that B copies A. "
+                "With no such relation the model is mt."
+            )
+
+    def example(self) -> Counts:
+        return blank(named_lists(split(self.terms)))

@@ -1,0 +1,57 @@
+"""Independent lists."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.models.base import Model
+from undercount.models.counts import MAX_LISTS, Array, Counts
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.parameters import Parameter, capture_rates
+
+
+def side_by_side(columns: list[Tensor]) -> Tensor:
+    """Scalars, or columns with a row per stratum, joined along the last axis."""
+    return pt.concatenate([pt.atleast_1d(x) for x in pt.broadcast_arrays(*columns)], axis=-1)
+
+
+def log_chances(chances: list[Tensor]) -> Tensor:
+    """log p and log(1 − p) for each chance in turn."""
+    return side_by_side([log for p in chances for log in (pt.log(p), pt.log1p(-p))])
+
+
+def outcomes(h: Array, exposed: Array, width: int) -> Array:
+    """Exponents for `log_chances`: whether each of `width` lists caught or missed those exposed."""
+    result = np.zeros((len(h), width, 2))
+    result[:, : h.shape[1]] = np.stack([h * exposed, (1 - h) * exposed], axis=-1)
+    return result.reshape(len(h), -1)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Mt(Model):
+    """Independent lists: list j finds each person with probability `p[j]`.
+
+    With two lists, the conditional estimate is Lincoln-Petersen.
+
+    >>> import undercount as uc
+    >>> round(uc.fit(uc.datasets.load("malaria"), uc.Mt(), method="mle").estimate)
+    725
+    """
+
+    name = "mt"
+    title = "independent lists"
+    citation = "Otis, Burnham, White and Anderson (1978)"
+    lists = (2, MAX_LISTS)
+    sequential = True
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        return capture_rates(counts.lists)
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        return log_chances([v[f"p{j + 1}"] for j in range(len(counts.lists))])
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        return outcomes(patterns, np.ones_like(patterns), len(counts.lists))
+
+    def assumption(self, counts: Counts) -> str:
+        return "Being on one list does not change anyone's chance of being on another."

@@ -1,0 +1,189 @@
+"""Behavioural response: Mtb, and the Lee-style and SEMWiG priors on it."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from undercount.models.base import Formula, Model, Ridge
+from undercount.models.counts import MAX_LISTS, Array, Counts
+from undercount.models.design import Design
+from undercount.models.errors import NotApplicable
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.mt import log_chances, outcomes
+from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.priors import Prior
+from undercount.models.ridges import mtb_ridge
+
+_INTEGRATED = (
+    "Chatterjee and Mukherjee (2018), A New Integrated Likelihood for Estimating Population Size "
+    "in Dependent Dual-record System"
+)
+_OPTIONS = """Two lists cannot estimate phi: every value fits equally well and gives another N.
+Say what you believe about it:
+  --prior "phi=90% between 1.1 and 1.8"   a belief in plain terms
+  --prior "phi=Uniform(1, 2)"             any positive distribution
+  --fix phi=1.5                           one value (1 means independent lists)
+  --direction prone|averse|unknown        only whether it is above or below 1
+or see them all: undercount sensitivity DATA --model mtb --vary phi=0.5,1,1.5,2"""
+
+
+def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
+    """The BBM's `alpha` for an Mtb with this `phi` and `p`; its averse form's below 1."""
+    return abs(phi - 1) * p
+
+
+def _uniform(v: Values) -> Tensor:
+    """Flat in (p1, c, p), as a density over (p1, phi, p)."""
+    return pt.log(v["p2"])
+
+
+def _jeffreys(v: Values) -> Tensor:
+    p, c = v["p2"], v["phi"] * v["p2"]
+    return _uniform(v) - pt.log(c * (1 - c) * p * (1 - p)) / 2
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Mtb(Model):
+    """List j finds someone new with probability `p[j]`, and someone seen before with `phi p[j]`.
+
+    `phi` above 1 means that people on one list are prone to join the next, and below 1 averse.
+    Two lists cannot estimate it: give it a prior, a value or a `direction`.
+
+    >>> import undercount as uc
+    >>> males = uc.datasets.load("voles").stratum("male")
+    >>> round(uc.fit(males, uc.Mtb(fixed={"phi": 1.5}), method="conditional").estimate, 1)
+    89.7
+    """
+
+    direction: str | None = None
+
+    name = "mtb"
+    title = "behavioural response"
+    citation = f"Chao, Chu and Hsu (2000); {_INTEGRATED}"
+    lists = (2, MAX_LISTS)
+    directions: ClassVar[tuple[str | None, ...]] = (None, "prone", "averse", "unknown")
+    sequential = True
+    dial = "phi"
+    weights: ClassVar = {"uniform": _uniform, "jeffreys": _jeffreys}
+    phi_priors: ClassVar[dict[str | None, str]] = {
+        None: "LogNormal(0, 1)",
+        "prone": "Uniform(1, 2)",
+        "averse": "Uniform(0.2, 1)",
+        "unknown": "LogNormal(0, 0.5)",
+    }
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        first, *later = capture_rates(counts.lists, "chance that {} finds someone new")
+        later = [
+            replace(p, span=lambda v: (0, pt.minimum(1, 1 / v["phi"])), given="× min(1, 1/phi)")
+            for p in later
+        ]
+        prior = Prior.parse(self.phi_priors[self.direction])
+        meaning = "how many times likelier a list is to find someone seen before"
+        return [first, *later, Parameter("phi", meaning, "positive", prior=prior)]
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        p = [v[f"p{j + 1}"] for j in range(len(counts.lists))]
+        return log_chances([*p, *(pt.minimum(v["phi"] * x, 1) for x in p[1:])])
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        k, known = len(counts.lists), np.cumsum(patterns, axis=1) - patterns > 0
+        return np.hstack([outcomes(patterns, ~known, k), outcomes(patterns, known, k)[:, 2:]])
+
+    def limits(self, v: Values) -> list[Tensor]:
+        return [1 - v["phi"] * v[symbol] for symbol in v if symbol not in ("p1", "phi")]
+
+    def extras(self, counts: Counts) -> dict[Parameter, Formula]:
+        if len(counts.lists) > 2:
+            return {}
+        c = Parameter("c", "chance that the second list finds someone on the first")
+        alpha = Parameter("alpha", "the same dependence as the BBM's share who copy or reverse")
+        return {c: lambda v: v["phi"] * v["p2"], alpha: lambda v: alpha_from_phi(v["phi"], v["p2"])}
+
+    def ridge(self, counts: Counts) -> Ridge | None:
+        return mtb_ridge if len(counts.lists) == 2 else None
+
+    def check(self, design: Design, method: str) -> None:
+        if method in ("mle", "conditional") and self.direction and "phi" not in self.fixed:
+            raise NotApplicable(
+                f"A direction is a prior on phi, which {method} does not use. Use --method nuts, "
+                "or fix a value with --fix phi=1.5."
+            )
+        stated = self.direction or "phi" in self.priors or method == "integrated"
+        if not (design.identified or stated):
+            raise NotApplicable(_OPTIONS)
+
+    def structure(self, counts: Counts) -> object:
+        return None
+
+    def assumption(self, counts: Counts) -> str:
+        phi = self.fixed.get("phi") or "phi"
+        if len(counts.lists) > 2:
+            return (
+                f"The lists came in the order {', '.join(counts.lists)}, and each is {phi} times "
+                "as likely to find someone on an earlier list as someone new."
+            )
+        first, second = counts.lists
+        text = f"People on {first} are {phi} times as likely to be on {second} as other people"
+        if phi != "phi":
+            return f"{text}. Two lists cannot check this."
+        return f"{text}, with {self._belief()}. Two lists cannot check this."
+
+    def _belief(self) -> str:
+        if "phi" in self.priors:
+            return f"the prior {self.priors['phi']} on phi"
+        return _DIRECTIONS[self.direction or "unknown"]
+
+
+_DIRECTIONS = {
+    "prone": "phi above 1",
+    "averse": "phi probably below 1",
+    "unknown": "phi near 1, on either side",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Lee(Mtb):
+    """Two-list Mtb with `phi` Uniform(1, 2) when prone, and Uniform(0.2, 1.4) when averse."""
+
+    direction: str | None = "prone"
+
+    name = "lee"
+    title = "Mtb with Lee-style priors"
+    citation = f"Lee and others (2003), with the priors used in {_INTEGRATED}"
+    lists = (2, 2)
+    methods: ClassVar[tuple[str, ...]] = ("nuts",)
+    directions = ("prone", "averse")
+    phi_priors: ClassVar = {"prone": "Uniform(1, 2)", "averse": "Uniform(0.2, 1.4)"}
+    _always_shown = "direction"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SEMWiG(Lee):
+    """Two-list Mtb with `phi` Uniform(1, 1/p) when prone, and Uniform(x11/x1., 1) when averse.
+
+    The method `sem` is a reconstruction of stochastic EM within Gibbs; `nuts` is its fully
+    Bayesian counterpart.
+    """
+
+    name = "semwig"
+    title = "Mtb with SEMWiG's priors"
+    citation = f"Chatterjee and Mukherjee (2016), reconstructed from the priors in {_INTEGRATED}"
+    methods = ("nuts", "sem")
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        p1, p2, phi = super().parameters(counts)
+        if "phi" in self.priors or "phi" in self.fixed:
+            return [p1, p2, phi]
+        if self.direction == "prone":
+            phi = replace(phi, prior=None, span=lambda v: (1, 1 / v["p2"]), given="from 1 to 1/p")
+        else:
+            both, first = counts.cells.get("11", 0), counts.list_sizes[counts.lists[0]]
+            if both == first:
+                raise NotApplicable(
+                    f"Everyone on {counts.lists[0]} is on {counts.lists[1]}, which leaves no room "
+                    "for aversion. Use --direction prone."
+                )
+            phi = replace(phi, prior=Prior("Uniform", (both / first, 1)), given="(x11/x1. to 1)")
+        return [p1, replace(p2, span=None, given=""), phi]

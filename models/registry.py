@@ -1,0 +1,35 @@
+"""Every model by name."""
+
+from typing import Any
+
+from undercount.models.base import Model
+from undercount.models.bbm import BBM, BBM1, BBM2
+from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
+from undercount.models.errors import UndercountError, unknown
+from undercount.models.loglinear import LLM1, LLM2, LogLinear
+from undercount.models.mbm import MBM
+from undercount.models.mt import Mt
+from undercount.models.mtb import Lee, Mtb, SEMWiG
+from undercount.models.robust import Robust
+from undercount.models.tbm import TBM, TBM1, TBM2
+
+_CLASSES: tuple[type[Model], ...] = (
+    *(Mt, Mtb, LogLinear, MBM),
+    *(Petersen, Chapman, Nour, BBM, Lee, SEMWiG),
+    *(BBM1, BBM2, Wolter1, Wolter2),
+    *(TBM1, TBM2, TBM, LLM1, LLM2),
+    Robust,
+)
+MODELS = {cls.name: cls for cls in _CLASSES}
+
+
+def get(model: str | Model, **options: Any) -> Model:
+    """A model from its name or itself, with any options that are not None applied."""
+    if isinstance(model, str):
+        if model.lower() not in MODELS:
+            raise unknown("model", model, MODELS)
+        model = MODELS[model.lower()]()
+    if not isinstance(model, Model):
+        raise UndercountError(f"Give a model such as uc.TBM1() or 'tbm1', not {model!r}.")
+    options = {name: value for name, value in options.items() if value is not None}
+    return model.replace(**options) if options else model

@@ -1,0 +1,131 @@
+"""The robust design: two lists that may cover different people, each kept for two periods."""
+
+from dataclasses import dataclass
+
+from undercount.models.base import Formula, Model, blank
+from undercount.models.counts import Array, Counts
+from undercount.models.design import Design
+from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.priors import Prior
+
+COVERED = (
+    Parameter("N1", "people whom list 1 could find", "positive"),
+    Parameter("N2", "people whom list 2 could find", "positive"),
+    Parameter("N11", "people whom both lists could find", "positive"),
+)
+CLASSIC = Parameter("N_classic", "the classic estimate, which assumes equal coverage", "positive")
+
+
+def robust_bias(n1: float, n2: float, n11: float, upsilon1: Tensor, upsilon2: Tensor) -> Values:
+    """Large-sample relative bias of the `robust` and `classic` estimators, for independent lists.
+
+    `n1`, `n2` and `n11` are the true numbers covered by list 1, by list 2 and by both, and
+    `upsilon1` and `upsilon2` the lists' trap responses.
+
+    >>> robust_bias(1100, 1100, 200, 0.8, 0.8)
+    {'robust': 0.21875, 'classic': 2.025}
+    """
+    total = n1 + n2 - n11
+    robust = n1 / upsilon1 + n2 / upsilon2 - n11 / upsilon1 / upsilon2
+    return {"robust": (robust - total) / total, "classic": (n1 * n2 / n11 - total) / total}
+
+
+def _given(p: Tensor, factor: Tensor, other: Tensor) -> tuple[Tensor, Tensor]:
+    """An event's chance without and with another, which multiplies its overall chance `p`."""
+    return p + p * (1 - factor) * other / pt.maximum(1 - other, 1e-300), factor * p
+
+
+def _chances(v: Values) -> dict[str, tuple[Tensor, Tensor]]:
+    second = _given(v["p4"], v["upsilon2"], v["p3"])
+    return {
+        "list 1, period 2": _given(v["p2"], v["upsilon1"], v["p1"]),
+        "list 2, period 2": second,
+        "shared, period 1": _given(v["p3"], v["delta"], v["p1"]),
+        "shared, new": _given(second[0], v["delta"], v["p2"]),
+        "shared, again": _given(second[1], v["delta"], v["p2"]),
+    }
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Robust(Model):
+    """Two lists over two periods. The columns are list 1's two periods, then list 2's.
+
+    Shares `cover` of the population can be found by both lists or by list 1 only, and the rest
+    by list 2 only. `p` is each column's capture rate among those it covers. Being on a list in
+    period 1 multiplies the chance of period 2 by `upsilon`, and being on list 1 multiplies the
+    chance of list 2 in the same period by `delta`. Both are held at 1 unless given a value or a
+    prior; the data can estimate `delta` but not `upsilon`.
+    """
+
+    name = "robust"
+    title = "robust design for two lists with two periods"
+    citation = "an adaptation of Pollock's robust design to epidemiological lists"
+    lists = (4, 4)
+    methods = (*Model.methods, "moments")
+    dial = "upsilon"
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        near_one = Prior("LogNormal", (0, 0.2))
+        trap = "trap response: factor on period 2 for those listed in period 1"
+        return [
+            *capture_rates(counts.lists, "chance of joining {}, if covered"),
+            Parameter("cover1", "share whom both lists could find", "share", "both"),
+            Parameter("cover2", "share whom only list 1 could find", "share", "list 1 only"),
+            Parameter("upsilon1", trap, "positive", "list 1", near_one, 1.0),
+            Parameter("upsilon2", trap, "positive", "list 2", near_one, 1.0),
+            Parameter(
+                "delta", "factor on list 2 for those on list 1", "positive", "", near_one, 1.0
+            ),
+        ]
+
+    def cells(self, v: Values, h: Array, counts: Counts) -> Tensor:
+        a1, a2, b1, b2 = h.T
+        chance = _chances(v)
+
+        def on(status: Array, p: Tensor) -> Tensor:
+            return pt.switch(status, p, 1 - p)
+
+        def after(status: Array, key: str) -> Tensor:
+            return pt.switch(status, chance[key][1], chance[key][0])
+
+        first = on(a1, v["p1"]) * on(a2, after(a1, "list 1, period 2"))
+        second = on(b1, v["p3"]) * on(b2, after(b1, "list 2, period 2"))
+        later = pt.switch(b1, after(a2, "shared, again"), after(a2, "shared, new"))
+        both = first * on(b1, after(a1, "shared, period 1")) * on(b2, later)
+        return (
+            v["cover1"] * both
+            + v["cover2"] * first * (b1 + b2 == 0)
+            + (1 - v["cover1"] - v["cover2"]) * second * (a1 + a2 == 0)
+        )
+
+    def limits(self, v: Values) -> list[Tensor]:
+        return [x for pair in _chances(v).values() for p in pair for x in (p, 1 - p)]
+
+    def extras(self, counts: Counts) -> dict[Parameter, Formula]:
+        first, second, both = COVERED
+        return {
+            first: lambda v: v["N"] * (v["cover1"] + v["cover2"]),
+            second: lambda v: v["N"] * (1 - v["cover2"]),
+            both: lambda v: v["N"] * v["cover1"],
+            CLASSIC: lambda v: (
+                v["N"] * (v["cover1"] + v["cover2"]) * (1 - v["cover2"]) / v["cover1"]
+            ),
+        }
+
+    def confounded(self, design: Design) -> bool:
+        return any(p.group == "upsilon" for p in design.free)
+
+    def example(self) -> Counts:
+        return blank([f"list {j}, period {t}" for j in (1, 2) for t in (1, 2)])
+
+    def assumption(self, counts: Counts) -> str:
+        a1, a2, b1, b2 = counts.lists
+        stated = " ".join([*self.priors, *(k for k, x in self.fixed.items() if x != 1)])
+        periods = "linked by the trap response upsilon" if "upsilon" in stated else "independent"
+        lists = "linked by delta" if "delta" in stated else "independent"
+        return (
+            f"{a1} and {a2} are two periods of one list, and {b1} and {b2} of another. Everyone "
+            f"could be found by at least one of the two. A list's periods are {periods}, which "
+            f"the data cannot check, and the lists are {lists}."
+        )

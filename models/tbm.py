@@ -1,0 +1,57 @@
+"""The Trivariate Bernoulli models."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from undercount.models.counts import Counts
+from undercount.models.mbm import CITATION, Copying
+from undercount.models.terms import Term
+
+_COPIES = {"alpha1": (0, 1), "alpha2": (1, 2), "alpha3": (0, 2), "alpha4": (0, 1, 2)}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TBM(Copying):
+    """Three lists, where shares of people copy their status from one to another.
+
+    `alpha1` copy list 1 to 2, `alpha2` copy 2 to 3, `alpha3` copy 1 to 3, and `alpha4` copy 1 to
+    both. The rest join list j with probability `p[j]`. There are more parameters than cells, so
+    the answer leans on the prior unless one is fixed. `direction="averse"` takes opposites.
+    """
+
+    name = "tbm"
+    title = "full Trivariate Bernoulli model"
+    citation = (
+        f"{CITATION}On the Estimation of Population Size from a Dependent Triple Record System"
+    )
+    lists = (3, 3)
+    dial = "alpha4"
+    absent: ClassVar[dict[str, tuple[str, ...]]] = {"prone": (), "averse": ()}
+
+    def copies(self, counts: Counts) -> dict[str, Term]:
+        return {s: term for s, term in _COPIES.items() if s not in self.absent[self.direction]}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TBM1(TBM):
+    """The TBM without `alpha3`, for lists in time order. Its averse form lacks `alpha4` too.
+
+    >>> import undercount as uc
+    >>> round(uc.fit(uc.datasets.load("malaria"), uc.TBM1(), method="mle").estimate)
+    775
+    """
+
+    name = "tbm1"
+    title = "Trivariate Bernoulli model for lists in time order"
+    dial = "alpha1"
+    absent: ClassVar = {"prone": ("alpha3",), "averse": ("alpha3", "alpha4")}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TBM2(TBM):
+    """The TBM without `alpha4`: lists depend on each other in pairs only."""
+
+    name = "tbm2"
+    title = "Trivariate Bernoulli model with pairwise dependence"
+    dial = "alpha1"
+    absent: ClassVar = {"prone": ("alpha4",), "averse": ("alpha4",)}
