@@ -1,0 +1,130 @@
+"""`Batch`: what any estimator gives for many tables at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from undercount.inference.settings import Settings
+from undercount.models.counts import Array
+from undercount.models.errors import FitWarning
+from undercount.models.parameters import Parameter
+
+NO_SPREAD = FitWarning(
+    "boundary",
+    "The estimate has nobody unseen, so this kind of interval has no width and is not given. "
+    "People may still be missing: a profile or Bayesian interval says how many.",
+)
+
+
+@dataclass
+class Batch:
+    """A row for each table. NaN marks what does not exist, and infinity what is unbounded.
+
+    The columns of `estimate`, `lower`, `upper` and `se` are the total and then, for a model of
+    two strata, each stratum. Each of `parameters` has the columns estimate, lower, upper and se.
+    """
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    se: Array
+    log_likelihood: Array
+    deviance: Array
+    values: Array | None = None  # of the model's parameters, for drawing new tables
+    replicates: Array | None = None  # of the total, from the bootstrap
+    flags: dict[FitWarning, Array] = field(default_factory=dict)
+    refusals: dict[FitWarning, Array] = field(default_factory=dict)  # a formula's condition fails
+    parameters: dict[Parameter, Array] = field(default_factory=dict)
+    diagnostics: dict[str, Array] = field(default_factory=dict)
+    curves: list[dict[str, Any]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, sizes: Array) -> Batch:
+        """Estimates alone, from each stratum's size."""
+        estimate = with_total(sizes)
+        lower, upper, se = (np.full(estimate.shape, np.nan) for _ in range(3))
+        log_likelihood, deviance = np.full((2, len(sizes)), np.nan)
+        return cls(estimate, lower, upper, se, log_likelihood, deviance)
+
+    @property
+    def sizes(self) -> Array:
+        """Each stratum's size."""
+        return self.estimate[:, 1:] if self.estimate.shape[1] > 1 else self.estimate
+
+    def flag(self, warning: FitWarning, rows: Array) -> None:
+        if rows.any():
+            self.flags[warning] = rows | self.flags.get(warning, False)
+
+    def refuse(self, code: str, message: str, rows: Array, value: float = np.nan) -> None:
+        """Withdraw the estimates of `rows`, unless an earlier reason already has."""
+        for earlier in self.refusals.values():
+            rows = rows & ~earlier
+        if rows.any():
+            self.refusals[FitWarning(code, message)] = rows
+            self.estimate[rows], self.se[rows] = value, np.nan
+
+    def warnings(self, row: int) -> list[FitWarning]:
+        refused = [warning for warning, rows in self.refusals.items() if rows[row]]
+        return refused or [warning for warning, rows in self.flags.items() if rows[row]]
+
+    def codes(self) -> Array:
+        """Each table's warning codes, joined by commas."""
+        every = self.refusals | self.flags
+        names = list(dict.fromkeys(warning.code for warning in every))
+        bits = np.zeros(len(self.estimate), dtype=int)
+        for warning, rows in every.items():
+            bits |= rows << names.index(warning.code)
+        texts = [
+            ", ".join(name for i, name in enumerate(names) if mask >> i & 1)
+            for mask in range(2 ** len(names))
+        ]
+        return np.array(texts, dtype=object)[bits]
+
+    def add_wald(self, observed: Array, settings: Settings) -> None:
+        """Set the limits from the standard errors."""
+        seen = with_total(observed)
+        self.lower, self.upper = wald(self.estimate, self.se, seen, settings)
+        self.drop_empty_intervals(seen)
+
+    def drop_empty_intervals(self, seen: Array) -> None:
+        empty = self.upper - self.lower < 1e-3
+        self.flag(NO_SPREAD, empty.any(1))
+        self.lower, self.upper = (
+            np.where(empty, seen, self.lower),
+            np.where(empty, np.nan, self.upper),
+        )
+
+
+def with_total(sizes: Array) -> Array:
+    """`[table, stratum]` with the total put first, if there are strata."""
+    return sizes.copy() if sizes.shape[1] == 1 else np.column_stack([sizes.sum(1), sizes])
+
+
+def wald(estimate: Array, se: Array, seen: Array, settings: Settings) -> tuple[Array, Array]:
+    """Symmetric limits cut off at the number seen, or log-normal ones for the number unseen."""
+    with np.errstate(all="ignore"):
+        if settings.interval == "wald":
+            return np.maximum(estimate - settings.z * se, seen), estimate + settings.z * se
+        unseen = estimate - seen
+        factor = np.exp(settings.z * np.sqrt(np.log1p((se / unseen) ** 2)))
+        some = ~(unseen < 1e-6)
+        return (
+            np.where(some, seen + unseen / factor, seen),
+            np.where(some, seen + unseen * factor, seen + settings.z * se),
+        )
+
+
+def parameter_rows(p: Parameter, estimate: Array, se: Array, z: float) -> Array:
+    """Estimate, Wald limits and standard error, with limits that respect the parameter's range."""
+    low, high = p.range
+    with np.errstate(all="ignore"):
+        step = np.array([-z, z]) * se[:, None]
+        x = estimate[:, None]
+        if np.isfinite(high):
+            limits = 1 / (1 + (1 - x) / x * np.exp(-step / (x * (1 - x))))
+        else:
+            limits = x * np.exp(step / x) if np.isfinite(low) else x + step
+    return np.column_stack([estimate, np.where(step == 0, np.nan, limits), se])

@@ -1,0 +1,214 @@
+"""`compare`: every model that applies, side by side."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from undercount.inference import progress
+from undercount.inference.candidates import candidates
+from undercount.inference.describe import limits
+from undercount.inference.fitting import run
+from undercount.inference.results import Fit, codes, sizes_row
+from undercount.inference.settings import fresh_seed, resolve
+from undercount.models import registry
+from undercount.models.base import Model
+from undercount.models.counts import Counts
+from undercount.models.design import bind
+from undercount.models.errors import NotApplicable, UndercountError, unknown
+from undercount.models.inputs import require_counts
+from undercount.models.text import Page, Printable, number, people
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CLOSE = 2.0  # AIC differences below this do not separate models
+_GLOSSARY = {
+    "boundary": "a parameter is at the edge of its range",
+    "unbounded": "the data set no upper limit",
+    "not_identified": "the data do not determine the model",
+    "prior_driven": "the prior, not the data, sets the answer",
+    "poor_fit": "the model does not reproduce the counts",
+    "convergence": "the computation had trouble",
+    "assumption": "the data strain an assumption of the method",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Printable):
+    """The outcome of `compare`: its `fits`, and the models `left_out` with the reasons."""
+
+    fits: tuple[Fit, ...]
+    left_out: Mapping[str, str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per fit. Every `aic` is from the same kind of likelihood, so they compare."""
+        import pandas as pd
+
+        table = pd.DataFrame(
+            {"model": f.model.label, "method": f.method, **sizes_row(f)}
+            | {"deviance": f.deviance, "df": f.df, "aic": f.aic, "warnings": codes(f)}
+            for f in self.fits
+        )
+        return table.astype(dict.fromkeys(("deviance", "df", "aic"), float))
+
+    @property
+    def contenders(self) -> list[Fit]:
+        """The fits that the data cannot tell from the best: close in AIC, or exact."""
+        scores = [f.aic for f in self.fits if f.aic is not None]
+        return [
+            f
+            for f in self.fits
+            if f.aic is not None and (f.aic <= min(scores) + CLOSE or _exact(f))
+        ]
+
+    @property
+    def findings(self) -> list[str]:
+        """What the data can and cannot decide, in sentences."""
+        close, lines = self.contenders, []
+        sized = sorted((f for f in close if f.estimate is not None), key=lambda f: f.estimate or 0)
+        if len(sized) > 1 and _disagree(sized[0], sized[-1]):
+            exact = all(map(_exact, sized))
+            lines.append(
+                f"The data cannot choose between {_listed([f.model.label for f in sized])}. They "
+                f"fit {'the counts exactly' if exact else 'about equally well'}, yet give "
+                f"{_listed([people(f.estimate) for f in sized])}. They differ in what they assume "
+                "about the people on no list, so only knowledge of how the lists were made can "
+                "decide. Report the range."
+            )
+        elif sized:
+            low, high = people(sized[0].estimate), people(sized[-1].estimate)
+            lines.append(
+                f"{_listed([f.model.label for f in sized])} fit{'s' * (len(sized) == 1)} best, at "
+                f"{low if low == high else f'{low} to {high}'}. A good fit to the people seen does "
+                "not prove a model right about the people unseen."
+            )
+        if endless := [f.model.label for f in close if f.estimate is None]:
+            lines.append(
+                f"{_listed(endless)} fit{'s' * (len(endless) == 1)} as well as any model, with no "
+                "finite estimate: the data alone cannot rule out a much larger population."
+            )
+        if close and all("poor_fit" in codes(f) for f in close):
+            lines.append("Even the best model fits poorly, so every estimate here is in doubt.")
+        found = [f.estimate for f in self.fits if f.estimate is not None]
+        if found and len(self.fits[0].counts.lists) == 2:
+            lines.insert(
+                0,
+                "Two lists cannot show how dependent they are, so the data cannot choose between "
+                f"assumptions about it. These give {people(min(found))} to {people(max(found))}.",
+            )
+        return lines
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "fits": [fit.to_dict() for fit in self.fits],
+            "left_out": [{"model": name, "reason": why} for name, why in self.left_out.items()],
+            "findings": self.findings,
+        }
+
+    def _page(self) -> Page:
+        page = Page().say(*self.findings, strong=True)
+        names = [
+            f.model.label if len(f.model.label) <= 24 else f"{f.model.name} [{i + 1}]"
+            for i, f in enumerate(self.fits)
+        ]
+        rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
+        for name, f in zip(names, self.fits, strict=True):
+            fit = (
+                ("-", "-", "-")
+                if f.aic is None
+                else (f"{f.deviance:.2f}", number(f.df), f"{f.aic:.1f}")
+            )
+            rows.append((name, f.method, people(f.estimate), limits(f.N), *fit, codes(f)))
+        page.table(rows, "<<><>>><")
+        page.say(
+            *(
+                f"[{i + 1}] {f.model.label}"
+                for i, f in enumerate(self.fits)
+                if names[i] != f.model.label
+            )
+        )
+        used = {w.code for f in self.fits for w in f.warnings}
+        page.say(
+            *(f"{code}: {text}." for code, text in _GLOSSARY.items() if code in used),
+            label="Warnings",
+        )
+        grouped: dict[str, list[str]] = {}
+        for name, why in self.left_out.items():
+            grouped.setdefault(why, []).append(name)
+        page.say(
+            *(f"{', '.join(names)}: {why}" for why, names in grouped.items()), label="Left out"
+        )
+        counts = self.fits[0].counts
+        seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
+        return page.say(seen, *counts.notes, label="Data")
+
+
+def _exact(fit: Fit) -> bool:
+    return fit.deviance is not None and fit.deviance < 0.05
+
+
+def _disagree(low: Fit, high: Fit) -> bool:
+    """By a tenth of the total, or by a quarter of the unseen if that is more than a trifle."""
+    gap = (high.estimate or 0) - (low.estimate or 0)
+    return gap > 0.1 * (low.estimate or 0) or gap > max(0.25 * (low.unseen.estimate or 0), 5)
+
+
+def _listed(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def compare(
+    counts: Counts,
+    models: Sequence[str | Model] | None = None,
+    *,
+    method: str = "conditional",
+    level: float = 0.95,
+    seed: int | None = None,
+    **options: Any,
+) -> Comparison:
+    """Fit `models`, by default every one that applies. One failure never stops the rest.
+
+    `method` is `conditional`, `mle` or `nuts`. A model that lacks it, has priors or is not
+    identified is fitted by its own default. `options` such as `ratio`, `direction` or `pooling` go
+    to the models that take them.
+
+    >>> import undercount as uc
+    >>> uc.compare(uc.datasets.load("census_r2"), ["tbm1", "llm1"]).table.estimate.round().tolist()
+    [473.0, 650.0]
+    """
+    if method not in ("conditional", "mle", "nuts"):
+        raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))
+    k, seed = len(require_counts(counts).lists), fresh_seed(seed)
+    resolve("mt", k, level=level)
+    known = {f.name for cls in registry.MODELS.values() for f in dataclasses.fields(cls)}
+    for name in options.keys() - (known - {"priors", "fixed"}):
+        raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
+    fits, left_out = [], dict[str, str]()
+    chosen = (
+        [registry.get(m) for m in models] if models else list(candidates(counts, options, left_out))
+    )
+    for model in progress.track(chosen, "Comparing models"):
+        try:
+            taken = {key: x for key, x in options.items() if hasattr(model, key) and x is not None}
+            if model.strata > 1:
+                taken.pop("pooling", None)
+            if model.name in ("llm1", "llm2"):
+                taken.pop("terms", None)
+            model = model.replace(**taken)
+            plain = method in model.methods and not model.priors and model.pooling != "partial"
+            how = method if plain and bind(model, counts).identified else None
+            fits.append(run(counts, *resolve(model, k, method=how, level=level, seed=seed)))
+        except Exception as error:  # a fault in one model must not cost the user the others
+            kind = (
+                ""
+                if isinstance(error, UndercountError)
+                else f"It failed ({type(error).__name__}): "
+            )
+            left_out[model.label] = f"{kind}{error}"
+    if not fits:
+        raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
+    return Comparison(tuple(fits), left_out)

@@ -1,0 +1,124 @@
+"""Many tables, each fitted alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from undercount.inference import estimators
+from undercount.inference.fitting import for_each, from_batch, run
+from undercount.inference.parallel import Where, run_jobs
+from undercount.inference.results import Estimate, Fit
+from undercount.inference.settings import Settings, resolve
+from undercount.inference.tables import Tables
+from undercount.models.base import Model, blank
+from undercount.models.counts import Array, Counts, nobody
+from undercount.models.design import Design
+from undercount.models.errors import FitWarning, NotApplicable, UndercountError
+from undercount.models.inputs import require_counts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEW = 200  # up to this many tables get as thorough a search as `fit` gives one
+Rows = dict[str, Array]
+
+
+def fit_each(
+    counts: Counts, model: str | Model, *, executor: Where = None, **options: Any
+) -> pd.DataFrame:
+    """Fit every stratum alone. Takes the options of `fit`.
+
+    The frame has a row per stratum: `estimate`, `lower`, `upper`, `log_likelihood`, and the codes
+    of its `warnings`. What does not exist is NaN, and an upper limit that the data do not set is
+    infinite. A table that cannot be fitted gets a warning and spoils no other.
+
+    `executor` is a `concurrent.futures` executor, a number of processes, a Dask client, or the
+    address of a Dask scheduler. The results do not depend on it.
+
+    >>> import undercount as uc
+    >>> uc.fit_each(uc.datasets.load("encephalitis"), "petersen").estimate.round().tolist()
+    [658.0, 172.0]
+    """
+    import pandas as pd
+
+    jobs = _jobs(counts, model, options)
+    thorough = len(counts.table) <= _FEW
+    jobs = {key: (*job[:3], thorough) for key, job in jobs.items()}
+    done = dict(run_jobs(fit_tables, jobs, executor, "Fitting"))
+    columns = {name: np.concatenate([done[key][name] for key in jobs]) for name in done[0]}
+    for name in ("estimate", "lower", "upper"):
+        columns[name] = columns[name][:, 0]
+    columns["estimate"][np.isinf(columns["estimate"])] = np.nan
+    return pd.DataFrame(columns, index=pd.Index(counts.strata or ["all"], name="stratum"))
+
+
+def each_fit(counts: Counts, model: str | Model, executor: Where, **options: Any) -> dict[str, Fit]:
+    """The whole `Fit` of every stratum."""
+    jobs = _jobs(counts, model, options)
+    done = dict(run_jobs(_fits, jobs, executor, "Fitting"))
+    fits = [fit for key in jobs for fit in done[key]]
+    return dict(zip(counts.strata or ["all"], fits, strict=True))
+
+
+def chunk_size(settings: Settings) -> int:
+    """Tables per job. It never depends on the workers, so neither do the results."""
+    if settings.method in ("nuts", "integrated", "sem") or settings.interval == "bootstrap":
+        return 10
+    return 2000 if settings.interval is None or settings.method == "moments" else 250
+
+
+def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
+    model, settings = resolve(name, len(require_counts(counts).lists), **options)
+    if model.strata > 1 or model.pooling != "none":
+        raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
+    if model.fixed.get("N") is not None and counts.strata:
+        raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
+    # Only the table's shape matters to the design, so no prior on N is too narrow for it.
+    design = for_each(blank(counts.lists), model, settings.method)
+    tables, size = Tables.each(counts), chunk_size(settings)
+    return {
+        start: (design, tables[start : start + size], settings.spawn(6, start), counts.notes)
+        for start in range(0, len(tables), size)
+    }
+
+
+def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: bool = False) -> Rows:
+    """The sizes' `estimate`, `lower` and `upper` `[table, total and strata]`, by any method."""
+    if settings.method != "nuts":
+        batch = estimators.estimate(design, tables, settings, thorough)
+        fields = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "log_likelihood")}
+        return fields | {"warnings": batch.codes()}
+    fits = _fits(design, tables, settings, ())
+    sizes = [[fit.N, *(fit.strata.values() or [fit.N] * design.tables)] for fit in fits]
+    width = 1 if design.tables == 1 else 1 + design.tables
+    rows = {
+        name: np.array([[getattr(x, name) for x in row[:width]] for row in sizes], dtype=float)
+        for name in ("estimate", "lower", "upper")
+    }
+    rows["upper"][np.isnan(rows["upper"]) & ~np.isnan(rows["lower"])] = np.inf
+    codes = [", ".join(dict.fromkeys(w.code for w in fit.warnings)) for fit in fits]
+    return rows | {
+        "log_likelihood": np.full(len(fits), np.nan),
+        "warnings": np.array(codes, object),
+    }
+
+
+def _fits(design: Design, tables: Tables, settings: Settings, notes: tuple[str, ...]) -> list[Fit]:
+    batch = (
+        None if settings.method == "nuts" else estimators.estimate(design, tables, settings, True)
+    )
+    fits, like = [], design.counts
+    for row in range(len(tables)):
+        counts = nobody(like.lists)
+        try:
+            counts = Counts(like.lists, tables.patterns, tables.x[row], like.strata, notes)
+            if batch is None:
+                fits.append(run(counts, design.model, settings.spawn(row)))
+            else:
+                fits.append(from_batch(batch, row, design, counts, settings))
+        except UndercountError as error:
+            failure = (FitWarning("not_identified", str(error)),)
+            fits.append(Fit(design.model, counts, settings, Estimate(None), warnings=failure))
+    return fits

@@ -1,0 +1,240 @@
+"""The Numba code that runs programs. `native.machine` compiles it, or loads it from the cache."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from scipy.special import cython_special
+
+from undercount.inference.engine.program import Op
+
+LANES = 32  # rows that go through each instruction together
+
+
+def _special(name: str, arguments: int) -> Any:
+    """SciPy's C function, bound by name so that the code which calls it can be cached."""
+    signature = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)".encode()
+    api = ctypes.pythonapi
+    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", api)
+    )
+    (capsule,) = (
+        capsule
+        for key, capsule in vars(cython_special)["__pyx_capi__"].items()
+        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
+        and label(capsule) == signature
+    )
+    llvmlite.binding.add_symbol(f"undercount_{name}", pointer(capsule, signature))
+    return types.ExternalFunction(
+        f"undercount_{name}", types.float64(*[types.float64] * arguments, types.intc)
+    )
+
+
+_psi, _erfcx, _betainc = _special("psi", 1), _special("erfcx", 1), _special("betainc", 3)
+_jit: Callable[[Callable[..., Any]], Any] = numba.njit(error_model="numpy", nogil=True)
+
+
+@_jit
+def _trigamma(x: float) -> float:
+    total = 0.0
+    while 0 < x < 12:
+        total += 1 / (x * x)
+        x += 1
+    r = 1 / (x * x)
+    return total + r / 2 + (1 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / x
+
+
+@_jit
+def _function(op: int, a: float, b: float, c: float) -> Any:
+    if op == Op.LT:
+        return 1.0 if a < b else 0.0
+    if op == Op.EQ:
+        return 1.0 if a == b else 0.0
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.EXPM1:
+        return math.expm1(a)
+    if op == Op.LOG:
+        return math.log(a)
+    if op == Op.LOG1P:
+        return math.log1p(a)
+    if op == Op.SQRT:
+        return math.sqrt(a)
+    if op == Op.SIN:
+        return math.sin(a)
+    if op == Op.COS:
+        return math.cos(a)
+    if op == Op.FLOOR:
+        return np.floor(a)
+    if op == Op.SIGMOID:
+        return 1 / (1 + math.exp(-a))
+    if op == Op.SOFTPLUS:
+        return (a if a > 0 else 0.0) + math.log1p(math.exp(-abs(a)))
+    if op == Op.GAMMALN:
+        return math.lgamma(a)
+    if op == Op.PSI:
+        return _psi(a, 0)
+    if op == Op.TRIGAMMA:
+        return _trigamma(a)
+    if op == Op.ERF:
+        return math.erf(a)
+    if op == Op.ERFC:
+        return math.erfc(a)
+    if op == Op.ERFCX:
+        return _erfcx(a, 0)
+    return _betainc(a, b, c, 0)
+
+
+def _run(code: Any, registers: Any, results: Any, inputs: Any, out: Any) -> None:
+    r = np.empty((len(registers), LANES))
+    for i in range(len(registers)):
+        for j in range(min(LANES, len(inputs))):
+            r[i, j] = registers[i]
+    for start in range(0, len(inputs), LANES):
+        lanes = min(LANES, len(inputs) - start)
+        for j in range(lanes):
+            for i in range(inputs.shape[1]):
+                r[i, j] = inputs[start + j, i]
+        for i in range(len(code)):
+            op, y, a, b, c = code[i, 0], code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+            if op == Op.MUL:
+                for j in range(lanes):
+                    u, v = r[a, j], r[b, j]
+                    r[y, j] = 0.0 if (u == 0) | (v == 0) else u * v
+            elif op == Op.ADD:
+                for j in range(lanes):
+                    r[y, j] = r[a, j] + r[b, j]
+            elif op == Op.SUB:
+                for j in range(lanes):
+                    r[y, j] = r[a, j] - r[b, j]
+            elif op == Op.DIV:
+                for j in range(lanes):
+                    r[y, j] = r[a, j] / r[b, j]
+            elif op == Op.SWITCH:
+                for j in range(lanes):
+                    u, v = r[b, j], r[c, j]
+                    r[y, j] = u if r[a, j] != 0 else v
+            else:
+                for j in range(lanes):
+                    r[y, j] = _function(op, r[a, j], r[b, j], r[c, j])
+        for j in range(lanes):
+            for i in range(len(results)):
+                out[start + j, i] = r[results[i], j]
+
+
+def _damped_steps(hessian: Any, gradient: Any, damping: Any, steps: Any) -> None:
+    """Solve (−H + λ diag|H|) step = gradient for each row, raising λ until that is definite."""
+    d = gradient.shape[1]
+    lower = np.empty((d, d))
+    for row in range(len(gradient)):
+        floor = 1e-9
+        for i in range(d):
+            floor = max(floor, 1e-10 * abs(hessian[row, i, i]))
+        definite = False
+        while not definite and damping[row] < 1e30:
+            definite = True
+            for i in range(d):
+                for j in range(i + 1):
+                    x = -hessian[row, i, j]
+                    if i == j:
+                        x += floor + damping[row] * (abs(x) + floor)
+                    for k in range(j):
+                        x -= lower[i, k] * lower[j, k]
+                    if i > j:
+                        lower[i, j] = x * lower[j, j]
+                    elif x > 0:
+                        lower[i, i] = 1 / math.sqrt(x)
+                    else:
+                        definite = False
+                if not definite:
+                    damping[row] = max(3 * damping[row], 1e-4)
+                    break
+        for i in range(d):
+            x = gradient[row, i]
+            for k in range(i):
+                x -= lower[i, k] * steps[row, k]
+            steps[row, i] = x * lower[i, i] if definite else 0.0
+        for i in range(d - 1, -1, -1):
+            x = steps[row, i]
+            for k in range(i + 1, d):
+                x -= lower[k, i] * steps[row, k]
+            steps[row, i] = x * lower[i, i] if definite else 0.0
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _pointer(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return types.voidptr(address), generate
+
+
+def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
+    """nutpie's callback. `user_data` holds the addresses and lengths of a program's arrays."""
+    header = numba.carray(user_data, 5, np.int64)
+    code = numba.carray(_pointer(header[0]), (header[1], 5), np.uint32)
+    r = numba.carray(_pointer(header[2]), header[3], np.float64).copy()
+    d = np.int64(dim)
+    results = numba.carray(_pointer(header[4]), d + 1, np.uint32)
+    for i in range(d):
+        r[i] = point[i]
+    for i in range(len(code)):
+        op, a, b = code[i, 0], r[code[i, 2]], r[code[i, 3]]
+        if op == Op.MUL:
+            y = a * b
+            if y != y and (a == 0 or b == 0):
+                y = 0.0
+        elif op == Op.ADD:
+            y = a + b
+        elif op == Op.SUB:
+            y = a - b
+        elif op == Op.DIV:
+            y = a / b
+        elif op == Op.SWITCH:
+            y = b if a != 0 else r[code[i, 4]]
+        else:
+            y = _function(op, a, b, r[code[i, 4]])
+        r[code[i, 1]] = y
+    logp[0] = r[results[0]]
+    for i in range(d):
+        gradient[i] = r[results[i + 1]]
+        if not math.isfinite(gradient[i]):
+            return 3
+    return 0 if math.isfinite(logp[0]) else 4
+
+
+def _expand(dim: Any, size: Any, point: Any, out: Any, user_data: Any) -> int:
+    """nutpie's callback for what to store: the point itself."""
+    for i in range(np.int64(dim)):
+        out[i] = point[i]
+    return 0
+
+
+class Machine:
+    """The compiled entry points."""
+
+    def __init__(self, cache: bool) -> None:
+        options = {"cache": cache, "error_model": "numpy"}
+        doubles, count = types.CPointer(types.double), types.uint64
+        self.run: Any = numba.njit(
+            "void(u4[:, ::1], f8[::1], u4[::1], f8[:, ::1], f8[:, ::1])", nogil=True, **options
+        )(_run)
+        self.damped_steps: Any = numba.njit(
+            "void(f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, ::1])", nogil=True, **options
+        )(_damped_steps)
+        self.logp: Any = numba.cfunc(
+            types.int64(count, doubles, doubles, doubles, types.voidptr), **options
+        )(_logp)
+        self.expand: Any = numba.cfunc(
+            types.int64(count, count, doubles, doubles, types.voidptr), **options
+        )(_expand)

@@ -1,0 +1,127 @@
+"""The likelihood of N with every other parameter integrated out under a weight."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, stdtrit
+
+from undercount.inference import programs
+from undercount.inference.batch import Batch
+from undercount.inference.likelihood import OPEN, RISING
+from undercount.inference.newton import maximise
+from undercount.inference.settings import Settings
+from undercount.inference.tables import Tables
+from undercount.models.counts import Array
+from undercount.models.design import Design
+from undercount.models.errors import FitWarning, NotApplicable
+from undercount.models.inputs import posterior_data
+
+FALLING = FitWarning(
+    "boundary",
+    "Under this weight the integrated likelihood only falls with N, so it gives no estimate. "
+    "The curve is in the result.",
+)
+ROUGH = FitWarning(
+    "convergence", "The numerical integration is imprecise here. Prefer --method nuts."
+)
+_TAIL = 4  # degrees of freedom of the proposal
+
+
+def log_integral(
+    design: Design, sizes: Array, weight: str | None = None, points: int = 4096
+) -> tuple[Array, Array]:
+    """The log integrated likelihood at each of `sizes`, and the share of points that counted.
+
+    The weight is the model's priors, or one of its named `weights`. With N held, the PyMC graph's
+    density is the integrand. It is integrated by importance sampling around its mode, on the same
+    quasi-random points for every N, so that the curve is smooth.
+    """
+    held = replace(design, size=replace(design.size, value=1.0))
+    curved, plain = (programs.log_posterior(held, order, weight) for order in (2, 0))
+    (d,), given = curved.inputs["z"], posterior_data(held)
+    packed = curved.pack(given | {"z": np.zeros(d), "N_value": sizes}, len(sizes))
+    modes = maximise(curved, packed, 20 * sizes, np.full(len(sizes), np.inf))
+    curvature, axes = np.linalg.eigh(np.nan_to_num(-modes.hessian))
+    spread = np.maximum(curvature, 0.1) ** -0.5
+    roots = np.einsum("rij,rj,rkj->rik", axes, spread, axes)
+    offsets, log_proposal = _proposal(d, points)
+    logs, used = np.empty((2, len(sizes)))
+    for i, size in enumerate(sizes):
+        inputs = given | {"z": modes.z[i] + offsets @ roots[i], "N_value": size}
+        terms = np.nan_to_num(plain(points, **inputs)["value"], nan=-1e300) - log_proposal
+        logs[i] = logsumexp(terms) - np.log(points) + np.log(spread[i]).sum()
+        used[i] = np.exp(2 * logsumexp(terms) - logsumexp(2 * terms)) / points
+    return logs - gammaln(design.counts.table + 1).sum(), used
+
+
+@cache
+def _proposal(d: int, points: int) -> tuple[Array, Array]:
+    from scipy.stats import qmc, t
+
+    offsets = stdtrit(_TAIL, np.clip(qmc.Sobol(d, rng=0).random(points), 1e-9, 1 - 1e-9))
+    return offsets, t.logpdf(offsets, _TAIL).sum(1)
+
+
+def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
+    if design.tables > 1 and design.fractions is None:
+        raise NotApplicable(
+            "The integrated likelihood is a curve in one N. With two strata it needs their known "
+            "--ratio; otherwise use --method nuts, which integrates the same way."
+        )
+    if design.size.value is not None or "N" in design.model.priors:
+        raise NotApplicable("The integrated likelihood is a curve in N: leave N free of priors.")
+    batch = Batch.of(np.full(tables.observed.shape, np.nan))
+    shares = np.ones(1) if design.fractions is None else np.array([1, *design.fractions])
+    for row in np.flatnonzero(tables.observed.all(1)).tolist():
+        one = replace(design, counts=tables.counts(row, design.counts))
+        with np.errstate(all="ignore"):
+            sizes, logs, used = _curve(one, settings, 4096 if detailed else 256)
+        peak, this = logs.argmax(), np.arange(len(tables)) == row
+        inside = np.flatnonzero(logs >= logs[peak] - settings.z**2 / 2)
+        rising, falling = logs[-1] > logs[peak] - 0.05, peak == 0
+        best = np.inf if rising else np.nan if falling else sizes[peak]
+        batch.estimate[row] = best * shares
+        is_open = inside[-1] == len(sizes) - 1
+        if settings.interval == "profile" and not falling:
+            batch.lower[row] = sizes[inside[0]] * shares
+            batch.upper[row] = (np.inf if is_open else sizes[inside[-1]]) * shares
+        batch.log_likelihood[row] = logs[peak]
+        for warning, on in ((RISING, rising), (FALLING, falling), (OPEN, is_open and not rising)):
+            batch.flag(warning, this & on)
+        batch.flag(ROUGH, this & (used < 0.02))
+        if detailed:
+            keep = np.unique(
+                np.linspace(0, (logs > logs[peak] - 8).nonzero()[0][-1], 400).astype(int)
+            )
+            batch.curves.append({"N": sizes[keep].tolist(), "log_likelihood": logs[keep].tolist()})
+    weighted = FitWarning(
+        "prior_driven",
+        "The data do not identify this model, so the weight on its parameters shapes the curve.",
+    )
+    batch.flag(weighted, np.full(len(tables), not design.identified))
+    return batch
+
+
+def _curve(design: Design, settings: Settings, points: int) -> tuple[Array, Array, float]:
+    """The curve on a fine grid, interpolated from grids that close in on the peak."""
+    from scipy.interpolate import Akima1DInterpolator
+
+    seen = design.counts.table.sum(1)
+    floor = seen.sum() if design.fractions is None else (seen / design.fractions).max()
+    grid, found = np.linspace(0, np.log1p(1e3 * floor), 20), dict[float, tuple[float, float]]()
+    for _ in range(8):
+        grid = np.setdiff1d(grid.round(9), list(found))
+        logs, used = log_integral(design, floor + np.expm1(grid), settings.weight, points)
+        found |= dict(zip(grid.tolist(), zip(logs, used, strict=True), strict=True))
+        t = np.array(sorted(found))
+        logs, used = np.array([found[x] for x in t]).T
+        high = np.flatnonzero(logs > logs.max() - max(8, settings.z**2))
+        if len(high) >= 20:
+            break
+        grid = np.linspace(t[max(high[0] - 1, 0)], t[min(high[-1] + 1, len(t) - 1)], 26)[1:-1]
+    fine = np.interp(np.linspace(0, len(t) - 1, 200 * len(t)), np.arange(len(t)), t)
+    smooth = Akima1DInterpolator(t, np.maximum(logs, logs.max() - 1e6), method="makima")(fine)
+    return floor + np.expm1(fine), smooth, float(used[logs.argmax()])

@@ -1,0 +1,232 @@
+"""Maximum likelihood, full and conditional, with the checks that keep it honest."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, gammaln, xlogy
+
+from undercount.inference import programs
+from undercount.inference.batch import Batch, with_total
+from undercount.inference.information import add_standard_errors, at_boundary
+from undercount.inference.optimum import TOTAL, Likelihood
+from undercount.inference.profile import Profile, total_limits
+from undercount.inference.settings import Settings
+from undercount.inference.tables import Tables
+from undercount.models.counts import Array
+from undercount.models.design import Design
+from undercount.models.errors import FitWarning
+from undercount.models.parameters import Parameter
+
+RISING = FitWarning(
+    "unbounded",
+    "No finite estimate exists: the likelihood keeps rising with N, so under this model the data "
+    "give only a lower limit. Try a model with less dependence, or add knowledge as a prior.",
+)
+OPEN = FitWarning(
+    "unbounded",
+    "Under this model the data set no upper limit on N. Report the lower limit, not the estimate.",
+)
+FLAT = FitWarning(
+    "not_identified",
+    "A range of values of N fit this table equally well (the information matrix is singular), so "
+    "there is no single estimate. Report the limits, fix a parameter, or use a simpler model.",
+)
+POOR = FitWarning(
+    "poor_fit",
+    "The model does not reproduce the observed counts (deviance test, p < 0.05), so the estimate "
+    "may be biased and its interval too narrow. Try a model that allows other dependence.",
+)
+NOBODY = FitWarning(
+    "boundary",
+    "The best fit has nobody unseen, which is the edge of what is possible. People may still be "
+    "missing: go by the upper limit.",
+)
+STALLED = FitWarning("convergence", "The optimiser did not settle. Treat the estimate as rough.")
+IMPOSSIBLE = (
+    "These counts are impossible under the model with its fixed values: it gives no chance to a "
+    "pattern that was seen. Change or free the fixed values."
+)
+_TIE = 1e-4  # log-likelihoods this close are taken as equal
+
+
+class Solution:
+    """The maxima of a batch of tables, and what kind of maximum each is.
+
+    Every table gets `tries` starts. The `careful` ones, and any that look troubled, also get a
+    profile from nobody unseen to infinity.
+    """
+
+    def __init__(self, likelihood: Likelihood, tries: int, careful: bool) -> None:
+        self.likelihood, every = likelihood, np.arange(len(likelihood.n))
+        self.best = likelihood.climb(every, likelihood.starts(every, range(tries)))
+        self.rising, self.flat = np.zeros((2, len(every)), dtype=bool)
+        self.at_infinity = np.full(len(every), -np.inf)
+        troubled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
+        troubled |= careful
+        if len(likelihood.design.counts.lists) <= 3:
+            cells = 2 ** len(likelihood.design.counts.lists) - 1
+            troubled |= ((likelihood.tables.x > 0).sum(-1) < cells).any(-1)
+        sized = likelihood.design.size.value is not None
+        self.rows = np.flatnonzero(troubled & likelihood.observed.all(1) & (not sized))
+        self.tries = max(2, tries // 4)
+        if len(self.rows):
+            self._examine()
+        self.values, self.sizes = likelihood.natural(every, self.best.z)
+
+    def _examine(self) -> None:
+        likelihood, rows = self.likelihood, self.rows
+        self.profile = profile = Profile(likelihood, rows, TOTAL, self.tries)
+        again = likelihood.repinned(profile.highest_rung(), rows, None)
+        best = likelihood.climb(rows, np.stack([self.best.z[rows], again]))
+        self.best[rows] = best
+        self.at_infinity[rows] = profile.heights[:, -1]
+        self.rising[rows] = (profile.heights[:, -1] >= best.value - _TIE) & (best.value > -np.inf)
+        if likelihood.conditional:
+            unseen = np.minimum(best.total - profile.seen, 10 * profile.seen)
+            noise, which = 1e-7 + 1e-13 * profile.seen, np.arange(len(rows))
+            for step in (1.1 * unseen + 1, unseen / 1.1 - 1):
+                height = profile.at(which, np.maximum(step, 0), best.z).value
+                self.flat[rows] |= (step >= 0) & (height >= best.value - noise) & (height > -np.inf)
+
+    def is_open(self, z: float) -> Array:
+        return np.asarray(self.at_infinity > self.best.value - z * z / 2)
+
+    def limits(self, roots: Array) -> tuple[Array, Array]:
+        """Profile limits `[table, total and strata, root]`. Only examined tables have them."""
+        sizes, design, rows = with_total(self.sizes), self.likelihood.design, self.rows
+        limits = np.full((2, *sizes.shape, len(roots)), np.nan)
+        for column in range(sizes.shape[1] if len(rows) else 0):
+            if column and design.fractions is not None:
+                limits[:, :, column] = limits[:, :, 0] * design.fractions[column - 1]
+                continue
+            profile = self.profile
+            if column:
+                profile = Profile(self.likelihood, rows, column - 1, self.tries)
+            limits[:, rows, column] = profile.limits(self.best[rows], sizes[rows, column], roots)
+        return limits[0], limits[1]
+
+
+def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
+    """Fit every table. A `detailed` fit tries more starts and summarises each parameter."""
+    with np.errstate(all="ignore"):
+        return _estimate(design, tables, settings, detailed)
+
+
+def starts_for(design: Design, detailed: bool) -> int:
+    """Mixtures of shares can have several maxima. The other models seldom do."""
+    mixture = any(p.kind == "share" for p in design.free) or design.tables > 1
+    return (24 if mixture else 6) if detailed else 2
+
+
+def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
+    likelihood = Likelihood(design, tables, settings.method == "conditional")
+    tries, roots = starts_for(design, detailed), np.array([settings.z])
+    solution = Solution(likelihood, tries, detailed or settings.interval is not None)
+    batch = Batch.of(solution.sizes)
+    batch.values = solution.values
+    edges = at_boundary(design, solution.best.z, likelihood.n)
+    if detailed or settings.interval in ("wald", "log-wald"):
+        add_standard_errors(batch, likelihood, solution.best, edges, settings.z)
+    is_open, flat = solution.is_open(settings.z), solution.flat
+    if settings.interval in ("wald", "log-wald"):
+        batch.add_wald(tables.observed, settings)
+    if settings.interval == "profile" or (settings.interval and (is_open | flat).any()):
+        lower, upper = (x[..., 0] for x in solution.limits(roots))
+        use = np.ones_like(is_open) if settings.interval == "profile" else is_open | flat
+        batch.lower[use], batch.upper[use] = lower[use], upper[use]
+
+    # Where the counts say nothing about N, the full likelihood still leans towards nobody unseen,
+    # which would look like an answer. The conditional likelihood has no such lean.
+    rows = solution.rows
+    if not likelihood.conditional and len(rows):
+        second = Solution(Likelihood(design, tables[rows], True), tries, True)
+        flat[rows] = second.flat
+        is_open[rows] |= second.rising
+        doubtful = second.flat | second.rising
+        if settings.interval and doubtful.any():
+            lower, upper = (x[doubtful, :, 0] for x in second.limits(roots))
+            batch.lower[rows[doubtful]] = np.fmin(batch.lower[rows[doubtful]], lower)
+            batch.upper[rows[doubtful]] = upper
+
+    _add_fit(batch, likelihood, np.maximum(solution.best.value, solution.at_infinity))
+    rising = solution.rising & ~flat
+    exists = ~(rising | flat)
+    batch.estimate[rising], batch.estimate[flat] = np.inf, np.nan
+    batch.se[~exists | is_open] = np.nan
+    for summary in batch.parameters.values():
+        summary[~exists] = np.nan
+    for warning in list(batch.flags):
+        batch.flags[warning] &= exists
+    batch.flag(FLAT, flat)
+    batch.flag(RISING, rising)
+    batch.flag(OPEN, is_open & ~rising)
+    for p, edge in zip(design.free, edges.T, strict=True):
+        batch.flag(_boundary(p), edge & exists)
+    if design.size.value is None:
+        batch.flag(NOBODY, (solution.sizes - tables.observed < 1e-3).any(1) & exists)
+    df = np.maximum(design.df + edges.sum(1), 1)
+    batch.flag(POOR, chdtrc(df, batch.deviance) < 0.05)
+    batch.flag(STALLED, ~solution.best.converged & exists)
+    batch.refuse("not_identified", "Nobody was seen in this table.", ~tables.observed.all(1))
+    batch.refuse("poor_fit", IMPOSSIBLE, ~np.isfinite(solution.best.value))
+    for refused in batch.refusals.values():
+        batch.lower[refused] = batch.upper[refused] = batch.log_likelihood[refused] = np.nan
+        batch.flags = {warning: rows & ~refused for warning, rows in batch.flags.items()}
+    return batch
+
+
+def _boundary(p: Parameter) -> FitWarning:
+    if p.kind == "real":
+        why = "is infinite, because the cells that would measure it are empty. That is a valid fit"
+    elif p.column is not None:
+        why = "is at the edge of its range: that list found all of those open to it, or none"
+    else:
+        why = (
+            "is at the edge of its range: mostly this means that the data show none of this "
+            "dependence, or the opposite kind"
+        )
+    return FitWarning(
+        "boundary", f"{p.name} {why}. Use profile limits: standard errors are too small here."
+    )
+
+
+def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
+    """Put back the constants, and measure the fit against the saturated model."""
+    x, n, design = likelihood.tables.x, likelihood.observed, likelihood.design
+    constant = -gammaln(x + 1).sum((1, 2)) + likelihood.conditional * gammaln(n + 1).sum(1)
+    batch.log_likelihood = value + constant
+    if not likelihood.conditional and batch.values is not None:
+        out = programs.cells(design)(len(x), values=batch.values, sizes=batch.sizes, observed=n)
+        terms = np.where(likelihood.statistics == 0, 0, likelihood.statistics * out["log_factors"])
+        seen = -np.expm1(np.maximum(out["log_factors"], -1e30) @ design.unseen_exponents)
+        value = terms.sum((1, 2)) - (n * np.log(seen)).sum(1)
+        if design.fractions is not None or design.size.value is not None:
+            unseen = batch.sizes - n
+            misfit = xlogy(n, n / (batch.sizes * seen))
+            value -= (misfit + xlogy(unseen, unseen / (batch.sizes * (1 - seen) + 1e-300))).sum(1)
+    batch.deviance = _below_saturated(likelihood.tables, value)
+
+
+def deviance(design: Design, tables: Tables, tries: int = 3) -> Array:
+    """Each table's least conditional deviance, which exists even where an estimate does not."""
+    with np.errstate(all="ignore"):
+        likelihood, every = Likelihood(design, tables, True), np.arange(len(tables))
+        value = likelihood.climb(every, likelihood.starts(every, range(tries))).value
+        return np.where(tables.observed.all(1), _below_saturated(tables, value), 0)
+
+
+def _below_saturated(tables: Tables, value: Array) -> Array:
+    saturated = xlogy(tables.x, tables.x / tables.observed[..., None]).sum((1, 2))
+    return np.asarray(np.maximum(2 * (saturated - value), 0))
+
+
+def summed_limits(design: Design, tables: Tables, settings: Settings) -> tuple[float, float]:
+    """The profile interval of the sum of the tables' sizes."""
+    with np.errstate(all="ignore"):
+        likelihood = Likelihood(design, tables, settings.method == "conditional")
+        solution, roots = Solution(likelihood, 8, True), settings.z * np.linspace(0, 1, 9)[1:]
+        lower, upper = (x[:, 0] for x in solution.limits(roots))
+        # A stratum without a finite estimate is measured from its least sure lower limit.
+        centre = np.where(solution.rising, lower[:, 0], solution.sizes[:, 0])
+        down, up = (total_limits(centre, x, roots, settings.z) for x in (lower, upper))
+    return centre.sum() - down, centre.sum() + up

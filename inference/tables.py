@@ -1,0 +1,106 @@
+"""Batches of tables, and drawing them from a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.inference import programs
+from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
+from undercount.models.design import Design
+from undercount.models.errors import UndercountError
+
+FEW_LISTS = 10  # up to here, every pattern is written out
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Counts `x[table, stratum, pattern]` over shared patterns."""
+
+    patterns: Array
+    x: Array
+
+    @classmethod
+    def of(cls, counts: Counts) -> Tables:
+        """The one joint table."""
+        return cls(counts.patterns, counts.table[None].astype(float))
+
+    @classmethod
+    def each(cls, counts: Counts) -> Tables:
+        """Every stratum as a table of its own."""
+        return cls(counts.patterns, counts.table[:, None].astype(float))
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Array | slice) -> Tables:
+        return Tables(self.patterns, self.x[rows])
+
+    @property
+    def observed(self) -> Array:
+        n: Array = self.x.sum(-1)
+        return n
+
+    def over(self, patterns: Array) -> Array:
+        """The counts of these patterns, with zero for any that are absent."""
+        slots = {code: j for j, code in enumerate(pattern_codes(self.patterns).tolist())}
+        columns = [slots.get(code, -1) for code in pattern_codes(patterns).tolist()]
+        return np.pad(self.x, ((0, 0), (0, 0), (0, 1)))[..., columns]
+
+    def counts(self, row: int, like: Counts) -> Counts:
+        return Counts(like.lists, self.patterns, self.x[row], like.strata)
+
+
+def shown_patterns(counts: Counts) -> Array:
+    """Every pattern, or with many lists only those that occur."""
+    k = len(counts.lists)
+    return all_patterns(k) if k <= FEW_LISTS else counts.patterns
+
+
+def log_factors(design: Design, values: Array) -> Array:
+    """`[row, stratum, factor]` for each row of parameter values, finite so that 0 × it is 0.
+
+    A row of impossible values gives NaN.
+    """
+    ones = np.ones(design.tables)
+    out = programs.cells(design)(len(values), values=values, sizes=ones, observed=ones)
+    factors = np.nan_to_num(out["log_factors"], nan=-1e30, neginf=-1e30)
+    return np.where(out["log_possible"][:, None, None] == 0, factors, np.nan)
+
+
+def probabilities(design: Design, factors: Array, patterns: Array) -> Array:
+    """`[row, stratum, pattern]`."""
+    return np.asarray(np.exp(factors @ design.exponents(patterns).T))
+
+
+def draw(design: Design, values: Array, sizes: Array, rng: np.random.Generator) -> Tables:
+    """A table for each row of `sizes`. `values` has one row, or as many."""
+    k, factors = len(design.counts.lists), log_factors(design, values)
+    if np.isnan(factors).any():
+        raise UndercountError(
+            f"These parameter values are impossible for {design.model.name}: they make a "
+            "probability negative or greater than 1."
+        )
+    people = np.round(sizes).astype(np.int64)
+    if k <= FEW_LISTS or not design.model.sequential:
+        patterns = all_patterns(k)
+        return draw_cells(patterns, probabilities(design, factors, patterns), people, rng)
+    # Split the population list by list, and follow only the patterns that somebody has.
+    patterns, x = np.zeros((1, 0), np.int8), people[..., None]
+    for _ in range(k):
+        branches = [np.pad(patterns, ((0, 0), (0, 1)), constant_values=on) for on in (1, 0)]
+        found, missed = (probabilities(design, factors, branch) for branch in branches)
+        joined = rng.binomial(x, found / np.maximum(found + missed, 1e-300))
+        patterns, x = np.vstack(branches), np.concatenate([joined, x - joined], axis=-1)
+        keep = x.any(axis=(0, 1))
+        patterns, x = patterns[keep], x[..., keep]
+    seen = patterns.any(axis=1)
+    return Tables(patterns[seen], x[..., seen].astype(float))
+
+
+def draw_cells(patterns: Array, p: Array, people: Array, rng: np.random.Generator) -> Tables:
+    """Multinomial tables, from the probabilities of the patterns that can be seen."""
+    p = np.concatenate([p, np.maximum(1 - p.sum(-1, keepdims=True), 0)], axis=-1)
+    x = rng.multinomial(people, p / p.sum(-1, keepdims=True))
+    return Tables(patterns, x[..., :-1].astype(float))
