@@ -1,0 +1,53 @@
+"""The command line."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import undercount as uc
+from undercount.cli import commands, studies
+from undercount.models.text import printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (
+    commands.fit,
+    studies.compare,
+    studies.sensitivity,
+    commands.report,
+    studies.check,
+    studies.dependence,
+    studies.search,
+    studies.simulate,
+    commands.show,
+    commands.models,
+    commands.datasets,
+):
+    app.command()(_command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"undercount {uc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _undercount(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """How many did every list miss? Start with: undercount fit malaria --model tbm1"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="undercount")
+    except uc.UndercountError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

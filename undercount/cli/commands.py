@@ -1,0 +1,161 @@
+"""The commands that fit, and those that list what there is."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import undercount as uc
+from undercount.cli import options as o
+from undercount.cli.output import emit, print_json
+from undercount.inference.describe import limits, say_warnings
+from undercount.inference.each import each_fit
+from undercount.inference.results import codes, in_strata, sizes_row
+from undercount.models import registry
+from undercount.models.text import Page, people
+
+
+@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+def fit(
+    counts: uc.Counts,
+    structure: o.Options,
+    fitting: o.Options,
+    model: o.ModelName,
+    each: Annotated[bool, o.option("Fit every stratum alone, with no total.", "--each")] = False,
+    save: Annotated[Path | None, o.option("Save the fit as netCDF.", metavar="FILE")] = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Estimate the total, and how many every list missed."""
+    where = o.executor(workers, scheduler)
+    if each:
+        if save:
+            raise uc.UndercountError(
+                "--save keeps one fit. Drop --each, which adds the total, or use --csv."
+            )
+        _print_each(each_fit(counts, model, where, **structure, **fitting), counts, as_json, csv)
+        return
+    if where:
+        raise uc.UndercountError("--workers and --scheduler go with --each.")
+    result = uc.fit(counts, model, **structure, **fitting)
+    emit(result, as_json, csv)
+    if save:
+        uc.save(result, save)
+
+
+def _print_each(
+    fits: dict[str, uc.Fit], counts: uc.Counts, as_json: bool, csv: Path | None
+) -> None:
+    if as_json:
+        print_json({"fits": [{"stratum": name, **fit.to_dict()} for name, fit in fits.items()]})
+    else:
+        rows = [
+            (name, people(f.counts.observed), people(f.estimate), limits(f.N), codes(f))
+            for name, f in fits.items()
+        ]
+        first = next(iter(fits.values()))
+        page = Page().table(
+            [("stratum", "seen", "estimate", "interval", "warnings"), *rows], "<>><<"
+        )
+        page.say(first.assumption, label="Assumes")
+        found = [f.warnings for f in fits.values()]
+        say_warnings(page, in_strata(counts, found) if counts.strata else first.warnings)
+        page.say(f"{first.model.label}, {first.method}.", label="Model")
+        print(page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data").text())
+    if csv:
+        import pandas as pd
+
+        table = [
+            {
+                "stratum": name,
+                **sizes_row(f),
+                "log_likelihood": f.log_likelihood,
+                "warnings": codes(f),
+            }
+            for name, f in fits.items()
+        ]
+        uc.export(pd.DataFrame(table), csv)
+
+
+def show(
+    file: Annotated[Path, typer.Argument(help="A fit saved with --save.")],
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Print a saved fit."""
+    if csv and csv.resolve() == file.resolve():
+        raise uc.UndercountError("--csv would overwrite the saved fit. Name another file.")
+    emit(uc.load(file), as_json, csv)
+
+
+@o.grouped(counts=o.counts, structure=o.structure)
+def report(
+    counts: uc.Counts,
+    structure: o.Options,
+    output: Annotated[
+        Path, o.option("A .html page or a .ipynb notebook.", "--output", "-o", metavar="FILE")
+    ],
+    model: Annotated[
+        str | None, o.option("The main model.", "--model", "-m", metavar="NAME")
+    ] = None,
+    prior: o.Prior = None,
+    fix: o.Fix = None,
+    method: Annotated[str | None, o.option("Of the main model.", metavar="M")] = None,
+    title: Annotated[str | None, o.option("The report's heading.", metavar="TEXT")] = None,
+    level: o.Level = 0.95,
+    seed: o.Seed = None,
+) -> None:
+    """Write the whole analysis as one page, or as a notebook to carry on from."""
+    given = {"priors": o.pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
+    chosen = structure | {name: value for name, value in given.items() if value}
+    uc.report(counts, output, model=model, title=title, level=level, seed=seed, **chosen)
+    print(f"Wrote {output}")
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="Show this model's priors.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the models, or describe one."""
+    chosen = [registry.get(x) for x in ([name] if name else registry.MODELS)]
+    if as_json:
+        fields = ("name", "title", "lists", "strata", "methods")
+        print_json({"models": [{key: getattr(m, key) for key in fields} for m in chosen]})
+    elif name:
+        print(chosen[0])
+    else:
+        rows = [("model", "lists", "strata", "what it is")]
+        for m in chosen:
+            fewest, most = m.lists
+            lists = str(most) if fewest == most else f"{fewest}-{most}"
+            rows.append((m.name, lists, "2" if m.strata > 1 else "any", m.title))
+        page = Page().table(rows, "<<<<")
+        print(
+            page.say("'undercount models NAME' shows its assumptions, priors and methods.").text()
+        )
+
+
+def datasets(
+    name: Annotated[str | None, typer.Argument(help="Show this table and its source.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the bundled data sets, or show one."""
+    tables = {x: uc.datasets.load(x) for x in ([name] if name else uc.datasets.names())}
+    if as_json:
+        fields = ("lists", "strata", "observed", "notes")
+        found = [{"name": x, **{key: getattr(c, key) for key in fields}} for x, c in tables.items()]
+        print_json({"datasets": found})
+    elif name:
+        print(tables[name])
+    else:
+        page = Page()
+        for x, c in tables.items():
+            strata = f", strata {' and '.join(c.strata)}" if c.strata else ""
+            page.say(
+                f"{c.notes[0]} {len(c.lists)} lists{strata}; {c.observed} seen.",
+                *c.notes[1:],
+                label=x,
+            )
+        print(page.text())

@@ -1,0 +1,215 @@
+"""The options that several commands share, and how they become arguments."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from undercount import datasets
+from undercount.models.counts import Counts
+from undercount.models.errors import UndercountError
+
+Options = dict[str, Any]
+
+
+def option(text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
+
+
+def _data(text: str, metavar: str | None = None, *names: str) -> Any:
+    return option(text, *names, panel="Reading the data", metavar=metavar)
+
+
+def _model(text: str, metavar: str, *names: str) -> Any:
+    return option(text, *names, panel="The model", metavar=metavar)
+
+
+Seed = Annotated[int | None, option("Makes random results repeatable.", metavar="S")]
+Level = Annotated[float, option("The intervals' coverage. Default 0.95.", metavar="0.95")]
+Json = Annotated[bool, option("Print one JSON object.", "--json")]
+Csv = Annotated[Path | None, option("Also write the table to a CSV file.", metavar="FILE")]
+Replicates = Annotated[int | None, option("How many tables to simulate.", metavar="B")]
+Workers = Annotated[int | None, option("Use this many processes.", metavar="K")]
+Scheduler = Annotated[
+    str | None, option("Use the Dask cluster at this address.", metavar="ADDRESS")
+]
+ModelName = Annotated[str, _model("See 'undercount models'.", "NAME", "--model", "-m")]
+Fix = Annotated[list[str] | None, _model("Hold a parameter; repeatable.", "NAME=VALUE")]
+Prior = Annotated[
+    list[str] | None,
+    _model('"phi=Uniform(1, 2)" or "phi=90% between 1.1 and 1.8"; repeatable.', "NAME=PRIOR"),
+]
+
+
+def counts(
+    data: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DATA",
+            help="A file, - for standard input, a bundled data set, cells such as "
+            "11=46,10=20,01=11, or one file of IDs per list.",
+        ),
+    ],
+    lists: Annotated[str | None, _data("The list columns, in order.", "A,B,C")] = None,
+    count: Annotated[str | None, _data("The column of counts.", "COL")] = None,
+    strata: Annotated[str | None, _data("The columns that define strata.", "COL,...")] = None,
+    stratum: Annotated[str | None, _data("Use only this stratum.", "NAME")] = None,
+    sheet: Annotated[str | None, _data("The sheet of a workbook.", "NAME")] = None,
+    id: Annotated[str | None, _data("The column of person IDs.", "COL")] = None,
+    list_column: Annotated[
+        str | None, _data("The column that names a record's list.", "COL")
+    ] = None,
+    history: Annotated[str | None, _data("The column of patterns such as 101.", "COL")] = None,
+    date: Annotated[str | None, _data("The column of dates, for the robust design.", "COL")] = None,
+    cutoff: Annotated[str | None, _data("The date between its two periods.", "DATE")] = None,
+    dayfirst: Annotated[
+        bool | None, _data("How to read 01/02/2024.", None, "--dayfirst/--monthfirst")
+    ] = None,
+    encoding: Annotated[str | None, _data("The text's encoding, such as cp1251.", "NAME")] = None,
+    thousands: Annotated[str | None, _data("The thousands separator.", "CHAR")] = None,
+) -> Counts:
+    given = {k: x for k, x in locals().items() if x is not None and k not in ("data", "stratum")}
+    table = _read(data, given)
+    return table if stratum is None else table.stratum(stratum)
+
+
+def _read(data: list[str], given: Options) -> Counts:
+    source = data[0]
+    if len(data) == 1 and source != "-" and not _is_file(source):
+        if source in datasets.names():
+            return _bundled(source, given)
+        if "=" in source:
+            from undercount.readers import parse_cells
+
+            if extra := given.keys() - {"lists"}:
+                raise UndercountError(f"Typed cells take no --{extra.pop()}.")
+            return parse_cells(source, given.get("lists"))
+        if Path(source).name == source and not Path(source).suffix:
+            raise UndercountError(
+                f"There is no file {source!r}, nor a bundled data set of that name. The data sets "
+                f"are: {', '.join(datasets.names())}."
+            )
+    from undercount.readers import read_counts
+
+    return read_counts(source if len(data) == 1 else data, **given)
+
+
+def _is_file(name: str) -> bool:
+    try:
+        return Path(name).is_file()
+    except OSError:
+        return False
+
+
+def _bundled(name: str, given: Options) -> Counts:
+    table = datasets.load(name)
+    if extra := given.keys() - {"lists", *(["strata"] if table.strata else [])}:
+        raise UndercountError(f"The bundled data set {name} takes no --{extra.pop()}.")
+    return table.select(words(given["lists"])) if "lists" in given else table
+
+
+def structure(
+    direction: Annotated[str | None, _model("Of the dependence.", "prone|averse|unknown")] = None,
+    independent: Annotated[str | None, _model("Its stratum; default the last.", "STRATUM")] = None,
+    ratio: Annotated[float | None, _model("First stratum's size over the second's.", "R")] = None,
+    terms: Annotated[str | None, _model("Related lists, or pairs for all.", "A:B,C:D")] = None,
+    pooling: Annotated[str | None, _model("Of strata.", "none|partial|complete")] = None,
+) -> Options:
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+def fitting(
+    prior: Prior = None,
+    fix: Fix = None,
+    method: Annotated[
+        str | None, option("nuts, mle, conditional, integrated, moments or sem.", metavar="M")
+    ] = None,
+    interval: Annotated[
+        str | None, option("profile, wald, log-wald, bootstrap or none.", metavar="KIND")
+    ] = None,
+    level: Level = 0.95,
+    seed: Seed = None,
+    draws: Annotated[int | None, option("Per chain of NUTS. Default 2000.", metavar="D")] = None,
+    chains: Annotated[int | None, option("Of NUTS. Default 4.", metavar="C")] = None,
+    replicates: Annotated[
+        int | None, option("Of the bootstrap. Default 1000.", metavar="B")
+    ] = None,
+    weight: Annotated[
+        str | None, option("uniform or jeffreys, for mtb's integrated likelihood.", metavar="W")
+    ] = None,
+) -> Options:
+    given = {k: x for k, x in locals().items() if x is not None and k not in ("prior", "fix")}
+    return given | {"priors": pairs(prior, "--prior") or None, "fixed": fixed(fix) or None}
+
+
+def pairs(items: Sequence[str] | None, flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items or ():
+        # A list's name, in brackets, may itself hold an equals sign.
+        cut = item.find("=", item.find("]") + 1 if "[" in item.partition("=")[0] else 0)
+        name = item[:cut].strip()
+        if cut < 1 or not item[cut + 1 :].strip():
+            raise UndercountError(f"{flag} takes NAME=..., not {item!r}.")
+        if name in found:
+            raise UndercountError(f"{flag} gives {name} twice.")
+        found[name] = item[cut + 1 :].strip()
+    return found
+
+
+def fixed(items: Sequence[str] | None) -> dict[str, Any]:
+    return {name: None if x == "free" else x for name, x in pairs(items, "--fix").items()}
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def executor(workers: int | None, scheduler: str | None) -> int | str | None:
+    if workers is not None and scheduler:
+        raise UndercountError("Give --workers or --scheduler, not both.")
+    return scheduler or workers
+
+
+def grouped(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command each group's options, and pass it the group's result under that name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def wrapper(**given: Any) -> None:
+            _protect_inputs(given)
+            built = {
+                name: groups[name](**{key: given.pop(key) for key in keys})
+                for name, keys in members.items()
+            }
+            command(**built, **given)
+
+        every = [*own, *(p for group in members.values() for p in group.values())]
+        keyword_only = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
+        vars(wrapper)["__signature__"] = inspect.Signature(keyword_only)
+        wrapper.__annotations__ = {p.name: p.annotation for p in every}
+        return wrapper
+
+    return decorate
+
+
+def _protect_inputs(given: Options) -> None:
+    """Check where results will go before the work starts, and that it is not over the data."""
+    from undercount.files import check_destination
+
+    taken = {Path(name).resolve(): "the data" for name in given.get("data", ()) if _is_file(name)}
+    for flag in ("save", "csv", "output"):
+        if given.get(flag):
+            target = check_destination(given[flag])
+            if target in taken:
+                raise UndercountError(
+                    f"--{flag} would overwrite {taken[target]}. Name another file."
+                )
+            taken[target] = f"the file of --{flag}"

@@ -1,0 +1,22 @@
+"""What commands print."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import undercount as uc
+from undercount.inference.results import plain
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain(value), allow_nan=False))
+
+
+def emit(result: Any, as_json: bool, csv: Path | None = None) -> None:
+    """Print first, so that a file which cannot be written does not cost the result."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    if csv:
+        uc.export(result, csv)

@@ -1,0 +1,181 @@
+"""The commands that fit many times over."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import undercount as uc
+from undercount.cli import options as o
+from undercount.cli.output import emit
+from undercount.inference.scenarios import FAMILIES
+from undercount.models import registry
+from undercount.models.text import Page
+
+
+def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) -> None:
+    emit(result, as_json, csv)
+    if not as_json:
+        print(
+            "\n"
+            + Page().say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data").text()
+        )
+
+
+@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+def sensitivity(
+    counts: uc.Counts,
+    structure: o.Options,
+    fitting: o.Options,
+    model: o.ModelName,
+    vary: Annotated[
+        str | None,
+        o.option(
+            "A parameter, ratio, odds_ratio, or a prior's argument such as phi.upper.",
+            metavar="NAME=V1,V2",
+        ),
+    ] = None,
+    threshold: Annotated[
+        float | None, o.option("Find where the estimate crosses this.", metavar="N")
+    ] = None,
+    bounds: Annotated[
+        str | None, o.option("The range of N between two limits.", metavar="NAME=LOW,HIGH")
+    ] = None,
+    alternative: Annotated[
+        list[str] | None,
+        o.option(
+            'Refit under this prior, as in "weak: phi=Uniform(1, 1.2)"; repeatable.',
+            metavar="PRIOR",
+        ),
+    ] = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show how far the answer moves with its priors, or with one assumption."""
+    study: o.Options = {"threshold": threshold, "vary": vary}
+    for flag, text in (("vary", vary if "=" in (vary or "") else None), ("bounds", bounds)):
+        if text:
+            study[flag] = {k: o.words(x) for k, x in o.pairs([text], f"--{flag}").items()}
+    alternatives: dict[str, dict[str, str]] = {}
+    for item in alternative or ():
+        label, colon, rest = item.partition(":")
+        named = colon and not {"=", "["} & set(label)
+        prior = o.pairs([rest if named else item], "--alternative")
+        alternatives.setdefault(label.strip() if named else item, {}).update(prior)
+    result = uc.sensitivity(
+        counts, model, alternatives=alternatives, **study, **structure, **fitting
+    )
+    _with_data(result, counts, as_json, csv)
+
+
+@o.grouped(counts=o.counts, structure=o.structure)
+def compare(
+    counts: uc.Counts,
+    structure: o.Options,
+    models: Annotated[str | None, o.option("Only these models.", metavar="A,B")] = None,
+    method: Annotated[
+        str, o.option("conditional (default), mle or nuts.", metavar="M")
+    ] = "conditional",
+    level: o.Level = 0.95,
+    seed: o.Seed = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit every model that applies, and say whether the data can choose."""
+    names = o.words(models) if models else None
+    emit(
+        uc.compare(counts, names, method=method, level=level, seed=seed, **structure), as_json, csv
+    )
+
+
+@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+def check(
+    counts: uc.Counts,
+    structure: o.Options,
+    fitting: o.Options,
+    model: o.ModelName,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Set the observed counts against those that a model expects."""
+    fit = uc.fit(counts, model, **structure, **fitting)
+    _with_data(uc.check(fit, replicates=fit.settings.replicates), counts, as_json, csv)
+
+
+@o.grouped(counts=o.counts, structure=o.structure)
+def dependence(
+    counts: uc.Counts,
+    structure: o.Options,
+    model: o.ModelName,
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Test whether the lists depend on each other, in a BBM, TBM or MBM."""
+    many = 999 if replicates is None else replicates
+    result = uc.dependence_test(counts, model, replicates=many, seed=seed, **structure)
+    _with_data(result, counts, as_json, csv)
+
+
+@o.grouped(counts=o.counts)
+def search(
+    counts: uc.Counts,
+    criterion: Annotated[str, o.option("aic (default) or bic.", metavar="NAME")] = "aic",
+    replicates: o.Replicates = None,
+    level: o.Level = 0.95,
+    seed: o.Seed = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Choose among pairwise log-linear models, with an interval that allows for the choice."""
+    many = 200 if replicates is None else replicates
+    result = uc.search(counts, criterion=criterion, replicates=many, level=level, seed=seed)
+    _with_data(result, counts, as_json, csv)
+
+
+@o.grouped(structure=o.structure)
+def simulate(
+    structure: o.Options,
+    truth: Annotated[
+        str | None,
+        typer.Argument(help="A scenario such as tbm-P1, or a model with every parameter in --fix."),
+    ] = None,
+    fix: o.Fix = None,
+    size: Annotated[str | None, o.option("The true N, or one per stratum.", metavar="N")] = None,
+    estimators: Annotated[
+        str | None,
+        o.option("Each is MODEL, MODEL:METHOD or MODEL:METHOD:DIRECTION.", metavar="A,B"),
+    ] = None,
+    replicates: o.Replicates = None,
+    interval: Annotated[str, o.option("As in fit; none is quickest.", metavar="KIND")] = "default",
+    level: o.Level = 0.95,
+    seed: o.Seed = None,
+    checkpoint: Annotated[
+        Path | None, o.option("Record progress here, and resume from it.", metavar="FILE")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Draw tables from a known population, and measure how estimators do. Alone, list scenarios."""
+    if truth is None:
+        print(Page().table([("scenarios", "what they are"), *FAMILIES.items()], "<<").text())
+        return
+    if truth not in registry.MODELS and (fix or structure):
+        raise uc.UndercountError("A scenario has its own values. To choose them, name a model.")
+    if not all(word.isdecimal() for word in o.words(size or "")):
+        raise uc.UndercountError(f"--size takes whole numbers, not {size!r}.")
+    study = uc.simulate(
+        registry.get(truth, fixed=o.fixed(fix), **structure) if truth in registry.MODELS else truth,
+        [int(word) for word in o.words(size)] if size else None,
+        o.words(estimators) if estimators else None,
+        replicates=1000 if replicates is None else replicates,
+        interval=interval,
+        level=level,
+        seed=seed,
+        executor=o.executor(workers, scheduler),
+        checkpoint=checkpoint,
+    )
+    emit(study, as_json, csv)

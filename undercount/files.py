@@ -1,0 +1,40 @@
+"""Writing files so that a failure leaves the old one whole."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from undercount.models.errors import UndercountError
+
+
+def check_destination(path: str | os.PathLike[str]) -> Path:
+    """Refuse a path that cannot be written, before any long work is done."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise UndercountError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    if not target.parent.is_dir():
+        raise UndercountError(f"Cannot write {path}: its folder does not exist.")
+    return target
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    target = check_destination(path)
+    partial = target.with_name(f".undercount-{secrets.token_hex(6)}.partial")
+    try:
+        with partial.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, partial)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise UndercountError(
+            f"Cannot write {path}: {error.strerror}. Any earlier file there is unchanged."
+        ) from None
+    finally:
+        if partial.exists():
+            partial.unlink()

@@ -1,0 +1,126 @@
+"""Saved fits: one netCDF file, described in docs/files.md."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import warnings
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from undercount.files import write_atomically
+from undercount.inference.results import Estimate, Fit, plain
+from undercount.inference.settings import Settings
+from undercount.models import registry
+from undercount.models.base import Model
+from undercount.models.counts import Counts, pattern_names
+from undercount.models.errors import FitWarning, UndercountError
+
+FORMAT = 1
+_STATISTICS = ("log_likelihood", "deviance", "df", "aic")
+_PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the counts, model, priors, seed, versions and results. ArviZ opens a Bayesian fit."""
+    import xarray as xr
+
+    if not isinstance(fit, Fit):
+        raise UndercountError(
+            f"save takes a fit, not a {type(fit).__name__}. For tables use export."
+        )
+    counts = fit.counts
+    description = {
+        "versions": {name: version(name) for name in _PACKAGES},
+        "counts": {
+            "lists": counts.lists,
+            "patterns": pattern_names(counts.patterns),
+            "table": counts.table,
+            "strata": counts.strata,
+            "notes": counts.notes,
+        },
+        "model": fit.model.to_dict(),
+        "priors": fit.to_dict()["priors"],
+        "settings": asdict(fit.settings),
+        "N": fit.N.to_dict(),
+        "strata": {name: x.to_dict() for name, x in fit.strata.items()},
+        "parameters": {name: x.to_dict() for name, x in fit.parameters.items()},
+        "warnings": [asdict(warning) for warning in fit.warnings],
+        **{name: getattr(fit, name) for name in ("diagnostics", "curve", *_STATISTICS)},
+    }
+    text = json.dumps(plain(description), allow_nan=False)
+    tree = xr.DataTree() if fit.datatree is None else fit.datatree.copy()
+    tree.attrs = {"undercount_format": FORMAT, "undercount": text}
+    tree.attrs["undercount_checksum"] = _checksum(text, tree)
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    write_atomically(path, buffer.getvalue())
+
+
+def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
+    """Read a saved fit. One made with a model class of your own needs an instance as `model`."""
+    import xarray as xr
+
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise UndercountError(f"Cannot read {path}: {error.strerror}.") from None
+    damaged = UndercountError(
+        f"{path} is damaged, or is not a fit saved by undercount. Restore it from a copy, or fit "
+        "again with --save."
+    )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as opened:
+                tree = opened.load().copy()
+        written = int(tree.attrs["undercount_format"])
+    except Exception:
+        raise damaged from None
+    if written > FORMAT:
+        raise UndercountError(
+            f"{path} has format {written}, and this version of undercount reads up to {FORMAT}. "
+            "Upgrade undercount to open it."
+        )
+    text = str(tree.attrs.get("undercount"))
+    if tree.attrs.get("undercount_checksum") != _checksum(text, tree):
+        raise damaged
+    tree.attrs = {}
+    return _fit(json.loads(text), tree if tree.children else None, model)
+
+
+def _checksum(text: str, tree: Any) -> str:
+    """Of the description and the numbers. It detects damage and says nothing of versions."""
+    digest = hashlib.sha256(text.encode(errors="replace"))
+    for group in sorted(tree.children):
+        for name in sorted(tree[group].data_vars):
+            digest.update(tree[group][name].values.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
+    name = saved["model"]["name"]
+    if model is None and name not in registry.MODELS:
+        raise UndercountError(
+            f"This fit used a model of its author's own, {name!r}. In Python, pass one: "
+            "uc.load(path, model=MyModel())."
+        )
+    options = {key: x for key, x in saved["model"].items() if key != "name"}
+    counts = saved["counts"]
+    return Fit(
+        registry.get(model or name, **options),
+        Counts(**counts | {"patterns": [list(map(int, x)) for x in counts["patterns"]]}),
+        Settings(**saved["settings"]),
+        Estimate(**saved["N"]),
+        {key: Estimate(**x) for key, x in saved["strata"].items()},
+        {key: Estimate(**x) for key, x in saved["parameters"].items()},
+        tuple(FitWarning(**x) for x in saved["warnings"]),
+        saved["diagnostics"],
+        **{key: saved[key] for key in _STATISTICS},
+        datatree=tree,
+        curve=saved["curve"],
+    )
