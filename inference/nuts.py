@@ -13,20 +13,24 @@ from undercount.inference import programs
 from undercount.inference.information import reported
 from undercount.inference.sampler import sample
 from undercount.inference.settings import Settings
+from undercount.inference.starts import starting_points
+from undercount.inference.straighten import straighten
 from undercount.models.counts import Array
 from undercount.models.design import Design
 from undercount.models.errors import FitWarning
-from undercount.models.inputs import posterior_data
+from undercount.models.inputs import posterior_data, uses_ridge
 from undercount.models.multinomial import draw_unseen
 from undercount.models.parameters import Parameter
 
-# Each attempt is slower and safer than the last. The first number multiplies the draws.
-_ATTEMPTS: tuple[tuple[int, dict[str, Any]], ...] = (
-    (1, {"tune": 400, "target_accept": 0.85, "adaptation": "low_rank"}),
-    (1, {"tune": 1000, "target_accept": 0.96, "adaptation": "low_rank"}),
-    (2, {"tune": 2000, "target_accept": 0.99, "adaptation": "low_rank", "maxdepth": 12}),
-    (3, {"tune": 2000, "target_accept": 0.998, "adaptation": "diag", "maxdepth": 12}),
+# Each is slower and safer than the last.
+_CAUTION: tuple[dict[str, Any], ...] = (
+    {"tune": 400, "target_accept": 0.85},
+    {"tune": 800, "target_accept": 0.95},
+    {"tune": 1500, "target_accept": 0.99, "maxdepth": 12},
+    {"tune": 2000, "target_accept": 0.998, "maxdepth": 12},
 )
+_ATTEMPTS = 5
+_MOST_THINNING = 12
 _MANY_COORDINATES = 60  # beyond this, low-rank adaptation costs more than it saves
 _MOST_WORK = 3e10  # machine instructions in one attempt, after which there is no other
 
@@ -66,23 +70,30 @@ def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any]
     """Sample, and again with safer settings until the diagnostics are clean."""
     program, data = programs.log_posterior(design), posterior_data(design)
     wanted = min(2000, settings.draws * settings.chains / 4)
-    for attempt, (factor, options) in enumerate(_ATTEMPTS):
-        if program.inputs["z"][0] > _MANY_COORDINATES:
-            options = options | {"adaptation": "diag"}
-        rng = settings.rng(4, attempt)
-        z, statistics = sample(
-            program, data, rng, settings.chains, settings.draws * factor, **options
-        )
-        kept = {name: x[:, ::factor] for name, x in statistics.items()}
-        kept["diverging"] = statistics["diverging"].reshape(len(z), -1, factor).any(-1)
-        draws = _expand(design, z[:, ::factor], kept, rng)
+    starts, ridge = starting_points(design, data, settings.rng(4)), None
+    adaptation = "diag" if program.inputs["z"][0] > _MANY_COORDINATES else "low_rank"
+    caution, thin = int(design.pooled), 1
+    for attempt in range(_ATTEMPTS):
+        rng, length = settings.rng(4, attempt), settings.draws * thin
+        options = _CAUTION[caution] | {"adaptation": adaptation, "ridge": ridge}
+        z, statistics = sample(program, data, starts, rng, settings.chains, length, **options)
+        kept = {name: x[:, ::thin] for name, x in statistics.items()}
+        kept["diverging"] = statistics["diverging"].reshape(len(z), -1, thin).any(-1)
+        draws = _expand(design, z[:, ::thin], kept, rng)
         diagnostics = draws.diagnostics() | {"attempts": attempt + 1}
         rhat = max(diagnostics["rhat"], draws.worst_rhat)
         clean = rhat < 1.01 and not diagnostics["divergences"]
-        if clean and diagnostics["ess"] >= wanted:
+        hopeless = statistics["n_steps"].sum() * len(program.code) > _MOST_WORK
+        if hopeless or (clean and diagnostics["ess"] >= wanted) or (attempt > 1 and rhat > 1.3):
             break
-        if statistics["n_steps"].sum() * len(program.code) > _MOST_WORK:
-            break
+        unidentified = not (design.identified or design.pooled or uses_ridge(design))
+        if attempt == 0 and unidentified and (rhat > 1.02 or diagnostics["ess"] < wanted / 5):
+            ridge = straighten(programs.log_posterior(design, 2), data, starts[0])
+        if diagnostics["divergences"]:
+            caution = min(caution + 1, len(_CAUTION) - 1)
+        if (attempt or ridge is None) and (diagnostics["ess"] < wanted or rhat >= 1.01):
+            more = np.clip(1.4 * wanted / diagnostics["ess"], 2, 5)
+            thin = min(int(np.ceil(thin * more)), _MOST_THINNING)
     if clean and diagnostics["ess"] >= 400:
         return draws, diagnostics, []
     message = (

@@ -14,8 +14,8 @@ from nutpie.sample import CompiledModel
 from undercount.inference import progress
 from undercount.inference.engine.native import machine
 from undercount.inference.engine.program import Program
+from undercount.inference.straighten import Straightened
 from undercount.models.counts import Array
-from undercount.models.errors import NotApplicable
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -34,6 +34,7 @@ class _Target(CompiledModel):  # type: ignore[misc]
     dims: None
     arrays: tuple[Array, Array, Array]
     starts: Array
+    ridge: Straightened | None
 
     @property
     def n_dim(self) -> int:
@@ -41,16 +42,11 @@ class _Target(CompiledModel):  # type: ignore[misc]
 
     def _make_sampler(self, settings: Any, mean: Any, cores: int, *reporting: Any) -> Any:
         (code, registers, results), d = self.arrays, self.n_dim
-        header = np.array(
-            [
-                code.ctypes.data,
-                len(code),
-                registers.ctypes.data,
-                len(registers),
-                results.ctypes.data,
-            ]
-        )
-        keep, sizes = (self, header), {"coordinate": d}
+        table = np.zeros(1) if self.ridge is None else self.ridge.table()
+        knots = 0 if self.ridge is None else len(self.ridge.spline.x) - 1
+        where = [x.ctypes.data for x in (code, registers, results, table)]
+        header = np.array([where[0], len(code), where[1], len(registers), *where[2:], knots])
+        keep, sizes = (self, header, table), {"coordinate": d}
         model = _lib.PyMcModel(
             _lib.LogpFunc(machine().logp.address, header.ctypes.data, keep),
             _lib.ExpandFunc(d, d, machine().expand.address, header.ctypes.data, keep),
@@ -67,19 +63,22 @@ class _Target(CompiledModel):  # type: ignore[misc]
 def sample(
     program: Program,
     data: dict[str, Array],
+    starts: Array,
     rng: np.random.Generator,
     chains: int,
     draws: int,
     tune: int,
+    ridge: Straightened | None = None,
     **options: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Points `[chain, draw, coordinate]` and the sampler's statistics `[chain, draw]`."""
-    packed = _starts(program, data, rng)
+    packed = program.pack(data | {"z": starts[0]}, 1)
     (d,) = program.inputs["z"]
     registers, every = np.empty((1, len(program.registers))), np.arange(len(program.registers))
     setup, code = program.code[: program.setup], program.code[program.setup :]
-    machine().run(setup, program.registers, every.astype(np.uint32), packed[:1], registers)
-    target = _Target(None, (code, registers[0], program.results), packed[:, :d])
+    machine().run(setup, program.registers, every.astype(np.uint32), packed, registers)
+    starts = starts if ridge is None else ridge.coordinates(starts)
+    target = _Target(None, (code, registers[0], program.results), starts, ridge)
     with progress.task("Sampling", chains * (tune + draws)) as report:
         trace = nutpie.sample(
             target,
@@ -98,25 +97,7 @@ def sample(
     if len(points) < chains or any(chain.num_rows < tune + draws for chain in points):
         raise KeyboardInterrupt  # nutpie swallows it and returns what it has
     z = [chain["z"].flatten().to_numpy().reshape(-1, d)[tune:] for chain in points]
-    return np.stack(z), {
+    return np.stack(z) if ridge is None else ridge.point(np.stack(z)), {
         name: np.stack([chain[key].to_numpy(zero_copy_only=False)[tune:] for chain in statistics])
         for name, key in _STATISTICS.items()
     }
-
-
-def _starts(program: Program, data: dict[str, Array], rng: np.random.Generator) -> Array:
-    """Inputs at dispersed points of finite density: the best of each of 16 random groups."""
-    (d,) = program.inputs["z"]
-    for spread in (1.0, 2.0, 4.0, 8.0):
-        count = 16 * int(4 * spread**3)
-        packed = program.pack(data | {"z": rng.uniform(-spread, spread, (count, d))}, count)
-        out = program.run(packed)
-        usable = np.isfinite(out["value"]) & np.isfinite(out["gradient"]).all(1)
-        best = np.where(usable, out["value"], -np.inf).reshape(16, -1).argmax(1)
-        best += np.arange(16) * (count // 16)
-        if usable[best].any():
-            return packed[best[usable[best]]]
-    raise NotApplicable(
-        "These counts are impossible, or all but impossible, under the model's priors and fixed "
-        "values. Widen or drop them."
-    )

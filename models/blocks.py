@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pymc.logprob.transforms import Transform
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
@@ -69,6 +70,23 @@ def numbers(name: str, values: Sequence[float]) -> list[Tensor]:
     """A prior's arguments as data, so that one compiled graph serves every value."""
     vector = data(name, values) if values else None
     return [vector[i] for i in range(len(values)) if vector is not None]
+
+
+class LogOdds(Transform):  # type: ignore[misc]
+    """Shares as log odds against the last. A share near zero then moves one coordinate only."""
+
+    name = "log_odds"
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(value[..., :-1]) - pt.log(value[..., -1:])
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        odds = pt.concatenate([pt.exp(value), pt.ones_like(value[..., :1])], axis=-1)
+        return odds / odds.sum(-1, keepdims=True)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.backward(value)).sum(-1)
 
 
 class _Unseen(Op):  # type: ignore[misc]

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from undercount.models import multinomial
 from undercount.models.base import Model
-from undercount.models.blocks import data, exact_unseen, numbers, observe
+from undercount.models.blocks import LogOdds, data, exact_unseen, numbers, observe
 from undercount.models.counts import Counts
 from undercount.models.design import Design
 from undercount.models.inputs import posterior_data, prepare, uses_ridge
@@ -122,7 +122,7 @@ def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
                 value = between(spread, *limits)[0]
             (known if p.kind == "share" else raw)[p.symbol] = value
     if design.simplex:
-        shares = pm.Dirichlet("shares", inputs["concentration"])
+        shares = pm.Dirichlet("shares", inputs["concentration"], default_transform=LogOdds())
         parts = [shares[i] for i in range(len(design.simplex))]
         if design.pooled:
             odds = [

@@ -1,6 +1,7 @@
 """The robust design: two lists that may cover different people, each kept for two periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from undercount.models.base import Formula, Model, blank
 from undercount.models.counts import Array, Counts
@@ -36,6 +37,11 @@ def _given(p: Tensor, factor: Tensor, other: Tensor) -> tuple[Tensor, Tensor]:
     return p + p * (1 - factor) * other / pt.maximum(1 - other, 1e-300), factor * p
 
 
+def _second_period(first: str, upsilon: str, v: Values) -> tuple[Tensor, Tensor]:
+    """The most that period 2 can find: everyone not listed in period 1."""
+    return 0, 1 / _given(1, v[upsilon], v[first])[0]
+
+
 def _chances(v: Values) -> dict[str, tuple[Tensor, Tensor]]:
     second = _given(v["p4"], v["upsilon2"], v["p3"])
     return {
@@ -68,8 +74,12 @@ class Robust(Model):
     def parameters(self, counts: Counts) -> list[Parameter]:
         near_one = Prior("LogNormal", (0, 0.2))
         trap = "trap response: factor on period 2 for those listed in period 1"
+        rates = capture_rates(counts.lists, "chance of joining {}, if covered")
+        for j, upsilon in ((1, "upsilon1"), (3, "upsilon2")):
+            span = partial(_second_period, f"p{j}", upsilon)
+            rates[j] = replace(rates[j], span=span, given="for someone not in period 1")
         return [
-            *capture_rates(counts.lists, "chance of joining {}, if covered"),
+            *rates,
             Parameter("cover1", "share whom both lists could find", "share", "both"),
             Parameter("cover2", "share whom only list 1 could find", "share", "list 1 only"),
             Parameter("upsilon1", trap, "positive", "list 1", near_one, 1.0),

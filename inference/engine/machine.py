@@ -180,14 +180,34 @@ def _pointer(context: Any, address: Any) -> Any:
 
 
 def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
-    """nutpie's callback. `user_data` holds the addresses and lengths of a program's arrays."""
-    header = numba.carray(user_data, 5, np.int64)
+    """nutpie's callback. `user_data` holds the addresses and lengths of a program's arrays.
+
+    Last comes the table of a `Straightened` change of coordinates, if it has any knots.
+    """
+    header = numba.carray(user_data, 7, np.int64)
     code = numba.carray(_pointer(header[0]), (header[1], 5), np.uint32)
     r = numba.carray(_pointer(header[2]), header[3], np.float64).copy()
     d = np.int64(dim)
     results = numba.carray(_pointer(header[4]), d + 1, np.uint32)
+    knots, width = header[6], d * d + d - 1
+    table = numba.carray(_pointer(header[5]), knots * (1 + 4 * width), np.float64)
+    frame, piece = np.empty(2 * width if knots else 0), 0  # the spline's values, then its slopes
     for i in range(d):
         r[i] = point[i]
+    if knots:
+        while piece + 1 < knots and table[piece + 1] <= point[0]:
+            piece += 1
+        t = point[0] - table[piece]
+        for i in range(width):
+            k = knots + 4 * (piece * width + i)
+            frame[i] = ((table[k] * t + table[k + 1]) * t + table[k + 2]) * t + table[k + 3]
+            frame[width + i] = (3 * table[k] * t + 2 * table[k + 1]) * t + table[k + 2]
+        for i in range(d):
+            r[i] = frame[i]
+        for j in range(1, d):
+            offset = point[j] * math.exp(frame[d * d + j - 1])
+            for i in range(d):
+                r[i] += frame[j * d + i] * offset
     for i in range(len(code)):
         op, a, b = code[i, 0], r[code[i, 2]], r[code[i, 3]]
         if op == Op.MUL:
@@ -210,6 +230,20 @@ def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int
         gradient[i] = r[results[i + 1]]
         if not math.isfinite(gradient[i]):
             return 3
+    if knots:
+        along = 0.0
+        for j in range(d):
+            pull = turn = 0.0
+            for i in range(d):
+                pull += frame[j * d + i] * r[results[i + 1]]
+                turn += frame[width + j * d + i] * r[results[i + 1]]
+            if j:
+                log_scale, widening = frame[d * d + j - 1], frame[width + d * d + j - 1]
+                gradient[j] = pull * math.exp(log_scale)
+                turn = (turn + pull * widening) * math.exp(log_scale) * point[j] + widening
+                logp[0] += log_scale
+            along += turn
+        gradient[0] = along
     return 0 if math.isfinite(logp[0]) else 4
 
 
