@@ -1,0 +1,80 @@
+"""Whether a fit can be trusted: its counts against the data, and its sampler."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from undercount.inference.checks import Check
+from undercount.inference.results import Fit
+from undercount.models.text import people
+from undercount.plots import canvas as c
+from undercount.plots.distributions import tree_of
+from undercount.plots.lettering import short
+
+_MOST_CELLS = 16
+
+
+def check(result: Check, *, ax: Axes | None = None) -> Figure:
+    """Observed against fitted counts, with predictive intervals.
+
+    A large table shows the 16 cells with the largest residuals.
+    """
+    c.require(result, Check, "the result of check")
+    table = result.table.loc[result.table["residual"].abs().nlargest(_MOST_CELLS).index]
+    table = table.sort_index()
+    y, observed = np.arange(len(table)), table["observed"].to_numpy()
+    inside = table["observed"].between(table["lower"], table["upper"]).to_numpy()
+    names = [
+        f"{short(s, 18)} {p}".strip()
+        for s, p in zip(table["stratum"], table["pattern"], strict=True)
+    ]
+    with c.canvas(ax, 1.3 + 0.23 * len(table)) as ax:
+        level = f"{100 * result.fit.settings.level:g}% predictive interval"
+        ax.hlines(y, table["lower"], table["upper"], c.PALE, linewidth=8, label=level)
+        ax.plot(table["fitted"], y, "|", color=c.BLUE, markersize=12, mew=2, label="fitted")
+        ax.plot(observed[inside], y[inside], "o", color=c.INK, markersize=4, label="observed")
+        if not inside.all():
+            ax.plot(observed[~inside], y[~inside], "X", color=c.RED, label="observed, outside")
+        c.name_ticks(ax.yaxis, y.tolist(), names)
+        part = f" (the {len(table)} worst of {len(result.table):,})"
+        ax.set_xlabel("People with each pattern" + part * (len(table) < len(result.table)))
+        ax.set_ylim(len(table) - 0.5, -0.5)
+        c.plain_numbers(ax.xaxis)
+        c.legend(ax, 2)
+    return c.figure_of(ax)
+
+
+def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:
+    """The draws of N, chain after chain, with divergences, R-hat and the effective sample.
+
+    Healthy chains look alike and do not drift. ArviZ draws more from `fit.datatree`.
+    """
+    tree, d = tree_of(fit), fit.diagnostics
+    draws = np.asarray(tree["posterior"].dataset["N"].values)
+    diverging = np.ravel(tree["sample_stats"].dataset["diverging"].values).astype(bool)
+    chains, length = draws.shape
+    with c.canvas(ax, 2.8) as ax:
+        for i, chain in enumerate(draws):
+            colour = c.GREY if i % 2 else c.BLUE
+            ax.plot(i * length + np.arange(length), chain, color=colour, linewidth=0.4)
+        if diverging.any():
+            where = np.flatnonzero(diverging)
+            ax.plot(where, draws.ravel()[where], "X", color=c.RED, markersize=5, gid="divergence")
+        log, bottom, top = c.span([draws.min(), draws.max()])
+        ax.set(yscale="log" if log else "linear", ylim=(bottom, top), xlim=(0, draws.size))
+        c.plain_numbers(ax.yaxis)
+        middles = ((np.arange(chains) + 0.5) * length).tolist()
+        c.name_ticks(
+            ax.xaxis, middles, [f"{'chain ' * (chains < 7)}{i + 1}" for i in range(chains)]
+        )
+        ax.set_ylabel("Draws of N")
+        ax.set_title(
+            f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])}, "
+            f"{d['divergences']} divergences"
+            + "\nNo estimate: only the priors hold these draws down"
+            * (fit.estimate is None),
+            fontsize=10,
+        )
+    return c.figure_of(ax)

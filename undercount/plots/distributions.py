@@ -1,0 +1,143 @@
+"""Posteriors, and the priors that they came from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from undercount.inference.checks import prior_values
+from undercount.inference.describe import limits
+from undercount.inference.fitting import separate
+from undercount.inference.results import Fit
+from undercount.models.counts import Array
+from undercount.models.design import bind
+from undercount.models.errors import NotApplicable, UndercountError
+from undercount.models.parameters import Parameter
+from undercount.models.text import people
+from undercount.plots import canvas as c
+from undercount.plots.lettering import short
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_PANELS = 12
+
+
+def tree_of(fit: Fit) -> xr.DataTree:
+    c.require(fit, Fit, "a fit")
+    if fit.datatree is None:
+        raise NotApplicable(f"This plot needs posterior draws: fit by nuts, not {fit.method}.")
+    return fit.datatree
+
+
+def posterior(fit: Fit, *, ax: Axes | None = None) -> Figure:
+    """The posterior of N, with its median, its interval and the number seen.
+
+    Where the fit withholds its estimate, only the lower limit is drawn.
+    """
+    draws, N = np.ravel(tree_of(fit)["posterior"].dataset["N"].values), fit.N
+    seen = fit.counts.observed
+    with c.canvas(ax, 2.8) as ax:
+        c.mark_seen(ax, seen)
+        ax.set_yticks([])
+        ax.spines["left"].set_visible(False)
+        if N.estimate is None:
+            end = c.size_axis(ax, [seen, 2 * (N.lower or seen)])
+            if N.lower is not None:
+                ax.plot([N.lower, end], [0.3, 0.3], "--|", color=c.BLUE, label=limits(N))
+                c.open_arrow(ax, end, 0.3, c.BLUE)
+            words = "No estimate: the data give no upper limit"
+            ax.text(0.55, 0.55, words, transform=ax.transAxes, ha="center")
+            ax.set_ylim(0, 1)
+        else:
+            top = max(np.quantile(draws, 0.995), N.upper or 0)
+            c.size_axis(ax, [seen, top])
+            edges = _whole_edges(draws.min(), top, ax.get_xscale() == "log")
+            widths = np.diff(np.log(edges) if ax.get_xscale() == "log" else edges)
+            heights = np.histogram(draws, edges)[0] / widths / len(draws)
+            ax.stairs(heights, edges, fill=True, color=c.PALE)
+            ax.stairs(heights, edges, color=c.BLUE)
+            ax.axvline(N.estimate, color=c.BLUE, label=f"median {people(N.estimate)}")
+            if N.lower is not None and N.upper is not None:
+                words = f"{100 * fit.settings.level:g}%: {limits(N)}"
+                ax.hlines(-0.04 * heights.max(), N.lower, N.upper, c.INK, linewidth=3, label=words)
+            ax.set_ylabel("Posterior density")
+        c.legend(ax, 3 if (N.upper or 0) < 1e5 else 2)
+    return c.figure_of(ax)
+
+
+def _whole_edges(low: float, high: float, log: bool) -> Array:
+    """Bins that each hold whole values of N, since uneven ones would look like a comb."""
+    if log:
+        return np.unique(np.geomspace(low, high + 1, 60).round()) - 0.5
+    step = max(round((high - low) / 50), 1)
+    return np.asarray(np.arange(low, high + step + 1, step) - 0.5)
+
+
+def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """Each parameter's prior against its posterior. Where the two agree, the data said nothing.
+
+    `parameter` is a name such as `phi`, or a group such as `p`. The default is the parameters of
+    dependence, or the capture rates if there are none. Each gets a panel, so `ax` takes only one.
+    """
+    tree_of(fit)
+    design = fit._design()
+    if design.pooled:
+        raise NotApplicable("Under partial pooling the priors are for the strata's common centre.")
+    if fit.estimate is None:
+        raise NotApplicable("This fit has no estimate, so its parameters have none either.")
+    if parameter is None:
+        chosen = [p for p in design.free if p.column is None] or design.free
+    else:
+        chosen = [p for p in design.find(parameter) if p in design.free]
+    if not chosen:
+        raise NotApplicable("Name a parameter, other than N, that the fit left free.")
+    if ax is not None and len(chosen) > 1:
+        names = ", ".join(p.name for p in chosen)
+        raise UndercountError(f"One ax holds one parameter. Name one of: {names}.")
+    if len(chosen) > _MOST_PANELS:
+        names = ", ".join(p.name for p in chosen)
+        raise NotApplicable(f"{len(chosen)} panels are too many. Name one of: {names}.")
+    columns = min(len(chosen), 2)
+    lines = -(-len(chosen) // columns)
+    figure = c.figure_of(ax) if ax else c.new_figure(0.9 + 1.6 * lines)
+    for i, p in enumerate(chosen):
+        with c.canvas(ax or figure.add_subplot(lines, columns, i + 1)) as panel:
+            _panel(panel, fit, p)
+            if i == columns - 1:
+                c.legend(panel, 3 if columns == 1 else 2)
+    return figure
+
+
+def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
+    from undercount.inference.datatree import draws_of
+
+    after, counts = draws_of(tree_of(fit), p), fit.counts
+    # A prior may depend on its stratum's counts, as SEMWiG's does.
+    tables = map(counts.stratum, counts.strata) if separate(counts, fit.model) else []
+    designs = [bind(fit.model, table) for table in tables] or [fit._design()]
+    column = [q.symbol for q in designs[0].parameters].index(p.symbol)
+    before = [
+        prior_values(design, 40_000, np.random.default_rng(0))[:, column]
+        for design in {tuple(d.prior_rows()): d for d in designs}.values()
+    ]
+    low, high = np.quantile(after, [0.001, 0.99])
+    ends = np.quantile(before, [0.001, 0.95, 1])
+    top = ends[2] if ends[2] - ends[0] < 2 * (ends[1] - ends[0]) else ends[1]
+    edges = np.linspace(min(low, ends[0]), max(high, top), 41)
+
+    def density(x: Array) -> Array:
+        return np.asarray(np.histogram(x, edges)[0] / len(x) / np.diff(edges))
+
+    for x in before:
+        ax.stairs(density(x), edges, fill=True, color="#D0D0D0", alpha=0.8, label="prior")
+    named = 1 < after.shape[1] <= len(c.LINES)
+    for s, x in enumerate(after.T):
+        colour, dashes = c.LINES[s * named]
+        label = f"posterior, {short(counts.strata[s], 12)}" if named else "posterior"
+        ax.stairs(density(x), edges, color=colour, linestyle=dashes, linewidth=1.5, label=label)
+    ax.set(xlabel=short(p.name, 34), yticks=[])
+    ax.spines["left"].set_visible(False)
