@@ -1,0 +1,161 @@
+"""Each kind of result as the paragraphs and tables of a page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from undercount.inference.checks import Check
+from undercount.inference.comparison import Comparison
+from undercount.inference.describe import METHOD_NAMES, fit_statistics, headline, limits
+from undercount.inference.results import Estimate, Fit, codes, records
+from undercount.inference.search import Search
+from undercount.inference.sensitivity import Sensitivity
+from undercount.models.counts import Counts
+from undercount.models.errors import FitWarning
+from undercount.models.text import number, people
+from undercount.plots.lettering import model_names
+from undercount.reporting.blocks import Table, Text, capital, listed, warned
+
+Shown = list[Text | Table]
+MOST_ROWS = 40
+
+
+def _first(rows: Sequence[Sequence[str]], align: str, what: str, most: int = MOST_ROWS) -> Shown:
+    note = Text(f"The table shows {most} of {len(rows) - 1:,} {what}.", "note")
+    return [Table(rows[: most + 1], align), *[note] * (len(rows) > most + 1)]
+
+
+def _estimate(x: Estimate) -> str:
+    return "none" if x.estimate is None else people(x.estimate)
+
+
+def _warnings(names: Sequence[str], fits: Sequence[Fit | None]) -> list[Text]:
+    """Every warning once, with all the fits that it concerns."""
+    where: dict[FitWarning, list[str]] = {}
+    for name, fit in zip(names, fits, strict=True):
+        for warning in dict.fromkeys(fit.warnings) if fit else ():
+            where.setdefault(warning, []).append(name)
+    return [
+        Text(
+            w.message,
+            "warning",
+            f"Warning ({w.code}) for {'every row' if 1 < len(who) == len(names) else listed(who)}",
+        )
+        for w, who in where.items()
+    ]
+
+
+def of_counts(counts: Counts) -> Shown:
+    split, k = 0 < len(counts.strata) <= 4, len(counts.lists)
+    columns = counts.table if split else counts.table.sum(0, keepdims=True)
+    rows = [["on exactly these lists", *(counts.strata if split else ["people"])]]
+    for j in np.argsort(-columns.sum(0), kind="stable") if k > 3 else range(columns.shape[1]):
+        names = [name for name, on in zip(counts.lists, counts.patterns[j], strict=True) if on]
+        rows.append([" + ".join(names), *map(people, columns[:, j])])
+    shown = _first(rows, "<" + ">" * len(columns), "patterns, the commonest first", 16)
+    return [*shown, *(Text(note, "note") for note in counts.notes)]
+
+
+def of_comparison(comparison: Comparison, verdicts: bool) -> Shown:
+    fits, names = comparison.fits, model_names(comparison.fits)
+    long = [(f.model.label, n) for f, n in zip(fits, names, strict=True) if n != f.model.label]
+    shown: Shown = []
+    for line in comparison.findings if verdicts else ():
+        for label, name in sorted(long, key=lambda pair: -len(pair[0])):
+            line = line.replace(label, name)
+        shown.append(Text(line))
+    rows = [["model", "estimate", "interval", "deviance (df)", "AIC", "warnings"]]
+    for name, f in zip(names, fits, strict=True):
+        scores = ["", ""] if f.aic is None else [f"{f.deviance:z.1f} ({f.df:,})", f"{f.aic:.1f}"]
+        rows.append([name, _estimate(f.N), limits(f.N), *scores, codes(f)])
+    shown += [Table(rows, "<>>>><"), *_warnings(names, fits)]
+    rows = [["model", "what it assumes"]]
+    rows += [
+        [name, f"{capital(f.model.title)} ({METHOD_NAMES[f.method]}). {f.assumption}"]
+        for name, f in zip(names, fits, strict=True)
+    ]
+    grouped: dict[str, list[str]] = {}
+    for name, why in comparison.left_out.items():
+        grouped.setdefault(why, []).append(name)
+    reasons = " ".join(f"{', '.join(who)}: {why}" for why, who in grouped.items())
+    return [*shown, Table(rows, "<<"), *[Text(reasons, "note", "Left out")] * bool(reasons)]
+
+
+def of_fit(fit: Fit, parameters: bool = True) -> Shown:
+    shown: Shown = [Text(" ".join(f"{x.rstrip('.')}." for x in headline(fit)))]
+    shown += [Text(fit.assumption, label="Assumes"), *warned(fit.warnings)]
+    if fit.strata:
+        seen = dict(zip(fit.counts.strata, fit.counts.table.sum(1).tolist(), strict=True))
+        order = sorted(seen, key=lambda s: -seen[s]) if len(seen) > MOST_ROWS else seen
+        rows = [["stratum", "seen", "estimate", "interval"]]
+        rows += [
+            [s, people(seen[s]), _estimate(fit.strata[s]), limits(fit.strata[s])] for s in order
+        ]
+        shown += _first(rows, "<>>>", "strata, the largest first")
+    found = {k: x for k, x in fit.parameters.items() if x.estimate is not None}
+    if parameters and 0 < len(found) <= 20:
+        meaning = {name: words for name, _, words in fit._design().prior_rows()}
+        meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
+        rows = [["parameter", "estimate", "interval", "meaning"]]
+        rows += [
+            [k, number(x.estimate), limits(x, number), meaning.get(k, "")] for k, x in found.items()
+        ]
+        width = 3 + any(row[3] for row in rows[1:])
+        shown.append(Table([row[:width] for row in rows], "<>><"[:width]))
+    how = f"{fit.model.label}; {METHOD_NAMES[fit.method]}."
+    return [*shown, Text(" ".join([how, *fit_statistics(fit)]), "note")]
+
+
+def of_sensitivity(study: Sensitivity) -> Shown:
+    varied = study.varied.replace("_", " ")
+    values = [p.value if isinstance(p.value, str) else f"{p.value:.4g}" for p in study.points]
+    rows = [[varied, "estimate", "interval", "notes"]]
+    for value, p in zip(values, study.points, strict=True):
+        N = p.fit.N if p.fit and not p.reason else None
+        sizes = [_estimate(N), limits(N)] if N else ["-", "-"]
+        rows.append([value, *sizes, p.reason or codes(p.fit)])
+    width = 3 + any(row[3] for row in rows[1:])
+    places = values if varied == "priors" else [f"{varied} {x}" for x in values]
+    shown: Shown = [
+        Text(" ".join(study.findings).replace("odds_ratio", "the odds ratio")),
+        Table([row[:width] for row in rows], "<>><"[:width]),
+        *_warnings(places, [None if p.reason else p.fit for p in study.points]),
+    ]
+    if varied == "priors":
+        used = [f"{p.value}: {p.fit.model.label}." for p in study.points[1:] if p.fit]
+        return [*shown, Text(" ".join(used), "note", "Priors")]
+    return [*shown, Text(f"{study.model.label}; {METHOD_NAMES[study.settings.method]}.", "note")]
+
+
+def of_search(search: Search) -> Shown:
+    rows = [["estimate", "ΔAIC", "weight", "pairs of lists that interact"]]
+    rows += [
+        [
+            people(r["estimate"]),
+            f"{r['delta']:.1f}",
+            f"{r['weight']:.0%}",
+            r["terms"].replace(",", ", ") or "none",
+        ]
+        for r in records(search.table[search.table["status"] == ""].head(6))
+    ]
+    return [
+        Text(
+            f"The best of {len(search.table):,} models gives {people(search.selected.estimate)}. "
+            f"Taking it as true would claim {limits(search.best.N)}. Repeating the search on "
+            f"resampled tables gives {limits(search.selected)}. The average over models is "
+            f"{people(search.averaged.estimate)} ({limits(search.averaged)})."
+        ),
+        Table(rows, ">>><"),
+        *warned(search.best.warnings),
+        Text(
+            f"{search.replicates_without_estimate} of {search.replicates} resampled tables had no "
+            f"estimate.{' The strata are merged.' * bool(search.best.counts.strata)}",
+            "note",
+        ),
+    ]
+
+
+def of_check(check: Check) -> Shown:
+    return [Text(check.finding)]

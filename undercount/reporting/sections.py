@@ -1,0 +1,267 @@
+"""The report's sections, in order, with the words that explain each."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import undercount as uc
+from undercount.inference.describe import METHOD_NAMES, limits, percent
+from undercount.inference.fitting import separate
+from undercount.inference.results import Fit
+from undercount.models.text import people
+from undercount.reporting import results
+from undercount.reporting.analysis import Analysis, is_open
+from undercount.reporting.blocks import (
+    Block,
+    Code,
+    Heading,
+    Picture,
+    Result,
+    Section,
+    Table,
+    Text,
+    capital,
+)
+from undercount.reporting.finding import between, finding, name_of
+from undercount.reporting.steps import is_built_in
+
+_LONGEST_CODE = 200_000  # characters of counts that a page will carry
+_SWEEPS = {
+    "two": "The odds ratio is how many times higher the odds of being on one list are for people "
+    "on the other. At 1 the lists are independent. Every value fits the counts equally well.",
+    "odds_ratio": "Three lists show how each pair depends, but not whether the third list changes "
+    "that. This is the model with every pair (llm1) when the third list multiplies a pair’s odds "
+    "ratio by the factor shown. Every value fits the counts equally well.",
+    "phi": "phi is how many times likelier a list is to find someone on an earlier list than "
+    "someone new. At 1 the lists are independent.",
+    "upsilon": "upsilon multiplies the chance of being on a list in period 2 for those on it in "
+    "period 1. The robust design takes it to be 1. The counts cannot estimate it, and at most "
+    "rule out extreme values.",
+}
+
+
+def sections(a: Analysis) -> list[Section]:
+    return [
+        Section("finding", "Finding", finding(a)),
+        Section("data", "The data", _data(a)),
+        Section("models", "Models compared", _comparison(a)),
+        Section("main", "The main model" if a.named else "One model in detail", _main(a)),
+        Section("sensitivity", "Sensitivity", _sensitivity(a)),
+        Section("checks", "Checks", _checks(a)),
+        Section("completeness", "Completeness of each list", _completeness(a)),
+        Section("methods", "Methods", _methods(a)),
+        Section("reproduce", "To reproduce this", _reproduce(a)),
+    ]
+
+
+def _step(
+    a: Analysis, name: str, show: Callable[[Any], Sequence[Text | Table]], *pictures: Picture
+) -> list[Block]:
+    """A step's result and pictures, or why there are none."""
+    step = a.steps.done[name]
+    if step.problem:
+        return [Text(step.problem, "missing", "Not done")]
+    return [Result(name, show(step.result)), *pictures]
+
+
+def _lists(a: Analysis) -> str:
+    return ("; " if "," in "".join(a.counts.lists) else ", ").join(a.counts.lists)
+
+
+def _data(a: Analysis) -> list[Block]:
+    counts = a.counts
+    strata = f", in {len(counts.strata):,} strata" * (len(counts.strata) > 1)
+    caption = "How the lists overlap." + " Areas are not to scale." * (len(counts.lists) <= 3)
+    return [
+        Text(
+            f"{people(counts.observed)} were seen on {len(counts.lists)} lists{strata}. The less "
+            "the lists overlap, the more they are likely to have missed."
+        ),
+        *_step(a, "counts", results.of_counts, Picture("overlap", "counts", caption)),
+    ]
+
+
+def _comparison(a: Analysis) -> list[Block]:
+    about = (
+        "Each model is a different assumption about how the lists depend on each other. A lower "
+        "AIC means a better fit to the people seen, and gaps under 2 mean little. A deviance far "
+        "above its degrees of freedom (df) means a poor fit."
+    )
+    two = len(a.counts.lists) == 2
+    if two:
+        about = (
+            "Each model is a different assumption about how the two lists depend on each other. "
+            "The counts cannot choose between them, and neither can AIC."
+        )
+    elif a.robust:
+        about += (
+            " Only the robust design allows that a list cannot reach everyone. The others can fit "
+            "the same counts as well and give a far larger total, so AIC cannot decide that."
+        )
+    if a.comparison and any(f.model.pooling == "complete" for f in a.comparison.fits):
+        about += " The strata are merged for this comparison."
+    caption = "The total under each model. An open arrow means that the data give no upper limit."
+    verdicts = not (two or a.robust)
+    picture = Picture("forest", "comparison", caption)
+    return [
+        Text(about),
+        *_step(a, "comparison", lambda x: results.of_comparison(x, verdicts), picture),
+    ]
+
+
+def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
+    shown = fit is not None and 1 < len(fit.strata) <= 24
+    return [Picture("forest", step, "The total in each stratum.")] * shown
+
+
+def _has_curve(fit: Fit) -> bool:
+    one_total = not separate(fit.counts, fit.model) and fit.model.fixed.get("N") is None
+    return one_total and fit.method in ("mle", "conditional", "integrated")
+
+
+def _main(a: Analysis) -> list[Block]:
+    fit, blocks, pictures = a.fit, list[Block](), _by_stratum(a.fit, "fit")
+    if fit and not a.named:
+        blocks.append(
+            Text(
+                f"No main model was named, so {name_of(fit, a)} serves as the example here and in "
+                "the checks. That is no evidence that it is the right one."
+            )
+        )
+    if fit and fit.method == "nuts" and fit.estimate is not None:
+        pictures.append(Picture("posterior", "fit", "How probable each total is under this model."))
+        design = fit._design()
+        if not design.pooled and 0 < sum(p.column is None for p in design.free) <= 6:
+            caption = "The dependence before and after seeing the data. Where the two agree, the "
+            pictures.append(Picture("prior_posterior", "fit", f"{caption}data said nothing."))
+    elif fit and _has_curve(fit):
+        caption = "How well each total explains the counts under this model."
+        pictures.append(Picture("likelihood", "fit", caption))
+    blocks += _step(a, "fit", results.of_fit, *pictures)
+    if "by_stratum" in a.steps.done:
+        other = a.steps["by_stratum"]
+        pooled = other is not None and other.model.pooling == "partial"
+        blocks.append(Heading("With strata borrowing from each other" if pooled else "By stratum"))
+        pictures = _by_stratum(other, "by_stratum")
+        blocks += _step(a, "by_stratum", lambda x: results.of_fit(x, False), *pictures)
+    return blocks
+
+
+def _sensitivity(a: Analysis) -> list[Block]:
+    blocks: list[Block] = []
+    if "search" in a.steps.done:
+        blocks += [
+            Heading("To the choice of model"),
+            Text("A search by AIC through log-linear models in which lists interact in pairs."),
+            *_step(a, "search", results.of_search),
+        ]
+    if "sweep" in a.steps.done:
+        blocks.append(Heading("To the dependence assumed"))
+        if sweep := a.steps["sweep"]:
+            two = sweep.varied == "odds_ratio" and len(a.counts.lists) == 2
+            blocks.append(Text(_SWEEPS["two" if two else sweep.varied]))
+        picture = Picture("sensitivity", "sweep", "The total as the assumption changes.")
+        blocks += _step(a, "sweep", results.of_sensitivity, picture)
+        if a.robust and a.fit and a.fit.estimate is not None and not a.fit.strata:
+            caption = (
+                "How far off each estimator would be in a population like this one. The classic "
+                "estimator ignores that the lists cover different people."
+            )
+            blocks.append(Picture("robust_bias", "fit", caption))
+    if "priors" in a.steps.done:
+        picture = Picture("sensitivity", "priors", "The total under other priors.")
+        blocks += [Heading("To the priors"), *_step(a, "priors", results.of_sensitivity, picture)]
+    return blocks or [Text("No assumption could be varied.", "missing", "Not done")]
+
+
+def _checks(a: Analysis) -> list[Block]:
+    if a.fit is None:
+        return [Text("There is no fit to check.", "missing", "Not done")]
+    caption = (
+        "Observed counts against those that the model expects. A pattern has a 1 for each list "
+        f"that a person is on, in the order {_lists(a)}."
+    )
+    blocks = [
+        Text(
+            f"Does {name_of(a.fit, a)} reproduce the counts? Failing this counts against a model. "
+            "Passing does not show that it is right about the people unseen."
+        ),
+        *_step(a, "check", results.of_check, Picture("check", "check", caption)),
+    ]
+    if a.fit.method == "nuts":
+        caption = "The sampler’s draws. The chains should look alike, with R-hat below 1.01."
+        blocks.append(Picture("diagnostics", "fit", caption))
+    return blocks
+
+
+def _completeness(a: Analysis) -> list[Block]:
+    fits = [a.fit] if a.named and a.fit else a.plausible
+    sizes = a.counts.list_sizes
+    basis = "the main model" if a.named else "the models in the finding"
+    if not fits:
+        return [Text("It needs an estimate of the total.", "missing", "Not done")]
+    rows = [["list", "people", "completeness", "interval"]]
+    for name, size in sizes.items():
+        shares = [f.completeness[name] for f in fits]
+        quoted = [x.estimate for x, f in zip(shares, fits, strict=True) if not is_open(f)]
+        lowers = [x.lower for x in shares if x.upper is not None]
+        upper = max((x.upper for x in shares if x.upper is not None), default=None)
+        lower = None if None in lowers else min(filter(None, lowers), default=0.0)
+        reach = "-" if upper is None else limits(uc.Estimate(None, lower, upper), percent)
+        estimate = between(quoted, percent) or "none"
+        rows.append([name, people(size), estimate, reach])
+    endless = " Where the total has no upper limit, completeness has no lower one."
+    text = f"The share of the whole population that each list holds, under {basis}."
+    return [Text(text + endless * any(f.N.upper is None for f in fits)), Table(rows, "<>>>")]
+
+
+def _methods(a: Analysis) -> list[Block]:
+    fit, fits = a.fit, list(a.comparison.fits if a.comparison else ())
+    lines = [
+        f"The size of the population was estimated by capture-recapture from {len(a.counts.lists)} "
+        f"lists ({_lists(a)}) with undercount {uc.__version__}."
+    ]
+    if fit:
+        role = "The main model" if a.named else "No main model was chosen. The model examined"
+        lines.append(
+            f"{role} was {name_of(fit, a)} ({fit.model.title}): {METHOD_NAMES[fit.method]}, with "
+            f"a {100 * a.level:g}% {fit.N.interval} interval."
+        )
+        if fit.method == "nuts":
+            lines.append(f"It used {fit.settings.chains} chains of {fit.settings.draws:,} draws.")
+    if fits:
+        lines.append(
+            f"{len(fits)} models were compared, by conditional maximum likelihood and AIC where "
+            "the data identify them, and otherwise in closed form or under their default priors."
+        )
+    blocks: list[Block] = [Text(" ".join(lines))]
+    if fit and fit.method == "nuts":
+        blocks.append(
+            Table([("parameter", "prior", "meaning"), *fit._design().prior_rows()], "<<<")
+        )
+    used = [f.model for f in [*fits, *filter(None, [fit])]]
+    used += [a.steps["sweep"].model] if a.steps["sweep"] else []
+    used += [a.steps["search"].best.model] if a.steps["search"] else []
+    sources: dict[str, dict[str, None]] = {}
+    for model in used:
+        if model.citation:
+            sources.setdefault(model.citation, {})[model.name] = None
+    rows = [(", ".join(names), f"{capital(x)}.") for x, names in sources.items()]
+    return [*blocks, *[Table([("model", "source"), *rows], "<<")] * bool(rows)]
+
+
+def _reproduce(a: Analysis) -> list[Block]:
+    versions = [f"{name} {version(name)}" for name in ("pymc", "pytensor", "nutpie", "numpy")]
+    text = (
+        f"Made with undercount {uc.__version__}, Python {platform.python_version()}, "
+        f"{', '.join(versions)}, and the seed {a.seed}."
+    )
+    if a.fit and not is_built_in(a.fit.model):
+        text += f" {type(a.fit.model).__name__} is the analyst’s own class: define it first."
+    counts, *rest = (step.code for step in a.steps.done.values() if step.code)
+    if len(counts) > _LONGEST_CODE:
+        counts = "counts = uc.read_counts(...)  # too large to repeat here"
+    return [Text(text), Code("\n".join(["import undercount as uc", "", counts, *rest]))]

@@ -1,0 +1,104 @@
+"""A report's calls to the public API, each kept with the Python that repeats it."""
+
+from __future__ import annotations
+
+import dataclasses
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import undercount as uc
+from undercount.inference import progress
+from undercount.models import registry
+from undercount.models.base import Model
+from undercount.models.counts import Counts, pattern_names
+from undercount.models.errors import UndercountError
+
+
+@dataclass(frozen=True)
+class Step:
+    """`code` assigns `result` to `name`. A step that gave none has a `problem` instead."""
+
+    name: str
+    code: str = ""
+    result: Any = None
+    problem: str = ""
+
+
+class Steps:
+    """The steps so far, by name. The first is `counts`."""
+
+    def __init__(self, counts: Counts) -> None:
+        self.done = {"counts": Step("counts", _counts_code(counts), counts)}
+
+    def __getitem__(self, name: str) -> Any:
+        """The step's result, or None."""
+        return self.done[name].result if name in self.done else None
+
+    def run(self, name: str, function: str, *args: Any, **options: Any) -> Any:
+        """Call `uc.function`, and let its errors through."""
+        with progress.task(f"Running {function}"):
+            result = getattr(uc, function)(*args, **options)
+        words = [*map(self._code, args), *(f"{k}={self._code(x)}" for k, x in options.items())]
+        code = f"{name} = uc.{function}({', '.join(words)})"
+        if len(code) > 88:
+            code = f"{name} = uc.{function}(\n" + "".join(f"    {w},\n" for w in words) + ")"
+        self.done[name] = Step(name, code, result)
+        return result
+
+    def attempt(self, name: str, function: str, *args: Any, **options: Any) -> Any:
+        """As `run`, but a failure is recorded and gives None."""
+        try:
+            return self.run(name, function, *args, **options)
+        except Exception as error:  # one part must not cost the reader the others
+            self.skip(name, explain(error))
+            return None
+
+    def skip(self, name: str, why: str) -> None:
+        self.done[name] = Step(name, problem=why)
+
+    def _code(self, value: Any) -> str:
+        for step in self.done.values():
+            if step.result is value and value is not None:
+                return step.name
+        if isinstance(value, list):
+            return f"[{', '.join(map(self._code, value))}]"
+        return _model_code(value) if isinstance(value, Model) else _literal(value)
+
+
+def explain(error: Exception) -> str:
+    known = isinstance(error, UndercountError)
+    return str(error) if known else f"It failed ({type(error).__name__}): {error}"
+
+
+def is_built_in(model: Model) -> bool:
+    return type(model) in registry.MODELS.values()
+
+
+def _literal(value: Any) -> str:
+    return repr(value.item() if hasattr(value, "item") else value)
+
+
+def _model_code(model: Model) -> str:
+    options = model.to_dict()
+    given = [
+        f"{f.name}={_literal(options[f.name])}"
+        for f in dataclasses.fields(model)
+        if getattr(model, f.name) != ({} if f.name in ("priors", "fixed") else f.default)
+    ]
+    return f"{'uc.' * is_built_in(model)}{type(model).__name__}({', '.join(given)})"
+
+
+def _counts_code(counts: Counts) -> str:
+    patterns = pattern_names(counts.patterns)
+
+    def cells(row: list[int], indent: str) -> str:
+        pairs = ", ".join(f"{p!r}:{x}" for p, x in zip(patterns, row, strict=True) if x)
+        return "{" + textwrap.fill(pairs, 72).replace(":", ": ").replace("\n", f"\n{indent}") + "}"
+
+    rows = counts.table.tolist()
+    table = cells(rows[0], " " * 5)
+    if counts.strata:
+        lines = (f"{s!r}: {cells(x, ' ' * 12)}," for s, x in zip(counts.strata, rows, strict=True))
+        table = "{\n" + "".join(f"        {line}\n" for line in lines) + "    }"
+    return f"counts = uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"
