@@ -86,7 +86,8 @@ def test_venn_puts_each_count_inside_exactly_its_circles():
 
     found = {region(t): t.get_text() for t in ax.texts if t.get_text().isdigit()}
     assert found == {
-        "111": "123", "110": "127", "101": "94", "011": "37", "100": "189", "010": "41", "001": "54",
+        "111": "123", "110": "127", "101": "94", "011": "37",
+        "100": "189", "010": "41", "001": "54",
     }  # fmt: skip
 
 

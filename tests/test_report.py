@@ -50,7 +50,16 @@ def test_every_warning_of_every_model_is_given_in_full(report):
     page = report(CENSUS)
     warnings = [w for fit in uc.compare(CENSUS, seed=1).fits for w in fit.warnings]
     assert len(warnings) >= 5
-    assert all(w.message in page["models"] for w in warnings)
+    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
+
+
+def test_many_warnings_are_grouped_and_none_is_lost(report):
+    cells = {"large": CENSUS.cells, "tiny": {"101": 1, "100": 1}}
+    counts = uc.Counts.from_cells(cells)
+    page = report(counts, model="llm2", method="conditional")
+    warnings = [w for fit in uc.compare(counts, seed=1).fits for w in fit.warnings]
+    assert len(warnings) > 10 >= page["models"].count("Warning")
+    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
 
 
 def test_two_lists_lead_with_a_range(report):

@@ -21,6 +21,7 @@ from undercount.plots.lettering import make_literal
 BLUE, RED, PALE, GREY, INK = "#0072B2", "#D55E00", "#BBD9EC", "#767676", "#222222"
 LINES = ((BLUE, "-"), (RED, "--"), (INK, "-."), (GREY, ":"))
 WIDTH = 5.4
+_LOG_TICKS = ((8, (1, 1.5, 2, 3, 5, 7)), (150, (1, 2, 5)), (np.inf, (1,)))  # by the range covered
 
 
 class Plot(Figure):
@@ -75,10 +76,10 @@ def plain_numbers(axis: Axis) -> None:
     """Ticks such as 12,000 and 0.5, on a linear or a logarithmic axis whose limits are set."""
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 5 * low:
-        steps = (1, 2, 5) if high < 150 * low else (1,)
+        steps = next(x for most, x in _LOG_TICKS if high < most * low)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
     else:
-        bins = 3 if high > 1e7 else 5
+        bins = 3 if high > 1e7 else 5 if high > 1e4 else 6
         axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=high > 10))
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.12g}"))

@@ -35,11 +35,10 @@ def likelihood(fits: Fit | Sequence[Fit], *, ax: Axes | None = None) -> Figure:
     curves, floor = [likelihood_curve(fit) for fit in fits], -cut - 2.5
     shown = [x for curve in curves for x in curve.loc[curve["log_likelihood"] > floor, "N"]]
     seen = {fit.counts.observed for fit in fits}
+    names = model_names(fits) if fits[1:] else [fits[0].model.name]
     with c.canvas(ax, 3.3) as ax:
         c.size_axis(ax, [*shown, *seen])
-        for fit, name, curve, (colour, dashes) in zip(
-            fits, model_names(fits), curves, c.LINES, strict=False
-        ):
+        for fit, name, curve, (colour, dashes) in zip(fits, names, curves, c.LINES, strict=False):
             x, y = curve["N"].to_numpy(), curve["log_likelihood"].to_numpy()
             how = fit.settings.weight or fit.method
             label = f"{name}, {how}" + ": no estimate" * (fit.estimate is None)

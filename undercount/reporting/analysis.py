@@ -11,7 +11,7 @@ from undercount.inference.comparison import Comparison
 from undercount.inference.results import Fit, codes
 from undercount.inference.settings import resolve
 from undercount.models import registry
-from undercount.models.base import MAX_ENUMERATED, Model
+from undercount.models.base import Model
 from undercount.models.counts import Counts
 from undercount.models.design import bind
 from undercount.models.errors import UndercountError, unknown
@@ -22,6 +22,7 @@ _OF_MAIN = ("priors", "fixed", "method")
 _OF_DATA = ("ratio", "independent", "pooling")
 _OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms")
 _APART = 8  # more strata than this are merged for comparing models
+_SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
 _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 
@@ -165,8 +166,8 @@ def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
 
 def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k, strata = a.fit, len(a.counts.lists), len(a.counts.strata)
-    if 3 < k <= MAX_ENUMERATED and not a.robust:
-        replicates = 200 if k <= 6 else 100 if k <= 8 else 20
+    if 3 < k <= _SEARCHED and not a.robust:
+        replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
     if fit is None or fit.method != "nuts":
@@ -191,7 +192,7 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     elif k <= 3:
         model = registry.get("mt" if k == 2 else "llm1")
         vary = {"odds_ratio": [0.5, 0.67, 0.8, 1, 1.25, 1.5, 2]}
-    elif k > MAX_ENUMERATED:
+    elif k > _SEARCHED:
         model, vary = registry.get("mtb"), "phi"
     else:
         return

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from undercount.models.errors import FitWarning
 
+_MOST_BOXES = 4
+
 
 @dataclass(frozen=True)
 class Text:
@@ -62,8 +64,24 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
 
-def warned(warnings: Sequence[FitWarning]) -> list[Text]:
-    return [Text(w.message, "warning", f"Warning ({w.code})") for w in dict.fromkeys(warnings)]
+def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text]:
+    """A box for each warning, with `who` it concerns. Many get a box for each code."""
+    pairs = list(dict.fromkeys(zip(warnings, who or [""] * len(warnings), strict=True)))
+    if len(pairs) <= _MOST_BOXES:
+        return [
+            Text(w.message, "warning", f"Warning ({w.code}){f' for {x}' * bool(x)}")
+            for w, x in pairs
+        ]
+    lines: dict[str, list[str]] = {}
+    advice: dict[str, dict[str, None]] = {}
+    for w, x in pairs:
+        first, _, rest = w.message.partition(". ")
+        lines.setdefault(w.code, []).append(f"\n• {f'{x}: ' * bool(x)}{first.rstrip('.')}.")
+        advice.setdefault(w.code, {})[rest] = None
+    return [
+        Text("".join(found) + "\n" + " ".join(advice[code]), "warning", f"Warnings ({code})")
+        for code, found in lines.items()
+    ]
 
 
 def capital(text: str) -> str:

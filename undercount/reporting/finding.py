@@ -58,6 +58,9 @@ def finding(a: Analysis) -> list[Block]:
         blocks += warned(a.fit.warnings)
     else:
         blocks += _cautions(a)
+    if a.fit and _fails_check(a) and "poor_fit" not in codes(a.fit):
+        text = f"{name_of(a.fit, a)} fails its check by simulation. {a.steps['check'].finding}"
+        blocks.append(Text(text, "warning", "Warning (poor_fit)"))
     return [
         *blocks,
         Text(
@@ -102,7 +105,7 @@ def _of_main(a: Analysis, fit: Fit) -> list[Block]:
         lead = f"About {people(N.estimate)} in all"
         lead += "" if N.lower is None else f" ({level}: {limits(N)})"
         doubts = {w.code for w in fit.warnings}
-        if "poor_fit" in doubts:
+        if "poor_fit" in doubts or _fails_check(a):
             lead += ", by a model that fits the counts poorly"
         elif "convergence" in doubts:
             lead += ", by a computation that had trouble"
@@ -191,13 +194,19 @@ def _of_range(a: Analysis) -> list[Block]:
     return blocks
 
 
+def _fails_check(a: Analysis) -> bool:
+    """In a sparse table the bootstrap can find a poor fit that the deviance test misses."""
+    check = a.steps["check"]
+    return check is not None and check.p_value is not None and check.p_value < 0.05
+
+
 def _all_poor(a: Analysis) -> bool:
     return all("poor_fit" in codes(f) for f in a.plausible)
 
 
 def _standing(a: Analysis) -> str:
     if all(f.aic is not None and "poor_fit" not in codes(f) for f in a.plausible):
-        return "the counts do not reject"
+        return "pass the deviance test" if _fails_check(a) else "the counts do not reject"
     return "fit least badly" if _all_poor(a) else "fit acceptably or nearly as well as the best"
 
 
@@ -223,7 +232,7 @@ def _movement(a: Analysis) -> list[Block]:
     for step in ("sweep", "priors"):
         study = a.steps[step]
         kept = [p for p in study.points if p.fit and not p.reason] if study else []
-        if not (found := between(p.fit.estimate for p in kept)):
+        if len(kept) < 2 or not (found := between(p.fit.estimate for p in kept)):
             continue
         what = "Other reasonable priors give"
         if step == "sweep":

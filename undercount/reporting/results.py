@@ -37,14 +37,8 @@ def _warnings(names: Sequence[str], fits: Sequence[Fit | None]) -> list[Text]:
     for name, fit in zip(names, fits, strict=True):
         for warning in dict.fromkeys(fit.warnings) if fit else ():
             where.setdefault(warning, []).append(name)
-    return [
-        Text(
-            w.message,
-            "warning",
-            f"Warning ({w.code}) for {'every row' if 1 < len(who) == len(names) else listed(who)}",
-        )
-        for w, who in where.items()
-    ]
+    who = ["every row" if 1 < len(x) == len(names) else listed(x) for x in where.values()]
+    return warned(list(where), who)
 
 
 def of_counts(counts: Counts) -> Shown:

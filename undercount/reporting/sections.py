@@ -162,7 +162,8 @@ def _sensitivity(a: Analysis) -> list[Block]:
         blocks.append(Heading("To the dependence assumed"))
         if sweep := a.steps["sweep"]:
             two = sweep.varied == "odds_ratio" and len(a.counts.lists) == 2
-            blocks.append(Text(_SWEEPS["two" if two else sweep.varied]))
+            merged = " The strata are merged." * (sweep.model.pooling == "complete")
+            blocks.append(Text(_SWEEPS["two" if two else sweep.varied] + merged))
         picture = Picture("sensitivity", "sweep", "The total as the assumption changes.")
         blocks += _step(a, "sweep", results.of_sensitivity, picture)
         if a.robust and a.fit and a.fit.estimate is not None and not a.fit.strata:
