@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,6 +58,19 @@ class Batch:
     def flag(self, warning: FitWarning, rows: Array) -> None:
         if rows.any():
             self.flags[warning] = rows | self.flags.get(warning, False)
+
+    def flag_parameters(
+        self, code: str, parameters: list[Parameter], which: Array, why: Callable[[Parameter], str]
+    ) -> None:
+        """Flag `which[table, parameter]`, in one warning for the parameters that share a reason."""
+        for reason in dict.fromkeys(map(why, parameters)):
+            members = [j for j, p in enumerate(parameters) if why(p) == reason]
+            rows = np.flatnonzero(which[:, members].any(1))
+            for chosen in np.unique(which[rows][:, members], axis=0):
+                names = [parameters[j].name for j, on in zip(members, chosen, strict=True) if on]
+                subject = names[0] if len(names) == 1 else f"Each of {', '.join(names)}"
+                same = (which[:, members] == chosen).all(1)
+                self.flag(FitWarning(code, f"{subject} is {reason}"), same)
 
     def refuse(self, code: str, message: str, rows: Array, value: float = np.nan) -> None:
         """Withdraw the estimates of `rows`, unless an earlier reason already has."""
@@ -123,8 +137,6 @@ def parameter_rows(p: Parameter, estimate: Array, se: Array, z: float) -> Array:
     with np.errstate(all="ignore"):
         step = np.array([-z, z]) * se[:, None]
         x = estimate[:, None]
-        if np.isfinite(high):
-            limits = 1 / (1 + (1 - x) / x * np.exp(-step / (x * (1 - x))))
-        else:
-            limits = x * np.exp(step / x) if np.isfinite(low) else x + step
+        positive = np.isfinite(low) and not np.isfinite(high)
+        limits = x * np.exp(step / x) if positive else np.clip(x + step, low, high)
     return np.column_stack([estimate, np.where(step == 0, np.nan, limits), se])

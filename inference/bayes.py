@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from undercount.inference import likelihood, progress
+from undercount.inference.batch import Batch
 from undercount.inference.datatree import to_datatree
 from undercount.inference.nuts import Draws, posterior
 from undercount.inference.results import Estimate, Fit, in_strata, qualified
@@ -21,13 +22,13 @@ from undercount.models.inputs import prepare
 
 NO_CEILING = FitWarning(
     "prior_driven",
-    "Under this model the data set no upper limit on N. The upper limit shown, and in part the "
+    "Under this model the data give no upper limit on N. The upper limit shown, and in part the "
     "estimate, come from the priors. Check them with 'undercount sensitivity'.",
 )
 PULLED = FitWarning(
     "prior_driven",
-    "Your priors move or narrow the answer well beyond what the data alone give. Report them "
-    "with it, and compare with --method mle.",
+    "The priors move or narrow the answer well beyond what the data alone give. Compare with "
+    "--method mle, and report the priors with the estimate.",
 )
 WITHHELD = FitWarning(
     "unbounded",
@@ -109,29 +110,39 @@ def _judge(design: Design, draws: Draws, settings: Settings) -> Verdict:
         warnings.append(_unidentified(single))
     if design.size.value is not None:
         return warnings, False
-    compare = informed and not design.pooled
-    asked = settings.replace(method="mle", interval="profile" if compare else None)
+    asked = settings.replace(method="mle", interval="profile", level=0.95)
     with progress.task("Checking against the likelihood"):
         batch = likelihood.estimate(
             _identified(single, draws), Tables.of(single.counts), asked, True
         )
     found = batch.warnings(0)
     if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
-        return [*warnings, NO_CEILING if informed else WITHHELD], not informed
+        void = [w for w in [model.void(single)] if w and w.code == "not_identified"]
+        return [*warnings, *void, NO_CEILING if informed else WITHHELD], not informed
     if likelihood.OPEN in found:
         warnings.append(NO_CEILING)
     elif likelihood.FLAT in found and single.identified:
         warnings.append(_unidentified(single))
-    elif compare and single.identified:
-        low, median, high = np.quantile(
-            draws.sizes.sum(-1), [*settings.tails[:1], 0.5, settings.tails[1]]
-        )
-        lower, upper = batch.lower[0, 0], batch.upper[0, 0]
-        if not lower - 1 <= median <= upper + 1 or high - low + 2 < 0.6 * (upper - lower):
-            warnings.append(PULLED)
+    elif single.identified and not design.pooled and _pulled(draws, batch, informed, design):
+        warnings.append(PULLED)
     if likelihood.POOR in found and not design.pooled:
         warnings.append(likelihood.POOR)
     return warnings, False
+
+
+def _pulled(draws: Draws, batch: Batch, informed: bool, design: Design) -> bool:
+    """Whether the posterior sits well off the likelihood, or users' priors make it much narrower.
+
+    Well off is two thirds of the way to a 95% profile limit, on the log scale of the unseen.
+    """
+    low, median, high = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
+    best, lower, upper = batch.estimate[0, 0], batch.lower[0, 0], batch.upper[0, 0]
+    sizes = np.array([best, median, lower if median < best else upper])
+    start, moved, limit = np.log1p(np.maximum(sizes - design.counts.observed, 0))
+    shifted = (
+        abs(moved - start) > 2 / 3 * abs(limit - start) and abs(median - best) > 2 + 0.05 * best
+    )
+    return bool(shifted or (informed and high - low + 2 < 0.6 * (upper - lower)))
 
 
 def _identified(design: Design, draws: Draws) -> Design:

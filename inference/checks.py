@@ -11,7 +11,14 @@ from scipy.special import xlogy
 from undercount.inference import likelihood, programs
 from undercount.inference.results import Fit, records
 from undercount.inference.settings import Settings, whole
-from undercount.inference.tables import Tables, draw, log_factors, probabilities, shown_patterns
+from undercount.inference.tables import (
+    FEW_LISTS,
+    Tables,
+    like_fitted,
+    log_factors,
+    probabilities,
+    shown_patterns,
+)
 from undercount.models.counts import Array, pattern_names
 from undercount.models.design import Design
 from undercount.models.errors import NotApplicable
@@ -47,6 +54,8 @@ class Check(Printable):
             (~self.table["observed"].between(self.table["lower"], self.table["upper"])).sum()
         )
         cells = f"{outside} of {len(self.table)} counts lie outside their predictive intervals."
+        if len(self.fit.counts.lists) > FEW_LISTS:
+            cells = "Only the patterns that occur are shown, so most lie above their fitted counts."
         if self.p_value is None:
             return f"The counts give no goodness-of-fit test of this model. {cells}"
         kind = "posterior predictive" if self.fit.method == "nuts" else "bootstrap"
@@ -209,17 +218,12 @@ def _refit(
         return batch.values, None
     simulated = np.zeros(settings.replicates)
     for row in range(len(tables)):
-        again = like_fitted(design, batch.values[row], tables.observed[row], settings, row)
+        again = like_fitted(
+            design,
+            batch.values[row],
+            tables.observed[row],
+            settings.replicates,
+            settings.rng(10, row),
+        )
         simulated += likelihood.deviance(design, again)
     return batch.values, tail_share(simulated, likelihood.deviance(design, tables, 24).sum())
-
-
-def like_fitted(
-    design: Design, values: Array, observed: Array, settings: Settings, row: int
-) -> Tables:
-    """Tables from fitted values, in populations of the size that makes `observed` the mean seen."""
-    seen = -np.expm1(log_factors(design, values[None]) @ design.unseen_exponents)
-    sizes = np.tile(observed / seen, (settings.replicates, 1))
-    if design.fractions is not None:
-        sizes = sizes.sum(1, keepdims=True) * design.fractions
-    return draw(design, values[None], sizes, settings.rng(10, row))

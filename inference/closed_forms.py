@@ -16,7 +16,7 @@ from undercount.models.design import Design
 from undercount.models.errors import FitWarning, NotApplicable
 
 _NO_OVERLAP = (
-    "Nobody is on both lists, so the data set no upper limit on N and this formula divides by "
+    "Nobody is on both lists, so the data give no upper limit on N and this formula divides by "
     "zero. Use mt with --method mle for a lower limit."
 )
 

@@ -13,8 +13,9 @@ from undercount.inference.describe import limits
 from undercount.inference.fitting import run
 from undercount.inference.results import Fit, codes, sizes_row
 from undercount.inference.settings import fresh_seed, resolve
-from undercount.models import registry
+from undercount.models import registry, terms
 from undercount.models.base import Model
+from undercount.models.bbm import independent_stratum
 from undercount.models.counts import Counts
 from undercount.models.design import bind
 from undercount.models.errors import NotApplicable, UndercountError, unknown
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 CLOSE = 2.0  # AIC differences below this do not separate models
 _GLOSSARY = {
     "boundary": "a parameter is at the edge of its range",
-    "unbounded": "the data set no upper limit",
+    "unbounded": "the data give no upper limit",
     "not_identified": "the data do not determine the model",
     "prior_driven": "the prior, not the data, sets the answer",
     "poor_fit": "the model does not reproduce the counts",
@@ -68,39 +69,49 @@ class Comparison(Printable):
     @property
     def findings(self) -> list[str]:
         """What the data can and cannot decide, in sentences."""
+        found = [f.estimate for f in self.fits if f.estimate is not None]
+        if found and len(self.fits[0].counts.lists) == 2:
+            return [
+                "Two lists cannot show how dependent they are, so the data cannot choose between "
+                f"assumptions about it. These give {_span(found)}. Choose by what you know of how "
+                "the lists were made."
+            ]
         close, lines = self.contenders, []
         sized = sorted((f for f in close if f.estimate is not None), key=lambda f: f.estimate or 0)
         if len(sized) > 1 and _disagree(sized[0], sized[-1]):
             exact = all(map(_exact, sized))
             lines.append(
-                f"The data cannot choose between {_listed([f.model.label for f in sized])}. They "
+                f"The data cannot choose between {_listed([self._name(f) for f in sized])}. They "
                 f"fit {'the counts exactly' if exact else 'about equally well'}, yet give "
                 f"{_listed([people(f.estimate) for f in sized])}. They differ in what they assume "
                 "about the people on no list, so only knowledge of how the lists were made can "
                 "decide. Report the range."
             )
         elif sized:
-            low, high = people(sized[0].estimate), people(sized[-1].estimate)
             lines.append(
-                f"{_listed([f.model.label for f in sized])} fit{'s' * (len(sized) == 1)} best, at "
-                f"{low if low == high else f'{low} to {high}'}. A good fit to the people seen does "
+                f"{_listed([self._name(f) for f in sized])} fit{'s' * (len(sized) == 1)} best, at "
+                f"{_span([f.estimate or 0 for f in sized])}. A good fit to the people seen does "
                 "not prove a model right about the people unseen."
             )
-        if endless := [f.model.label for f in close if f.estimate is None]:
+        rest = [f for f in self.fits if f.aic is not None and f.estimate and f not in close]
+        if rest := [f for f in rest if "poor_fit" not in codes(f)]:
+            lines.append(
+                f"The counts do not reject {_listed([self._name(f) for f in rest])} either, at "
+                f"{_span([f.estimate or 0 for f in rest])}."
+            )
+        if endless := [self._name(f) for f in close if f.estimate is None]:
             lines.append(
                 f"{_listed(endless)} fit{'s' * (len(endless) == 1)} as well as any model, with no "
                 "finite estimate: the data alone cannot rule out a much larger population."
             )
         if close and all("poor_fit" in codes(f) for f in close):
             lines.append("Even the best model fits poorly, so every estimate here is in doubt.")
-        found = [f.estimate for f in self.fits if f.estimate is not None]
-        if found and len(self.fits[0].counts.lists) == 2:
-            lines.insert(
-                0,
-                "Two lists cannot show how dependent they are, so the data cannot choose between "
-                f"assumptions about it. These give {people(min(found))} to {people(max(found))}.",
-            )
         return lines
+
+    def _name(self, fit: Fit) -> str:
+        """The model's label, or if that is long, its name and its row."""
+        short = len(fit.model.label) <= 24
+        return fit.model.label if short else f"{fit.model.name} [{self.fits.index(fit) + 1}]"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -111,10 +122,7 @@ class Comparison(Printable):
 
     def _page(self) -> Page:
         page = Page().say(*self.findings, strong=True)
-        names = [
-            f.model.label if len(f.model.label) <= 24 else f"{f.model.name} [{i + 1}]"
-            for i, f in enumerate(self.fits)
-        ]
+        names = [self._name(f) for f in self.fits]
         rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
         for name, f in zip(names, self.fits, strict=True):
             fit = (
@@ -157,6 +165,10 @@ def _disagree(low: Fit, high: Fit) -> bool:
     return gap > 0.1 * (low.estimate or 0) or gap > max(0.25 * (low.unseen.estimate or 0), 5)
 
 
+def _span(sizes: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys([people(min(sizes)), people(max(sizes))]))
+
+
 def _listed(words: Sequence[str]) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
@@ -187,6 +199,7 @@ def compare(
     known = {f.name for cls in registry.MODELS.values() for f in dataclasses.fields(cls)}
     for name in options.keys() - (known - {"priors", "fixed"}):
         raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
+    _check_options(counts, options)
     fits, left_out = [], dict[str, str]()
     chosen = (
         [registry.get(m) for m in models] if models else list(candidates(counts, options, left_out))
@@ -212,3 +225,11 @@ def compare(
     if not fits:
         raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
     return Comparison(tuple(fits), left_out)
+
+
+def _check_options(counts: Counts, options: dict[str, Any]) -> None:
+    """A mistyped option is an error, not a reason to leave models out."""
+    registry.get("mtb", direction=options.get("direction"), pooling=options.get("pooling"))
+    registry.get("bbm2", ratio=options.get("ratio"))
+    terms.resolve(terms.split(options.get("terms") or ()), counts.lists, ordered=True)
+    independent_stratum(options.get("independent"), counts)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from undercount.inference import likelihood, progress
-from undercount.inference.checks import like_fitted, tail_share
+from undercount.inference.checks import tail_share
 from undercount.inference.results import records
 from undercount.inference.settings import Settings, resolve
-from undercount.inference.tables import Tables
+from undercount.inference.tables import Tables, like_fitted
 from undercount.models.base import Model
 from undercount.models.counts import Counts
 from undercount.models.design import Design, bind
@@ -105,7 +105,12 @@ def likelihood_ratio(
     values = likelihood.estimate(null, tables, settings, True).values
     assert values is not None
     simulated = sum(
-        statistic(like_fitted(null, values[row], tables.observed[row], settings, row), 2)
+        statistic(
+            like_fitted(
+                null, values[row], tables.observed[row], settings.replicates, settings.rng(10, row)
+            ),
+            2,
+        )
         for row in range(len(tables))
     )
     return observed, tail_share(np.asarray(simulated), observed)

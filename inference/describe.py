@@ -62,7 +62,7 @@ def fit_statistics(fit: Fit) -> list[str]:
     if fit.aic is not None:
         lines.append(
             f"Log-likelihood {fit.log_likelihood:.3f}, deviance {fit.deviance:.3f} on {fit.df} "
-            f"degrees of freedom, AIC {fit.aic:.2f}."
+            f"degree{'s' * (fit.df != 1)} of freedom, AIC {fit.aic:.2f}."
         )
     if fit.N.se is not None:
         lines.append(f"Standard error of N: {number(fit.N.se)}.")

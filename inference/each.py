@@ -31,7 +31,7 @@ def fit_each(
     """Fit every stratum alone. Takes the options of `fit`.
 
     The frame has a row per stratum: `estimate`, `lower`, `upper`, `log_likelihood`, and the codes
-    of its `warnings`. What does not exist is NaN, and an upper limit that the data do not set is
+    of its `warnings`. What does not exist is NaN, and an upper limit that the data do not give is
     infinite. A table that cannot be fitted gets a warning and spoils no other.
 
     `executor` is a `concurrent.futures` executor, a number of processes, a Dask client, or the

@@ -10,15 +10,21 @@ from undercount.inference.newton import Optima
 from undercount.inference.optimum import Likelihood
 from undercount.models.counts import Array
 from undercount.models.design import Design
-from undercount.models.errors import FitWarning
 from undercount.models.parameters import Parameter
+
+_LOOSE = (
+    "not determined by this table (the information matrix is singular). Profile limits for N "
+    "remain usable, but a simpler model would be easier to read."
+)
 
 
 def at_boundary(design: Design, z: Array, n: Array) -> Array:
     """`[table, free parameter]`: whether it is at an end of its range, infinity included."""
     z, tiny = z[:, : len(design.free)], np.minimum(1e-6, 1e-4 / np.maximum(n, 1))[:, None]
-    bounded = np.array([p.kind in ("share", "probability") or bool(p.span) for p in design.free])
-    rate = np.array([p.column is not None for p in design.free])
+    bounded = np.array(
+        [p.kind in ("share", "probability") or bool(p.span) for p in design.free], bool
+    )
+    rate = np.array([p.column is not None for p in design.free], bool)
     # A capture rate may be tiny without being zero.
     low = np.sin(z) ** 2 < np.where(rate, 1e-3 * tiny, 1e-6)
     far_out = np.abs(z) > np.where(rate, 6 - np.log(tiny) / 2, 12)
@@ -69,13 +75,5 @@ def add_standard_errors(
             at_end = np.round(estimate, 5) if np.isfinite(p.range[1]) or p.span else endless
             estimate = np.where(loose[:, j], np.nan, np.where(edges[:, j], at_end, estimate))
             se = np.where(edges[:, j] | loose[:, j], np.nan, se)
-            batch.flag(_loose(p.name), loose[:, j])
         batch.parameters[p] = parameter_rows(p, estimate, se, z)
-
-
-def _loose(name: str) -> FitWarning:
-    return FitWarning(
-        "not_identified",
-        f"This table does not determine {name} (the information matrix is singular). Profile "
-        "limits for N remain usable, but a simpler model would be easier to read.",
-    )
+    batch.flag_parameters("not_identified", design.free, loose, lambda _: _LOOSE)

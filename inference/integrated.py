@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, stdtrit
+from scipy.special import gammaln, stdtrit
 
 from undercount.inference import programs
 from undercount.inference.batch import Batch
@@ -42,18 +42,28 @@ def log_integral(
     held = replace(design, size=replace(design.size, value=1.0))
     curved, plain = (programs.log_posterior(held, order, weight) for order in (2, 0))
     (d,), given = curved.inputs["z"], posterior_data(held)
-    packed = curved.pack(given | {"z": np.zeros(d), "N_value": sizes}, len(sizes))
-    modes = maximise(curved, packed, 20 * sizes, np.full(len(sizes), np.inf))
-    curvature, axes = np.linalg.eigh(np.nan_to_num(-modes.hessian))
-    spread = np.maximum(curvature, 0.1) ** -0.5
-    roots = np.einsum("rij,rj,rkj->rik", axes, spread, axes)
+    # Two starts, either side of zero, where a parameter's span may have a corner.
+    starts, twice = np.repeat([[-0.3] * d, [0.3] * d], len(sizes), axis=0), np.tile(sizes, 2)
+    packed = curved.pack(given | {"z": starts, "N_value": twice}, len(twice))
+    found = maximise(curved, packed, 20 * twice, np.full(len(twice), np.inf))
+    modes = found[found.value.reshape(2, -1).argmax(0) * len(sizes) + np.arange(len(sizes))]
     offsets, log_proposal = _proposal(d, points)
     logs, used = np.empty((2, len(sizes)))
     for i, size in enumerate(sizes):
-        inputs = given | {"z": modes.z[i] + offsets @ roots[i], "N_value": size}
-        terms = np.nan_to_num(plain(points, **inputs)["value"], nan=-1e300) - log_proposal
-        logs[i] = logsumexp(terms) - np.log(points) + np.log(spread[i]).sum()
-        used[i] = np.exp(2 * logsumexp(terms) - logsumexp(2 * terms)) / points
+        curvature, axes = np.linalg.eigh(np.nan_to_num(-modes.hessian[i]))
+        centre, covariance = modes.z[i], axes / np.maximum(curvature, 0.1) @ axes.T
+        for again in range(12):  # each pass uses the last one's mean and covariance
+            root = np.linalg.cholesky(covariance)
+            z = centre + offsets @ root.T
+            terms = plain(points, **given | {"z": z, "N_value": size})["value"] - log_proposal
+            terms = np.nan_to_num(terms, nan=-1e300, posinf=-1e300, neginf=-1e300)
+            weights = np.exp(terms - terms.max())
+            logs[i] = terms.max() + np.log(weights.mean()) + np.log(np.diag(root)).sum()
+            used[i] = weights.mean() ** 2 / (weights**2).mean()
+            if again and used[i] > 0.5 * 0.9**d:
+                break
+            centre, trust = np.average(z, 0, weights), 0.9 if used[i] > 0.05 else 0.3
+            covariance += trust * (np.cov(z.T, aweights=weights, ddof=0) - covariance)
     return logs - gammaln(design.counts.table + 1).sum(), used
 
 
@@ -71,6 +81,8 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
             "The integrated likelihood is a curve in one N. With two strata it needs their known "
             "--ratio; otherwise use --method nuts, which integrates the same way."
         )
+    if not design.free:
+        raise NotApplicable("Every parameter is fixed, so there is nothing to integrate. Use mle.")
     if design.size.value is not None or "N" in design.model.priors:
         raise NotApplicable("The integrated likelihood is a curve in N: leave N free of priors.")
     batch = Batch.of(np.full(tables.observed.shape, np.nan))

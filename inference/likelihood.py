@@ -8,10 +8,11 @@ from scipy.special import chdtrc, gammaln, xlogy
 from undercount.inference import programs
 from undercount.inference.batch import Batch, with_total
 from undercount.inference.information import add_standard_errors, at_boundary
+from undercount.inference.newton import Optima
 from undercount.inference.optimum import TOTAL, Likelihood
 from undercount.inference.profile import Profile, total_limits
 from undercount.inference.settings import Settings
-from undercount.inference.tables import Tables
+from undercount.inference.tables import Tables, like_fitted
 from undercount.models.counts import Array
 from undercount.models.design import Design
 from undercount.models.errors import FitWarning
@@ -24,7 +25,8 @@ RISING = FitWarning(
 )
 OPEN = FitWarning(
     "unbounded",
-    "Under this model the data set no upper limit on N. Report the lower limit, not the estimate.",
+    "Under this model N has no upper limit: any larger population fits nearly as well as the "
+    "best estimate. Rely on the lower limit alone.",
 )
 FLAT = FitWarning(
     "not_identified",
@@ -49,6 +51,22 @@ IMPOSSIBLE = (
 _TIE = 1e-4  # log-likelihoods this close are taken as equal
 
 
+def search_starts(likelihood: Likelihood, tries: int) -> Optima:
+    """Each table's best of `tries` starts, with more where they disagree or end on a boundary."""
+    every = np.arange(len(likelihood.n))
+    best, agreed = likelihood.race(every, likelihood.starts(every, range(tries)))
+    rows = np.flatnonzero(~agreed | at_boundary(likelihood.design, best.z, likelihood.n).any(1))
+    if len(rows) and _has_many_maxima(likelihood.design):
+        more = likelihood.starts(rows, range(tries, tries + 3))
+        best[rows] = likelihood.climb(rows, np.concatenate([best.z[rows][None], more]))
+    return best
+
+
+def _has_many_maxima(design: Design) -> bool:
+    """Capture rates alone, and log-linear terms, give a likelihood with one maximum."""
+    return any(p.column is None and p.kind != "real" for p in design.free)
+
+
 class Solution:
     """The maxima of a batch of tables, and what kind of maximum each is.
 
@@ -58,11 +76,12 @@ class Solution:
 
     def __init__(self, likelihood: Likelihood, tries: int, careful: bool) -> None:
         self.likelihood, every = likelihood, np.arange(len(likelihood.n))
-        self.best = likelihood.climb(every, likelihood.starts(every, range(tries)))
+        self.best = search_starts(likelihood, tries)
         self.rising, self.flat = np.zeros((2, len(every)), dtype=bool)
         self.at_infinity = np.full(len(every), -np.inf)
         troubled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
-        troubled |= careful
+        # A free multiplier such as phi often leaves a second maximum at nobody unseen.
+        troubled |= careful or any(p.kind == "positive" for p in likelihood.design.free)
         if len(likelihood.design.counts.lists) <= 3:
             cells = 2 ** len(likelihood.design.counts.lists) - 1
             troubled |= ((likelihood.tables.x > 0).sum(-1) < cells).any(-1)
@@ -113,9 +132,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
 
 
 def starts_for(design: Design, detailed: bool) -> int:
-    """Mixtures of shares can have several maxima. The other models seldom do."""
-    mixture = any(p.kind == "share" for p in design.free) or design.tables > 1
-    return (24 if mixture else 6) if detailed else 2
+    return 24 if detailed and _has_many_maxima(design) else 2
 
 
 def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
@@ -135,13 +152,14 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
         use = np.ones_like(is_open) if settings.interval == "profile" else is_open | flat
         batch.lower[use], batch.upper[use] = lower[use], upper[use]
 
-    # Where the counts say nothing about N, the full likelihood still leans towards nobody unseen,
-    # which would look like an answer. The conditional likelihood has no such lean.
+    # Where the counts say nothing about N, or point to infinity, the full likelihood still leans
+    # towards few unseen, which would look like an answer. The conditional one has no such lean.
     rows = solution.rows
     if not likelihood.conditional and len(rows):
         second = Solution(Likelihood(design, tables[rows], True), tries, True)
         flat[rows] = second.flat
         is_open[rows] |= second.rising
+        solution.rising[rows] |= second.rising
         doubtful = second.flat | second.rising
         if settings.interval and doubtful.any():
             lower, upper = (x[doubtful, :, 0] for x in second.limits(roots))
@@ -152,6 +170,8 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     rising = solution.rising & ~flat
     exists = ~(rising | flat)
     batch.estimate[rising], batch.estimate[flat] = np.inf, np.nan
+    if settings.interval:
+        batch.upper[rising] = np.inf
     batch.se[~exists | is_open] = np.nan
     for summary in batch.parameters.values():
         summary[~exists] = np.nan
@@ -160,12 +180,15 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     batch.flag(FLAT, flat)
     batch.flag(RISING, rising)
     batch.flag(OPEN, is_open & ~rising)
-    for p, edge in zip(design.free, edges.T, strict=True):
-        batch.flag(_boundary(p), edge & exists)
+    batch.flag_parameters("boundary", design.free, edges & exists[:, None], _boundary)
     if design.size.value is None:
         batch.flag(NOBODY, (solution.sizes - tables.observed < 1e-3).any(1) & exists)
     df = np.maximum(design.df + edges.sum(1), 1)
-    batch.flag(POOR, chdtrc(df, batch.deviance) < 0.05)
+    poor = chdtrc(df, batch.deviance) < 0.05
+    if detailed and len(design.counts.lists) > 4:
+        for row in np.flatnonzero(exists & (likelihood.n < 2 * design.df) & ~poor):
+            poor[row] = _sparse_misfit(design, tables[row : row + 1], solution.values[row])
+    batch.flag(POOR, poor)
     batch.flag(STALLED, ~solution.best.converged & exists)
     batch.refuse("not_identified", "Nobody was seen in this table.", ~tables.observed.all(1))
     batch.refuse("poor_fit", IMPOSSIBLE, ~np.isfinite(solution.best.value))
@@ -175,19 +198,25 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     return batch
 
 
-def _boundary(p: Parameter) -> FitWarning:
+def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:
+    """With more cells than people the chi-squared test never rejects, so simulate the deviance."""
+    if not (table.observed.all() and np.isfinite(observed := deviance(design, table)[0])):
+        return False
+    again = like_fitted(design, values, table.observed[0], 199, np.random.default_rng(0))
+    return bool((deviance(design, again, 1) >= observed).sum() < 10)
+
+
+def _boundary(p: Parameter) -> str:
     if p.kind == "real":
-        why = "is infinite, because the cells that would measure it are empty. That is a valid fit"
+        why = "infinite, because the cells that would measure it are empty. That is a valid fit"
     elif p.column is not None:
-        why = "is at the edge of its range: that list found all of those open to it, or none"
+        why = "at the edge of its range, with a list finding all of those open to it, or none"
     else:
         why = (
-            "is at the edge of its range: mostly this means that the data show none of this "
+            "at the edge of its range. Mostly this means that the data show none of this "
             "dependence, or the opposite kind"
         )
-    return FitWarning(
-        "boundary", f"{p.name} {why}. Use profile limits: standard errors are too small here."
-    )
+    return f"{why}. Use profile limits: standard errors are too small here."
 
 
 def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
@@ -207,11 +236,10 @@ def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
     batch.deviance = _below_saturated(likelihood.tables, value)
 
 
-def deviance(design: Design, tables: Tables, tries: int = 3) -> Array:
+def deviance(design: Design, tables: Tables, tries: int = 2) -> Array:
     """Each table's least conditional deviance, which exists even where an estimate does not."""
     with np.errstate(all="ignore"):
-        likelihood, every = Likelihood(design, tables, True), np.arange(len(tables))
-        value = likelihood.climb(every, likelihood.starts(every, range(tries))).value
+        value = search_starts(Likelihood(design, tables, True), tries).value
         return np.where(tables.observed.all(1), _below_saturated(tables, value), 0)
 
 

@@ -70,8 +70,18 @@ def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any]
     """Sample, and again with safer settings until the diagnostics are clean."""
     program, data = programs.log_posterior(design), posterior_data(design)
     wanted = min(2000, settings.draws * settings.chains / 4)
+    if not program.inputs["z"][0]:  # every parameter is fixed, and N is drawn exactly
+        shape = (settings.chains, settings.draws)
+        still = {
+            "diverging": np.zeros(shape, bool),
+            "energy": np.zeros(shape),
+            "lp": np.zeros(shape),
+        }
+        draws = _expand(design, np.zeros((*shape, 0)), still, settings.rng(4))
+        return draws, draws.diagnostics(), []
     starts, ridge = starting_points(design, data, settings.rng(4)), None
-    adaptation = "diag" if program.inputs["z"][0] > _MANY_COORDINATES else "low_rank"
+    few = program.inputs["z"][0] <= _MANY_COORDINATES and not design.pooled
+    adaptation = "low_rank" if few else "diag"
     caution, thin = int(design.pooled), 1
     for attempt in range(_ATTEMPTS):
         rng, length = settings.rng(4, attempt), settings.draws * thin
@@ -108,7 +118,7 @@ def _expand(
     design: Design, z: Array, statistics: dict[str, Array], rng: np.random.Generator
 ) -> Draws:
     shape, count, data = z.shape[:2], z.shape[0] * z.shape[1], posterior_data(design)
-    out = programs.posterior_values(design)(count, z=z.reshape(count, -1), **data)
+    out = programs.posterior_values(design)(count, z=z.reshape(count, z.shape[2]), **data)
     n = data["observed"]
     unseen = (
         out["unseen"] if "unseen" in out else draw_unseen(design.size.law, n, out["log_p0"], rng)
@@ -135,8 +145,6 @@ def _expand(
         args = np.array(design.size.law.args)
         density = programs.size_prior(design)(size.size, size=size, args=args)["value"]
         log_prior["N"] = density.reshape(count, -1).sum(1)
-    split = z.reshape(2 * len(z), -1, z.shape[2]) if shape[1] % 2 == 0 else z
-    within = split.var(1, ddof=1).mean(0)
     return Draws(
         sizes.astype(np.int64).reshape(*shape, -1),
         {p: x.reshape(*shape, -1) for p, x in reported(single, values, by_table).items()},
@@ -144,9 +152,13 @@ def _expand(
         log_likelihood.reshape(*shape, -1),
         {name: x.reshape(shape) for name, x in log_prior.items()},
         {p: out[key].reshape(shape) for p in design.free if (key := f"spread {p.symbol}") in out},
-        float(
-            np.sqrt(
-                1 + split.mean(1).var(0, ddof=1) / np.maximum(within, 1e-300) - 1 / split.shape[1]
-            ).max()
-        ),
+        _worst_rhat(z),
     )
+
+
+def _worst_rhat(z: Array) -> float:
+    """Split R-hat over the sampler's own coordinates. Unranked, it is quick even for thousands."""
+    half = z.shape[1] // 2
+    split = np.concatenate([z[:, :half], z[:, half : 2 * half]])
+    between = split.mean(1).var(0, ddof=1) / np.maximum(split.var(1, ddof=1).mean(0), 1e-300)
+    return float(np.sqrt(1 - 1 / half + between.max(initial=0)))

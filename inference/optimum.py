@@ -62,6 +62,12 @@ class Likelihood:
         self, rows: Array, starts: Array, unseen: Array | None = None, target: int = TOTAL
     ) -> Optima:
         """The best optimum for each of `rows`, from `starts[start, row]`."""
+        return self.race(rows, starts, unseen, target)[0]
+
+    def race(
+        self, rows: Array, starts: Array, unseen: Array | None = None, target: int = TOTAL
+    ) -> tuple[Optima, Array]:
+        """As `climb`, and also whether every start reached that height."""
         tries, count = starts.shape[:2]
         every = np.tile(rows, tries)
         pins = None if unseen is None else np.tile(unseen, tries)
@@ -71,7 +77,7 @@ class Likelihood:
         # Among equals the earliest start wins, so that rounding does not choose.
         value = found.value.reshape(tries, count)
         winner = (value >= value.max(0) - 1e-7).argmax(0)
-        return found[winner * count + np.arange(count)]
+        return found[winner * count + np.arange(count)], (value >= value.max(0) - 1e-4).all(0)
 
     def natural(self, rows: Array, z: Array) -> tuple[Array, Array]:
         """Every parameter's value, and each stratum's size."""
@@ -117,7 +123,7 @@ class Likelihood:
             elif p.kind in ("share", "probability"):
                 z[:, j] = np.arcsin((next(shares) if p.kind == "share" else dependence) ** 0.5)
             else:
-                z[:, j] = rng.normal(0, 0.5) if scattered else (dependence - 0.35) / 2
+                z[:, j] = rng.normal(0, 0.5) if scattered else (-1) ** i * dependence / 4
         return z
 
     @cached_property

@@ -107,4 +107,6 @@ def diagnosis(table: pd.DataFrame) -> str:
     numbers = f"(sensitivity to the priors {prior:.3f}, to the likelihood {likelihood:.3f})"
     if prior < SENSITIVE:
         return f"N is not driven by the priors {numbers}."
+    if prior < likelihood:
+        return f"N responds to the priors, but more to the data {numbers}."
     return f"N is driven by the priors {numbers}: report them with the estimate."

@@ -167,9 +167,8 @@ def _likelihood(design: Design) -> Graph:
     # `pinned` flags what has exactly `pin` people unseen: one stratum, or (last) all together.
     expected = n / pt.expm1(-log_p0)
     if known_ratio:
-        floor = pt.max(n / fractions)
-        total = pt.switch(pinned[-1], floor + pin, floor + expected.sum() * s[0] ** 2)
-        unseen = pt.maximum(total * fractions - n, 0)
+        excess = pt.switch(pinned[-1], pin, expected.sum() * s[0] ** 2)
+        unseen = pt.maximum(pt.max(n / fractions) * fractions - n, 0) + excess * fractions
     else:
         split, left = list[Tensor](), pin
         for x in s[:-1]:

@@ -104,3 +104,14 @@ def draw_cells(patterns: Array, p: Array, people: Array, rng: np.random.Generato
     p = np.concatenate([p, np.maximum(1 - p.sum(-1, keepdims=True), 0)], axis=-1)
     x = rng.multinomial(people, p / p.sum(-1, keepdims=True))
     return Tables(patterns, x[..., :-1].astype(float))
+
+
+def like_fitted(
+    design: Design, values: Array, observed: Array, count: int, rng: np.random.Generator
+) -> Tables:
+    """Tables from fitted values, in populations of the size that makes `observed` the mean seen."""
+    seen = -np.expm1(log_factors(design, values[None]) @ design.unseen_exponents)
+    sizes = np.tile(observed / seen, (count, 1))
+    if design.fractions is not None:
+        sizes = sizes.sum(1, keepdims=True) * design.fractions
+    return draw(design, values[None], sizes, rng)

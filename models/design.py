@@ -13,6 +13,9 @@ from undercount.models.errors import NotApplicable, UndercountError, unknown
 from undercount.models.parameters import Parameter, group_of
 from undercount.models.priors import POSITIVE, RECIPROCAL, UNIT, Prior
 
+# Between strata, on the logit or log scale. It keeps clear of zero, where NUTS meets a funnel.
+SPREAD = Prior("Gamma", (2, 3))
+
 
 @dataclass(frozen=True)
 class Design:
@@ -110,6 +113,7 @@ class Design:
             return f"{p.law} {p.given}".strip()
 
         rows = [(p.name, prior(p), p.meaning) for p in (self.size, *self.parameters)]
+        rows += [("spread", str(SPREAD), "how much each differs between strata")] * self.pooled
         return rows + [
             (name, str(law), "")
             for name, law in self.model.priors.items()

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import graph_replace
 
 from undercount.models import multinomial
 from undercount.models.base import Model
 from undercount.models.blocks import LogOdds, data, exact_unseen, numbers, observe
 from undercount.models.counts import Counts
-from undercount.models.design import Design
+from undercount.models.design import SPREAD, Design
 from undercount.models.inputs import posterior_data, prepare, uses_ridge
 from undercount.models.lazy import Tensor, Values
 from undercount.models.parameters import Parameter, assemble
+from undercount.models.priors import Prior
 from undercount.models.ridges import between, unbounded
 
 Weight = Callable[[Values], Tensor]
@@ -142,7 +144,7 @@ def _scatter(symbol: str, centre: Tensor, graph: Graph, inputs: Values) -> Tenso
     """
     n = inputs["observed"]
     w = n / (n + 400)
-    spread = graph.spreads[symbol] = pm.HalfNormal(f"{symbol}_spread", 1.0)
+    spread = graph.spreads[symbol] = SPREAD.variable(f"{symbol}_spread", SPREAD.args)
     scale = pt.exp(w * pt.log(spread))
     z = pm.Normal(f"{symbol}_offset", w * centre, scale, shape=n.type.shape)
     return (centre + spread / scale * (z - w * centre))[:, None]
@@ -160,7 +162,7 @@ def _along_ridge(design: Design, graph: Graph, inputs: Values) -> None:
         args, (raw, _) = inputs[f"{p.symbol}_args"], _raw(p, graph.values)
         limits = p.law.limits(args)
         slope = between(unbounded(raw, *limits), *limits)[1]
-        graph.log_priors[p.symbol] = pm.logp(p.law.variable(None, args), raw) + slope
+        graph.log_priors[p.symbol] = _log_density(p.law, args, raw) + slope
 
 
 def _raw(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
@@ -175,7 +177,7 @@ def _log_prior(design: Design, values: Values, inputs: Values) -> Tensor:
     for p in design.free:
         if p not in design.simplex:
             raw, width = _raw(p, values)
-            total += pm.logp(p.law.variable(None, inputs[f"{p.symbol}_args"]), raw) - pt.log(width)
+            total += _log_density(p.law, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
     if design.simplex:
         others = [p for p in design.parameters if p.kind == "share" and p not in design.simplex]
         left = 1 - sum(values[p.symbol] for p in others)
@@ -225,4 +227,10 @@ def log_size_prior(design: Design, size: Tensor, args: list[Tensor]) -> Tensor:
         mean, shape = args
         ways = pt.gammaln(size + shape) - pt.gammaln(shape) - pt.gammaln(size + 1)
         return ways - size * pt.log1p(shape / mean) - shape * pt.log1p(mean / shape)
-    return pm.logp(prior.variable(None, args), size)
+    return _log_density(prior, args, size)
+
+
+def _log_density(prior: Prior, args: list[Tensor], value: Tensor) -> Tensor:
+    """Derived on a stand-in, since PyMC may clone the random variables behind `value`."""
+    stand_in = value.type()
+    return graph_replace(pm.logp(prior.variable(None, args), stand_in), {stand_in: value})

@@ -12,7 +12,8 @@ from undercount.models.parameters import Parameter, capture_rates
 
 def side_by_side(columns: list[Tensor]) -> Tensor:
     """Scalars, or columns with a row per stratum, joined along the last axis."""
-    return pt.concatenate([pt.atleast_1d(x) for x in pt.broadcast_arrays(*columns)], axis=-1)
+    zero = pt.zeros_like(pt.atleast_1d(max(columns, key=lambda x: x.ndim)))
+    return pt.concatenate([zero + x for x in columns], axis=-1)
 
 
 def log_chances(chances: list[Tensor]) -> Tensor:

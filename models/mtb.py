@@ -72,6 +72,11 @@ class Mtb(Model):
         "averse": "Uniform(0.2, 1)",
         "unknown": "LogNormal(0, 0.5)",
     }
+    beliefs: ClassVar[dict[str, str]] = {
+        "prone": "phi above 1",
+        "averse": "phi below 1",
+        "unknown": "phi near 1, on either side",
+    }
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         first, *later = capture_rates(counts.lists, "chance that {} finds someone new")
@@ -133,14 +138,7 @@ class Mtb(Model):
     def _belief(self) -> str:
         if "phi" in self.priors:
             return f"the prior {self.priors['phi']} on phi"
-        return _DIRECTIONS[self.direction or "unknown"]
-
-
-_DIRECTIONS = {
-    "prone": "phi above 1",
-    "averse": "phi probably below 1",
-    "unknown": "phi near 1, on either side",
-}
+        return self.beliefs[self.direction or "unknown"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -156,6 +154,7 @@ class Lee(Mtb):
     methods: ClassVar[tuple[str, ...]] = ("nuts",)
     directions = ("prone", "averse")
     phi_priors: ClassVar = {"prone": "Uniform(1, 2)", "averse": "Uniform(0.2, 1.4)"}
+    beliefs: ClassVar = {"prone": "phi from 1 to 2", "averse": "phi from 0.2 to 1.4"}
     _always_shown = "direction"
 
 
@@ -171,6 +170,10 @@ class SEMWiG(Lee):
     title = "Mtb with SEMWiG's priors"
     citation = f"Chatterjee and Mukherjee (2016), reconstructed from the priors in {_INTEGRATED}"
     methods = ("nuts", "sem")
+    beliefs: ClassVar = {
+        "prone": "phi anywhere above 1",
+        "averse": "phi anywhere below 1 that the overlap allows",
+    }
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         p1, p2, phi = super().parameters(counts)

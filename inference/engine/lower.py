@@ -105,6 +105,7 @@ def _scalar_operations(t: Tape) -> dict[str, Callable[..., int]]:
         "minimum": lambda a, b: switch(lt(b, a), b, a),
         "clip": lambda a, low, high: switch(lt(a, low), low, switch(lt(high, a), high, a)),
         "abs": lambda a: switch(lt(a, t.zero), t.neg(a), a),
+        "sign": lambda a: t.sub(lt(t.zero, a), lt(a, t.zero)),
         "ceil": lambda a: t.neg(floor(t.neg(a))),
         "log1mexp": lambda a: log(t.neg(t.apply(Op.EXPM1, a))),
         "isnan": lambda a: t.sub(t.one, eq(a, a)),

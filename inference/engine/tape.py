@@ -50,6 +50,8 @@ class Tape:
             return b
         if (op, b) in ((Op.SUB, zero), (Op.DIV, one)):
             return a
+        if op == Op.LOG and self.nodes[a][0] == Op.EXP:
+            return self.nodes[a][1]
         if op == Op.SWITCH and (a in constants or b == c):
             return c if a == zero else b
         if a in constants and b in constants and op in _FOLD:

@@ -1,0 +1,1 @@
+"""Speed ratios (`make bench`) and long statistical checks (`make validate`)."""

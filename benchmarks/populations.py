@@ -1,0 +1,17 @@
+"""Simulated data that both the benchmarks and the validation use."""
+
+import numpy as np
+from scipy.special import expit
+
+import undercount as uc
+
+
+def small_strata(count: int, seed: int) -> tuple[uc.Counts, list[int]]:
+    """Strata of 20 to 80 people on three independent lists whose rates vary, and their sizes."""
+    rng = np.random.default_rng(seed)
+    sizes, cells = rng.integers(20, 81, count).tolist(), {}
+    for s, size in enumerate(sizes):
+        rates = expit(rng.normal([-0.4, -0.8, -1.1], 0.4))
+        truth = uc.Mt(fixed={f"p{j + 1}": p for j, p in enumerate(rates)})
+        cells[f"s{s}"] = uc.draw(truth, size, seed=int(rng.integers(2**31))).cells
+    return uc.Counts.from_cells(cells), sizes
