@@ -69,16 +69,20 @@ def sampling(work: Path) -> Iterator[Row]:
 
     for name in ("malaria", "census_r3"):
         counts = uc.datasets.load(name)
-        fits = [partial(uc.fit, counts, "tbm1", seed=seed) for seed in range(10)]
-        effective = sum(fit().diagnostics["ess"] for fit in fits)
-        ours = effective / sum(map(once, fits))
-        yield f"Effective draws of N a second, {name}, whole default fits", ours, ""
+
+        def rate(fits: list[Callable[[], uc.Fit]]) -> float:
+            return sum(fit().diagnostics["ess"] for fit in fits) / sum(map(once, fits))
+
+        ours = rate([partial(uc.fit, counts, "tbm1", seed=s, draws=25000) for s in range(2)])
+        short = rate([partial(uc.fit, counts, "tbm1", seed=s) for s in range(10)])
+        yield f"Effective draws of N a second, {name}, 4 chains of 25,000", ours, ""
         cells = ",".join(map(str, _cells(counts)[0]))
-        (theirs,) = peer("tbm1_jags.R", cells, 50000, work / "jags.txt")
+        (theirs,) = peer("tbm1_jags.R", cells, 25000, work / "jags.txt")
         draws = np.loadtxt(work / "jags.txt").reshape(4, -1)
         theirs = float(array_stats.ess(draws, method="bulk")) / theirs
         yield "The same by JAGS", theirs, ""
-        yield f"Speed over JAGS, {name}", ours / theirs, "at least 3"
+        yield "Speed over JAGS", ours / theirs, "at least 3"
+        yield "A default fit of 4 chains of 2,000, over JAGS's long run", short / theirs, ""
 
 
 def commands(work: Path) -> Iterator[Row]:

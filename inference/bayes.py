@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from undercount.inference import likelihood, progress
-from undercount.inference.batch import Batch
 from undercount.inference.datatree import to_datatree
 from undercount.inference.nuts import Draws, posterior
 from undercount.inference.results import Estimate, Fit, in_strata, qualified
@@ -110,7 +109,7 @@ def _judge(design: Design, draws: Draws, settings: Settings) -> Verdict:
         warnings.append(_unidentified(single))
     if design.size.value is not None:
         return warnings, False
-    asked = settings.replace(method="mle", interval="profile", level=0.95)
+    asked = settings.replace(method="conditional", interval=None)
     with progress.task("Checking against the likelihood"):
         batch = likelihood.estimate(
             _identified(single, draws), Tables.of(single.counts), asked, True
@@ -123,26 +122,25 @@ def _judge(design: Design, draws: Draws, settings: Settings) -> Verdict:
         warnings.append(NO_CEILING)
     elif likelihood.FLAT in found and single.identified:
         warnings.append(_unidentified(single))
-    elif single.identified and not design.pooled and _pulled(draws, batch, informed, design):
+    elif (
+        single.identified
+        and not design.pooled
+        and _pulled(design, draws, batch.estimate[0, 0], informed)
+    ):
         warnings.append(PULLED)
     if likelihood.POOR in found and not design.pooled:
         warnings.append(likelihood.POOR)
     return warnings, False
 
 
-def _pulled(draws: Draws, batch: Batch, informed: bool, design: Design) -> bool:
-    """Whether the posterior sits well off the likelihood, or users' priors make it much narrower.
-
-    Well off is two thirds of the way to a 95% profile limit, on the log scale of the unseen.
-    """
+def _pulled(design: Design, draws: Draws, best: float, informed: bool) -> bool:
+    """Whether the median is outside the likelihood's 80% interval, or users' priors squeeze the
+    whole 95% interval inside that one."""
     low, median, high = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
-    best, lower, upper = batch.estimate[0, 0], batch.lower[0, 0], batch.upper[0, 0]
-    sizes = np.array([best, median, lower if median < best else upper])
-    start, moved, limit = np.log1p(np.maximum(sizes - design.counts.observed, 0))
-    shifted = (
-        abs(moved - start) > 2 / 3 * abs(limit - start) and abs(median - best) > 2 + 0.05 * best
-    )
-    return bool(shifted or (informed and high - low + 2 < 0.6 * (upper - lower)))
+    heights = likelihood.profile_at(design, np.array([best, low, median, high]))
+    inside = heights[0] - heights[1:] < 1.28**2 / 2
+    shifted = not inside[1] and abs(median - best) > 2 + 0.05 * best
+    return bool(shifted or (informed and inside.all()))
 
 
 def _identified(design: Design, draws: Draws) -> Design:

@@ -243,6 +243,16 @@ def deviance(design: Design, tables: Tables, tries: int = 2) -> Array:
         return np.where(tables.observed.all(1), _below_saturated(tables, value), 0)
 
 
+def profile_at(design: Design, totals: Array) -> Array:
+    """The conditional profile of the design's own table at these totals, up to a constant."""
+    likelihood, rows = (
+        Likelihood(design, Tables.of(design.counts), True),
+        np.zeros(len(totals), int),
+    )
+    unseen = np.maximum(totals - likelihood.floor[0], 0)
+    return likelihood.climb(rows, likelihood.starts(rows, range(6), unseen), unseen).value
+
+
 def _below_saturated(tables: Tables, value: Array) -> Array:
     saturated = xlogy(tables.x, tables.x / tables.observed[..., None]).sum((1, 2))
     return np.asarray(np.maximum(2 * (saturated - value), 0))
