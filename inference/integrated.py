@@ -132,7 +132,9 @@ def _curve(design: Design, settings: Settings, points: int) -> tuple[Array, Arra
         logs, used = np.array([found[x] for x in t]).T
         high = np.flatnonzero(logs > logs.max() - max(8, settings.z**2))
         if len(high) >= 20:
-            break
+            high = np.flatnonzero(logs > logs.max() - 0.5)
+            if len(high) >= 12:
+                break
         grid = np.linspace(t[max(high[0] - 1, 0)], t[min(high[-1] + 1, len(t) - 1)], 26)[1:-1]
     fine = np.interp(np.linspace(0, len(t) - 1, 200 * len(t)), np.arange(len(t)), t)
     smooth = Akima1DInterpolator(t, np.maximum(logs, logs.max() - 1e6), method="makima")(fine)

@@ -69,32 +69,45 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     """How N responds when the priors, or the likelihood, are raised to a power.
 
     A row for all priors together, for each alone, and for the likelihood. `sensitivity` is ArviZ's
-    `psense`; `weaker` and `stronger` are the median of N at the powers 0.8 and 1.25.
+    `psense`; `weaker` and `stronger` are the median at the powers 0.8 and 1.25. Where the model is
+    not identified, two more rows have its key assumption as their `quantity`.
     """
     import pandas as pd
-    from arviz_stats import psense
 
-    tree = fit.datatree
+    from undercount.inference.datatree import draws_of, sizes_of
+
+    tree, design = fit.datatree, fit._design()
     assert tree is not None
     priors = {str(name): x.values.ravel() for name, x in tree["log_prior"].data_vars.items()}
-    names = {p.symbol: p.name for p in fit._design().parameters}
-    size = np.ravel(tree["posterior"].dataset["N"].values)
+    names = {p.symbol: p.name for p in design.parameters}
+    size = sizes_of(tree).sum(1)
     likelihood = tree["log_likelihood"].dataset["counts"].values.reshape(len(size), -1).sum(1)
-    parts = [("all priors", list(priors)), *((f"prior on {names.get(k, k)}", [k]) for k in priors)]
-    rows = []
-    for label, members in [*parts, ("likelihood", [])]:
-        log_density = np.sum([priors[k] for k in members], axis=0) if members else likelihood
-        chosen = (
-            {"group": "prior", "group_var_names": members} if members else {"group": "likelihood"}
+    both = {"all priors": np.sum(list(priors.values()), axis=0), "likelihood": likelihood}
+    each = {f"prior on {names.get(name, name)}": x for name, x in priors.items()}
+    rows = [("N", label, *_scaled(size, x)) for label, x in (both | each).items()]
+    if design.model.dial and not design.unpooled().identified:
+        dial = design.find(design.model.dial)[0]
+        draws = draws_of(tree, dial)[:, 0] if dial.value is None else None
+        rows += [(dial.name, k, *_scaled(draws, x)) for k, x in both.items() if draws is not None]
+    columns = ["quantity", "component", "sensitivity", "weaker", "stronger"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _scaled(draws: Array, log_density: Array) -> tuple[float, float, float]:
+    import xarray as xr
+    from arviz_stats import psense
+
+    sensitivity = 0.0
+    if np.ptp(log_density) > 1e-9 and np.ptp(draws):
+        groups = {"posterior": draws, "log_prior": log_density}
+        tree = xr.DataTree.from_dict(
+            {name: xr.Dataset({"x": (("chain", "draw"), x[None])}) for name, x in groups.items()}
         )
-        sensitivity = 0.0
-        if np.ptp(log_density) > 1e-9 and np.ptp(size):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                sensitivity = float(psense(tree, var_names=["N"], **chosen)["N"])
-        weaker, stronger = (_weighted_median(size, (a - 1) * log_density) for a in POWERS)
-        rows.append((label, sensitivity, weaker, stronger))
-    return pd.DataFrame(rows, columns=["component", "sensitivity", "weaker", "stronger"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            sensitivity = float(psense(tree)["x"])
+    weaker, stronger = (_weighted_median(draws, (a - 1) * log_density) for a in POWERS)
+    return sensitivity, weaker, stronger
 
 
 def _weighted_median(x: Array, log_weights: Array) -> float:
@@ -103,10 +116,21 @@ def _weighted_median(x: Array, log_weights: Array) -> float:
 
 
 def diagnosis(table: pd.DataFrame) -> str:
-    prior, likelihood = table["sensitivity"].iloc[0], table["sensitivity"].iloc[-1]
-    numbers = f"(sensitivity to the priors {prior:.3f}, to the likelihood {likelihood:.3f})"
+    values = table.set_index(["quantity", "component"])["sensitivity"].to_dict()
+
+    def of(quantity: str) -> tuple[float, float, str]:
+        prior, likelihood = values[quantity, "all priors"], values[quantity, "likelihood"]
+        text = f"(sensitivity to the priors {prior:.3f}, to the likelihood {likelihood:.3f})"
+        return prior, likelihood, text
+
+    for quantity in reversed(table["quantity"].unique()):
+        prior, likelihood, numbers = of(quantity)
+        if prior >= max(SENSITIVE, likelihood):
+            through = "" if quantity == "N" else f", through {quantity}"
+            return f"N is driven by the priors{through} {numbers}: report them with the estimate."
+    prior, _, numbers = of("N")
+    if table["quantity"].nunique() > 1:
+        return f"inconclusive {numbers}. The model is not identified, so N rests on its priors."
     if prior < SENSITIVE:
         return f"N is not driven by the priors {numbers}."
-    if prior < likelihood:
-        return f"N responds to the priors, but more to the data {numbers}."
-    return f"N is driven by the priors {numbers}: report them with the estimate."
+    return f"N responds to the priors, but more to the data {numbers}."

@@ -151,15 +151,15 @@ class Sensitivity(Printable):
         if self.power_scaling is not None:
             scaled = [
                 (
-                    r["component"],
+                    f"{r['quantity']}: {r['component']}",
                     f"{r['sensitivity']:.3f}",
-                    people(r["weaker"]),
-                    people(r["stronger"]),
+                    number(r["weaker"]),
+                    number(r["stronger"]),
                 )
                 for r in records(self.power_scaling)
             ]
             page.table(
-                [("power-scaled", "sensitivity", "N if weaker", "N if stronger"), *scaled], "<>>>"
+                [("power-scaled", "sensitivity", "if weaker", "if stronger"), *scaled], "<>>>"
             )
         page.say(*dict.fromkeys(p.reason for p in self.points if not p.fit), label="No fit")
         kept = [p for p in self.points if p.fit and not p.reason]

@@ -133,8 +133,10 @@ def bind(model: Model, counts: Counts, sketch: bool = False) -> Design:
     # Whole groups come first, so that a setting for one member overrides its group's.
     settings = [*model.priors.items(), *model.fixed.items()]
     for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
-        lenient = sketch and group_of(name) in groups
-        for found in _matches(declared, name, None if lenient else model):
+        if sketch and group_of(name) not in groups:
+            valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))
+            raise unknown(f"parameter of {model.name}", name, valid)
+        for found in _matches(declared, name, None if sketch else model):
             p = current[found.symbol]
             if isinstance(setting, Prior) and setting.family == "Dirichlet" and p.kind == "share":
                 dirichlet = setting

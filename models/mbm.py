@@ -89,7 +89,7 @@ class MBM(Copying):
     >>> import undercount as uc
     >>> model = uc.MBM(terms="notification:hospital")
     >>> round(uc.fit(uc.datasets.load("malaria"), model, method="mle").estimate)
-    758
+    740
     """
 
     terms: str | Sequence[str] = ()

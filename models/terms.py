@@ -17,6 +17,8 @@ def named_lists(terms: Sequence[str]) -> list[str]:
     """Stand-ins for the lists of a model that has no data yet."""
     names = dict.fromkeys(n.strip() for term in terms if ":" in term for n in term.split(":"))
     names.pop("", None)
+    if names and all(name.isdecimal() and int(name) <= 10 for name in names):
+        return [f"list{j + 1}" for j in range(max(2, *map(int, names)))]
     return list(names) if len(names) > 1 else [*names, "list1", "list2", "list3"]
 
 

@@ -30,7 +30,7 @@ BBM = {
         (161, 159, 198, 200, 140, 137),
     ),
 }
-# Tables 2 to 5: the integrated likelihood's means at N = 200 and 500, and SEMWiG's and Lee's at 200.
+# Tables 2 to 5: the integrated likelihood's means at N = 200 and 500; SEMWiG's and Lee's at 200.
 MTB = {
     1.25: (
         (191, 195, 199, 200, 190, 198),
@@ -57,6 +57,8 @@ MTB = {
         (196, 194, 199, 191, 199, 203),
     ),
 }
+# SEMWiG's printed mean of 225 cannot be right: its printed RMSE, 22.89, is below its bias.
+MISPRINTED = ("mtb-P6-1.25",)
 # Tables 4 to 7: the range of the new estimator's mean over nine scripts, without and with shyness.
 ROBUST = {
     "I": ((1999, 2013), (1979, 1999)),
@@ -126,7 +128,9 @@ def _mtb() -> Iterator[list[str]]:
                     f"{letter}{i + 1}, φ = {phi}",
                     _beside(_study(name, 200, fitted)["mean"][0], small[i], tolerance, name),
                     _beside(_study(name, 500, fitted)["mean"][0], large[i], tolerance, name),
-                    _beside(by_sem.estimate or 0, sem[i], 0.06 if phi != 0.6 else None, name),
+                    _beside(
+                        by_sem.estimate or 0, sem[i], None if name in MISPRINTED else 0.05, name
+                    ),
                     _beside(float(posterior["posterior"]["N"].mean()), lee[i]),
                 ]
 

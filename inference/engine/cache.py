@@ -16,11 +16,10 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from undercount import models
 from undercount.inference import progress
 from undercount.inference.engine.program import Program
+from undercount.models import registry
 from undercount.models.design import Design
-from undercount.models.registry import MODELS
 
 _MEMORY: dict[object, Program] = {}
 _LOCK = threading.RLock()
@@ -36,7 +35,7 @@ def compiled(design: Design, key: object, build: Callable[[], Program]) -> Progr
     Users' own models are kept in memory only, since their code can change under the same name.
     """
     model = design.model
-    bundled = type(model) is MODELS.get(model.name)
+    bundled = type(model) is registry.MODELS.get(model.name)
     if not bundled:
         options = {k: x for k, x in model.to_dict().items() if k not in ("priors", "fixed")}
         key = (key, repr(options), design.counts.lists)
@@ -61,7 +60,7 @@ def fingerprint(key: object) -> str:
 @cache
 def _code_version() -> str:
     engine = Path(__file__).parent
-    sources = [*Path(models.__file__).parent.glob("*.py"), *engine.glob("*.py")]
+    sources = [*Path(registry.__file__).parent.glob("*.py"), *engine.glob("*.py")]
     sources.append(engine.parent / "programs.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     return f"{digest.hexdigest()} {version('pymc')} {version('pytensor')}"

@@ -1,0 +1,186 @@
+import io
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+
+import undercount as uc
+
+PLAIN = "a,b,sex,count\n1,1,m,46\n1,0,m,20\n0,1,m,11\n1,1,f,54\n1,0,f,5\n0,1,f,13\n"
+
+
+@pytest.fixture
+def voles(tmp_path):
+    (tmp_path / "voles.csv").write_text(PLAIN)
+    return tmp_path / "voles.csv"
+
+
+def test_the_json_contract(cli):
+    found = cli("fit", "malaria", "--model", "tbm1", "--method", "mle", "--json").json
+    assert (found["model"], found["method"], found["observed"]) == ("tbm1", "mle", 665)
+    assert found["lists"] == ["notification", "hospital", "laboratory"]
+    expected = {
+        "estimate": 774.63,
+        "lower": 732.2,
+        "upper": 835.4,
+        "level": 0.95,
+        "interval": "profile",
+    }
+    assert {key: found["N"][key] for key in expected} == approx(expected, abs=0.06)
+    assert (found["strata"], found["diagnostics"], found["warnings"]) == ({}, {}, [])
+    assert found["parameters"]["p[hospital]"].keys() >= expected.keys()
+    assert found["aic"] == approx(55.69, abs=0.005)
+
+
+def test_what_does_not_exist_is_null(cli):
+    found = cli("fit", "census_r2", "--model", "mtb", "--method", "mle", "--json").json
+    assert found["N"]["estimate"] is found["N"]["upper"] is None
+    assert found["warnings"][0].keys() == {"code", "message"}
+
+
+def test_the_default_output_leads_with_the_answer_and_its_assumption(cli):
+    first, second, *_ = cli("fit", "malaria", "--model", "tbm1", "--seed", 1).out.split("\n\n")
+    assert first.startswith("Estimated total: 78") and second.startswith("Assumes:")
+
+
+def test_strata_options(cli, voles):
+    found = cli(
+        "fit", voles, "--strata", "sex", "--model", "wolter2", "--ratio", 1.15, "--json"
+    ).json
+    assert {k: round(x["estimate"]) for k, x in found["strata"].items()} == {"m": 84, "f": 73}
+    fits = cli("fit", voles, "--strata", "sex", "--model", "nour", "--each", "--json").json["fits"]
+    assert [(x["stratum"], round(x["N"]["estimate"], 1)) for x in fits] == [
+        ("m", 85.7),
+        ("f", 74.4),
+    ]
+    assert "'sex'" in cli("fit", voles, "--model", "petersen").out
+
+
+def test_standard_input_typed_cells_and_priors(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(PLAIN.encode())))
+    assert cli("fit", "-", "--model", "petersen", "--json").json["N"]["estimate"] == approx(155)
+    words = ("fit", "11=46,10=20,01=11", "--model", "mtb", "--json")
+    assert (
+        cli(*words, "--prior", "phi=Uniform(lower=1, upper=2)", "--seed", 1).json["N"]["estimate"]
+        == 90
+    )
+    fixed = cli(*words, "--fix", "phi=2", "--method", "conditional").json
+    assert fixed["N"]["estimate"] == approx(66 + 2 * 11 * 66 / 46)
+
+
+def test_save_and_show(cli, tmp_path):
+    first = cli(
+        "fit", "voles", "--model", "bbm1", "--seed", 1, "--save", tmp_path / "v.nc", "--json"
+    )
+    assert cli("show", tmp_path / "v.nc", "--json").json == first.json
+    assert first.json["diagnostics"].keys() >= {"ess", "rhat", "divergences"}
+
+
+def test_the_studies_print_json_and_text(cli, tmp_path):
+    males = ("voles", "--stratum", "male", "--model", "mtb")
+    sweep = ("sensitivity", *males, "--vary", "phi=1,1.5", "--method", "conditional")
+    rows = cli(*sweep, "--json").json["rows"]
+    assert [(r["value"], round(r["N"]["estimate"], 1)) for r in rows] == [(1, 81.8), (1.5, 89.7)]
+    for words, key, text in [
+        (
+            ("sensitivity", *males, "--threshold", 100, "--bounds", "phi=1,2"),
+            "bounds",
+            "crosses 100",
+        ),
+        (
+            (
+                "sensitivity",
+                *males,
+                "--direction",
+                "prone",
+                "--alternative",
+                "low: phi=Uniform(1,1.1)",
+            ),
+            "rows",
+            "low",
+        ),
+        (("compare", "voles", "--ratio", 1.15), "fits", "cannot choose"),
+        (("check", "malaria", "--model", "mt", "--method", "mle"), "rows", "does not reproduce"),
+        (("dependence", "malaria", "--model", "tbm1", "--replicates", 50), "rows", "every alpha"),
+        (("search", "malaria", "--replicates", 20), "best", "choice of model"),
+        (
+            ("simulate", "mt", "--fix", "p=0.5", "--size", 99, "--replicates", 50),
+            "rows",
+            "coverage",
+        ),
+    ]:
+        assert cli(*words, "--seed", 1, "--json").json[key]
+        assert text in cli(*words, "--seed", 1, "--csv", tmp_path / "out.csv").out
+        assert (tmp_path / "out.csv").read_text().count("\n") > 1
+
+
+def test_listings(cli):
+    assert len(cli("models", "--json").json["models"]) == 20
+    assert "Dirichlet" in cli("models", "tbm1").out and "Van Hest" in cli("datasets").out
+    assert "tbm-P1" in cli("simulate").out
+
+
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        ("fit malria --model mt", "The data sets are: malaria"),
+        ("fit missing.csv --model mt", "missing.csv"),
+        ("fit malaria --model tmb1", "Did you mean 'tbm1'"),
+        ("fit malaria --model mt --method best", "nuts, mle"),
+        ("fit malaria --model mt --level 95", "between 0 and 1"),
+        ("fit malaria --model mt --seed -1", "seed"),
+        ("fit malaria --model mt --interval wald", "credible"),
+        ("fit malaria --model mt --fix p1", "NAME="),
+        ("fit malaria --model mt --prior beta=Beta(1,1)", "N, p, p1"),
+        ("fit malaria --model mt --prior p[lab]=Beta(1,1)", "p[hospital]"),
+        ("fit malaria --model mt --save nowhere/fit.nc", "folder does not exist"),
+        ("fit voles --model bbm1 --each", "together"),
+        ("fit voles --model mtb", "--direction prone"),
+        ("sensitivity voles --model mtb --vary phi=one", "finite numbers"),
+        ("show missing.nc", "Cannot read"),
+    ],
+)
+def test_bad_input_exits_2_with_the_cause(cli, words, message):
+    done = cli(*words.split(), "--json")
+    assert (done.code, done.out) == (2, "") and message in done.err and "Traceback" not in done.err
+
+
+def test_results_never_overwrite_the_data(cli, voles):
+    assert cli("fit", voles, "--model", "petersen", "--csv", voles).code == 2
+    assert voles.read_text() == PLAIN
+
+
+def test_names_stay_text(cli):
+    names = ["[bold]x[/bold]", "\x1b[2J<script>"]
+    fit = uc.fit(uc.Counts.from_cells({"11": 5, "10": 3, "01": 4}, names), "petersen")
+    assert "[bold]x[/bold]" in str(fit) and "\x1b" not in str(fit)
+    assert "<script>" not in fit._repr_html_() + fit.counts._repr_html_()
+
+
+def test_progress_shows_on_a_terminal_and_stays_off_standard_output(tmp_path):
+    ours, theirs = pty.openpty()
+    words = [
+        sys.executable,
+        "-m",
+        "undercount",
+        "fit",
+        "malaria",
+        "-m",
+        "mt",
+        "--method",
+        "mle",
+        "--json",
+    ]
+    environment = os.environ | {"UNDERCOUNT_CACHE": str(tmp_path), "TERM": "xterm"}
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=theirs, env=environment) as run:
+        os.close(theirs)
+        shown = b""
+        try:
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        except OSError:  # the terminal has closed
+            os.close(ours)
+        assert run.stdout.read().startswith(b'{"model"') and b"Compiling mt" in shown

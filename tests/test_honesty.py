@@ -1,0 +1,123 @@
+"""No confident number where the data do not support one."""
+
+import pytest
+from helpers import MALARIA, MALES, VOLES, codes, expected_counts, table
+from pytest import approx
+
+import undercount as uc
+
+METHODS = ["mle", "conditional", "nuts"]
+# Ball, Shin and Yang (2018), with cell 011 empty.
+KOREA = table(12, 54, 6, 0, 5, 5, 41)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "counts, model",
+    [(uc.datasets.load("census_r2"), "mtb"), (KOREA, "llm1"), (table(0, 20, 30), "mt")],
+    ids=["mtb", "llm1", "no overlap"],
+)
+def test_a_rising_likelihood_gives_only_a_lower_limit(counts, model, method):
+    fit = uc.fit(counts, model, method=method, seed=1)
+    assert fit.estimate is None and fit.N.upper is None and fit.N.lower > counts.observed
+    assert "unbounded" in codes(fit) and str(fit).startswith("No finite estimate")
+    assert all(x.estimate is None for x in (*fit.parameters.values(), *fit.completeness.values()))
+
+
+def test_a_stated_prior_on_n_brings_an_estimate_back_with_a_warning():
+    fit = uc.fit(table(0, 20, 30), uc.Mt(priors={"N": "Uniform(0, 500)"}), seed=1)
+    assert 50 < fit.estimate < 500 and "prior_driven" in codes(fit)
+
+
+@pytest.mark.parametrize("interval", ["profile", "wald", "bootstrap"])
+def test_an_open_profile_leaves_every_interval_open(interval):
+    fit = uc.fit(MALARIA, "mtb", method="mle", interval=interval, seed=1)
+    assert fit.N.upper is None and fit.N.se is None and "unbounded" in codes(fit)
+
+
+def test_a_posterior_over_an_open_profile_is_prior_driven():
+    assert "prior_driven" in codes(uc.fit(MALARIA, "mtb", seed=1))
+
+
+def test_priors_that_overrule_the_data_are_flagged():
+    assert "prior_driven" in codes(
+        uc.fit(MALARIA, "tbm1", priors={"N": "Uniform(900, 999)"}, seed=1)
+    )
+    assert not uc.fit(MALARIA, "tbm1", priors={"N": "Uniform(0, 5000)"}, seed=1).warnings
+
+
+def test_boundary_and_poor_fit():
+    fit = uc.fit(uc.datasets.load("census_r3"), "tbm2", method="mle")
+    assert codes(fit) == {"boundary", "poor_fit"}
+    assert fit.parameters["alpha[census:administrative]"] == uc.Estimate(
+        0, None, None, 0.95, "wald"
+    )
+    assert not uc.fit(MALARIA, "tbm1", method="mle").warnings
+
+
+def test_a_sparse_table_can_still_fit_poorly():
+    shy, bold = (
+        uc.draw(uc.Mt(fixed={f"p{j + 1}": p for j in range(12)}), 60, seed=1) for p in (0.05, 0.4)
+    )
+    mixed = uc.Counts.from_cells({"shy": shy.cells, "bold": bold.cells}).collapse()
+    assert "poor_fit" in codes(uc.fit(mixed, "mt", method="mle"))
+    assert "poor_fit" not in codes(uc.fit(bold, "mt", method="mle"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bbm2_with_equal_rates_is_not_identified(method):
+    truth = uc.BBM2(fixed={"p1": 0.6, "p2_1": 0.8, "p2_2": 0.8, "alpha": 0.4})
+    exact = uc.fit(expected_counts(truth, 2, [2500, 5000]), "bbm2", method=method, seed=1)
+    assert "not_identified" in codes(exact) and exact.estimate is None
+    noisy = uc.fit(uc.draw(truth, (1200, 1000), seed=1), "bbm2", method=method, seed=1)
+    assert "not_identified" in codes(noisy)
+    assert "not_identified" not in codes(uc.fit(VOLES, "bbm2", method=method, seed=1))
+
+
+@pytest.mark.parametrize(
+    "model, options",
+    [
+        ("petersen", {}),
+        ("mt", {"method": "mle", "interval": "wald"}),
+        ("chapman", {"interval": "bootstrap"}),
+    ],
+)
+def test_one_list_inside_the_other_gets_no_interval_of_zero_width(model, options):
+    fit = uc.fit(table(20, 0, 30), model, seed=1, **options)
+    assert fit.estimate == approx(50) and fit.N.upper is None and "boundary" in codes(fit)
+
+
+@pytest.mark.parametrize(
+    "counts, model, options, message",
+    [
+        (table(0, 20, 30), "petersen", {}, "Nobody is on both lists"),
+        (table(0, 20, 30), "chapman", {}, "Nobody is on both lists"),
+        (table(0, 20, 30), "semwig", {"method": "sem"}, "Nobody is on both lists"),
+        (table(39, 290, 39), "nour", {}, "x11² > x10 x01"),
+        (table(54, 5, 13), "mtb", {"method": "integrated", "direction": "averse"}, "within 2"),
+        (table(20, 0, 30), "semwig", {"direction": "averse"}, "no room"),
+        (MALES, "mtb", {}, "Two lists cannot estimate phi"),
+        (MALES, "mtb", {"method": "mle"}, "--fix phi"),
+        (MALES, "bbm", {"method": "mle"}, "--fix alpha"),
+        (MALARIA, "tbm", {"method": "mle"}, "no single maximum"),
+        (MALARIA, "lee", {}, "exactly 2 lists"),
+        (MALARIA, "mbm", {}, "--terms"),
+        (MALARIA, "mt", {"method": "mle", "fixed": {"p1": 1}}, "impossible"),
+        (MALARIA, "mt", {"fixed": {"p1": 1}}, "impossible"),
+        (MALARIA, "mt", {"method": "mle", "priors": {"N": "Poisson(700)"}}, "uses no priors"),
+        (
+            table((5, 5, 5), (6, 6, 6), (7, 7, 7)),
+            "bbm1",
+            {},
+            "exactly two strata, and the data have 3",
+        ),
+        (table((5, 5, 5), (0, 6, 6)), "bbm1", {"method": "moments"}, "Nobody is on both"),
+        (VOLES, "wolter1", {}, "--ratio"),
+        (VOLES, "wolter1", {"ratio": 0.9}, "no feasible solution"),
+        (VOLES, "wolter2", {"ratio": 0.9}, "smaller than the number seen"),
+        (VOLES, "bbm1", {"independent": "other"}, "male, female"),
+    ],
+)
+def test_refusals_name_the_cause(counts, model, options, message):
+    with pytest.raises(uc.UndercountError, match=message):
+        uc.fit(counts, model, **options)
