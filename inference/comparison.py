@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from undercount.inference import progress
-from undercount.inference.candidates import candidates
+from undercount.inference.candidates import candidates, with_options
 from undercount.inference.describe import limits
 from undercount.inference.fitting import run
 from undercount.inference.results import Fit, codes, sizes_row
@@ -152,6 +152,8 @@ class Comparison(Printable):
         )
         counts = self.fits[0].counts
         seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
+        if any(f.method == "nuts" for f in self.fits):
+            seen += f" Seed {self.fits[0].settings.seed}."
         return page.say(seen, *counts.notes, label="Data")
 
 
@@ -200,18 +202,11 @@ def compare(
     for name in options.keys() - (known - {"priors", "fixed"}):
         raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
     _check_options(counts, options)
-    fits, left_out = [], dict[str, str]()
-    chosen = (
-        [registry.get(m) for m in models] if models else list(candidates(counts, options, left_out))
-    )
+    chosen, left_out = ([*map(registry.get, models)], {}) if models else candidates(counts, options)
+    fits = []
     for model in progress.track(chosen, "Comparing models"):
         try:
-            taken = {key: x for key, x in options.items() if hasattr(model, key) and x is not None}
-            if model.strata > 1:
-                taken.pop("pooling", None)
-            if model.name in ("llm1", "llm2"):
-                taken.pop("terms", None)
-            model = model.replace(**taken)
+            model = with_options(model, options)
             plain = method in model.methods and not model.priors and model.pooling != "partial"
             how = method if plain and bind(model, counts).identified else None
             fits.append(run(counts, *resolve(model, k, method=how, level=level, seed=seed)))

@@ -153,7 +153,7 @@ class Fit(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `undercount fit --json` prints."""
-        bayesian = self.method in ("nuts", "integrated")
+        bayesian = self.method == "nuts" or (self.curve and not self.settings.weight)
         return {
             "model": self.model.name,
             "method": self.method,

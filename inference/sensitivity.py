@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from undercount.inference.fitting import run
 from undercount.inference.results import Estimate, codes, records, said_once, sizes_row
 from undercount.inference.settings import Settings, resolve
 from undercount.inference.sweep import ODDS_RATIO, Bounds, Dial, Point, TippingPoint
-from undercount.models import registry
 from undercount.models.base import Model
 from undercount.models.counts import Counts
 from undercount.models.design import bind
@@ -85,6 +84,7 @@ class Sensitivity(Printable):
         return {
             "model": self.model.name,
             "method": self.settings.method,
+            "seed": self.settings.seed if self.settings.method == "nuts" else None,
             "varied": self.varied,
             "rows": rows,
             "tipping_point": self.tipping_point and asdict(self.tipping_point),
@@ -226,9 +226,7 @@ def sensitivity(
         options["method"] = "conditional"
     # The model is in `given` now, and a prior on what is varied gives way to its values.
     own = {key: options.get(key) for key in vars(settings) if key in options}
-    _, settings = resolve(
-        registry.get(given.name) if given.name in registry.MODELS else given, k, **own
-    )
+    _, settings = resolve(replace(given, priors={}), k, **own)
     dial = Dial(counts, given, settings, name)
     values = [_number(name, x) for x in chosen.get(name, ())]
     ends = _limits(name, bounds[name]) if bounds else None

@@ -121,10 +121,7 @@ class Dial:
             ratio = self.model.option("ratio") or 1.0
             return [round(ratio * x, 4) for x in (0.9, 0.95, 1, 1.05, 1.1)]
         if self.range == POSITIVE:
-            narrow = self.name.startswith(("upsilon", "delta"))
-            return (
-                [0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3] if narrow else [0.5, 0.67, 0.8, 1, 1.25, 1.5, 2]
-            )
+            return list(self.model.dial_values or (0.5, 0.67, 0.8, 1, 1.25, 1.5, 2))
         return (
             [-1, -0.5, -0.25, 0, 0.25, 0.5, 1] if self.range == REAL else [0, 0.05, 0.1, 0.2, 0.3]
         )

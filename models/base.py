@@ -73,6 +73,7 @@ class Model(Printable):
     directions: ClassVar[tuple[str | None, ...]] = ()
     sequential: ClassVar[bool] = False  # whether `exponents` takes the first few lists alone
     dial: ClassVar[str] = ""  # the parameter that holds the untestable assumption, if one does
+    dial_values: ClassVar[tuple[float, ...]] = ()  # for a sweep, if the usual ones do not suit
     weights: ClassVar[Mapping[str, Formula]] = {}
 
     def __post_init__(self) -> None:
@@ -148,6 +149,10 @@ class Model(Printable):
         """Why no estimate exists for this table, where the model can prove it."""
         return None
 
+    def variants(self, counts: Counts) -> list[Model]:
+        """What `compare` tries of this model unasked. Raise `NotApplicable` to stay out."""
+        return [self]
+
     def structure(self, counts: Counts) -> object:
         """Whatever shapes the graph, beyond the class, the symbols and the table's size."""
         return self.option("direction")
@@ -167,7 +172,7 @@ class Model(Printable):
     def replace(self, **changes: Any) -> Self:
         """A copy with other options. `priors` and `fixed` are merged into the present ones."""
         priors, fixed = changes.pop("priors", None) or {}, changes.pop("fixed", None) or {}
-        valid = [f.name for f in dataclasses.fields(self)]
+        valid = [f.name for f in dataclasses.fields(self) if f.init]
         for name in changes:
             if name not in valid:
                 raise UndercountError(
@@ -186,7 +191,7 @@ class Model(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The name and options, ready for JSON."""
-        options = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+        options = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
         options = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
         priors = {name: prior.text() for name, prior in self.priors.items()}
         return {"name": self.name, **options, "priors": priors, "fixed": dict(self.fixed)}

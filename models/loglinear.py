@@ -1,14 +1,14 @@
 """Log-linear models for any number of lists."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from undercount.models.base import Model, blank
 from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.models.design import Design
-from undercount.models.errors import FitWarning, NotApplicable
+from undercount.models.errors import FitWarning
 from undercount.models.lazy import Tensor, Values, pt
 from undercount.models.mt import side_by_side
 from undercount.models.parameters import Parameter
@@ -146,14 +146,11 @@ class LogLinear(Model):
 class LLM2(LogLinear):
     """Three lists with the interactions 1:2 and 2:3. The number unseen is x001 x100 / x101."""
 
+    terms: str | Sequence[str] = field(default=(), init=False)
+
     name = "llm2"
     title = "log-linear model for lists in time order"
     lists = (3, 3)
-
-    def __post_init__(self) -> None:
-        if self.terms:
-            raise NotApplicable(f"{self.name} has its own terms. To choose them, use loglinear.")
-        super().__post_init__()
 
     def interactions(self, counts: Counts) -> list[Term]:
         return [(0, 1), (1, 2)]

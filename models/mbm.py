@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from undercount.models.base import Model, blank
 from undercount.models.counts import Array, Counts
@@ -115,6 +116,11 @@ class MBM(Copying):
                 "mbm needs to know which list copies which: --terms A:B says that B copies A. "
                 "With no such relation the model is mt."
             )
+
+    def variants(self, counts: Counts) -> list[Model]:
+        if len(counts.lists) < 4:
+            raise NotApplicable(f"with {len(counts.lists)} lists the models above cover it.")
+        return [self.replace(terms=[f"{a}:{b}" for a, b in pairwise(counts.lists)])]
 
     def example(self) -> Counts:
         return blank(named_lists(split(self.terms)))

@@ -119,6 +119,12 @@ class Mtb(Model):
         if not (design.identified or stated):
             raise NotApplicable(_OPTIONS)
 
+    def variants(self, counts: Counts) -> list[Model]:
+        if len(counts.lists) > 2:
+            return [self]
+        directions = ["unknown"] if "unknown" in self.directions else self.directions
+        return [self.replace(direction=direction) for direction in directions]
+
     def structure(self, counts: Counts) -> object:
         return None
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from os.path import commonprefix
 
 from undercount.models.base import Formula, Model, blank
 from undercount.models.counts import Array, Counts
 from undercount.models.design import Design
+from undercount.models.errors import NotApplicable
 from undercount.models.lazy import Tensor, Values, pt
 from undercount.models.parameters import Parameter, capture_rates
 from undercount.models.priors import Prior
@@ -30,6 +32,15 @@ def robust_bias(n1: float, n2: float, n11: float, upsilon1: Tensor, upsilon2: Te
     total = n1 + n2 - n11
     robust = n1 / upsilon1 + n2 / upsilon2 - n11 / upsilon1 / upsilon2
     return {"robust": (robust - total) / total, "classic": (n1 * n2 / n11 - total) / total}
+
+
+def looks_robust(counts: Counts) -> bool:
+    """Whether four lists are named like two lists in two periods, such as a1, a2, b1, b2."""
+    if len(counts.lists) != 4:
+        return False
+    stems = [commonprefix(counts.lists[i : i + 2]) for i in (0, 2)]  # noqa: RUF071
+    periods = [name.removeprefix(stems[j // 2]) for j, name in enumerate(counts.lists)]
+    return all(stems) and stems[0] != stems[1] and periods[:2] == periods[2:]
 
 
 def _given(p: Tensor, factor: Tensor, other: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,6 +81,7 @@ class Robust(Model):
     lists = (4, 4)
     methods = (*Model.methods, "moments")
     dial = "upsilon"
+    dial_values = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         near_one = Prior("LogNormal", (0, 0.2))
@@ -125,6 +137,11 @@ class Robust(Model):
 
     def confounded(self, design: Design) -> bool:
         return any(p.group == "upsilon" for p in design.free)
+
+    def variants(self, counts: Counts) -> list[Model]:
+        if not looks_robust(counts):
+            raise NotApplicable("for two lists in two periods. If these are, name it in --models.")
+        return [self]
 
     def example(self) -> Counts:
         return blank([f"list {j}, period {t}" for j in (1, 2) for t in (1, 2)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from undercount.inference.candidates import looks_robust
+from undercount.models.robust import looks_robust
 from undercount.inference.comparison import Comparison
 from undercount.inference.results import Fit, codes
 from undercount.inference.settings import resolve
