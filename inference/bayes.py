@@ -2,40 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from undercount.inference import likelihood, progress
+from undercount.inference import progress
 from undercount.inference.datatree import to_datatree
 from undercount.inference.nuts import Draws, posterior
 from undercount.inference.results import Estimate, Fit, in_strata, qualified
 from undercount.inference.settings import Settings
-from undercount.inference.tables import Tables
+from undercount.inference.support import judge
 from undercount.models.base import Model
 from undercount.models.counts import Array, Counts
 from undercount.models.design import Design
 from undercount.models.errors import FitWarning
 from undercount.models.inputs import prepare
-
-NO_CEILING = FitWarning(
-    "prior_driven",
-    "Under this model the data give no upper limit on N. The upper limit shown, and in part the "
-    "estimate, come from the priors. Check them with 'undercount sensitivity'.",
-)
-PULLED = FitWarning(
-    "prior_driven",
-    "The priors move or narrow the answer well beyond what the data alone give. Compare with "
-    "--method mle, and report the priors with the estimate.",
-)
-WITHHELD = FitWarning(
-    "unbounded",
-    "No finite estimate exists: the likelihood does not fall as N grows, so only the default "
-    "priors would hold an estimate down, and none is given. Report the lower limit, use a model "
-    "with less dependence, or state what you know as a prior on N.",
-)
-Verdict = tuple[list[FitWarning], bool]  # and whether to withhold the estimate
 
 
 def fit(counts: Counts, model: Model, settings: Settings) -> Fit:
@@ -100,65 +81,9 @@ def _separately(
     return joined, joined.diagnostics(), in_strata(counts, warnings), np.array(withheld)
 
 
-def _judge(design: Design, draws: Draws, settings: Settings) -> Verdict:
-    """Ask the likelihood alone what it supports."""
-    model, warnings = design.model, design.model.concerns(design)
-    single = design.unpooled()
-    informed = "N" in model.priors or (single.identified and bool(model.priors))
-    if not single.identified:
-        warnings.append(_unidentified(single))
-    if design.size.value is not None:
-        return warnings, False
-    asked = settings.replace(method="conditional", interval=None)
-    with progress.task("Checking against the likelihood"):
-        batch = likelihood.estimate(
-            _identified(single, draws), Tables.of(single.counts), asked, True
-        )
-    found = batch.warnings(0)
-    if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
-        void = [w for w in [model.void(single)] if w and w.code == "not_identified"]
-        return [*warnings, *void, NO_CEILING if informed else WITHHELD], not informed
-    if likelihood.OPEN in found:
-        warnings.append(NO_CEILING)
-    elif likelihood.FLAT in found and single.identified:
-        warnings.append(_unidentified(single))
-    elif (
-        single.identified
-        and not design.pooled
-        and _pulled(design, draws, batch.estimate[0, 0], informed)
-    ):
-        warnings.append(PULLED)
-    if likelihood.POOR in found and not design.pooled:
-        warnings.append(likelihood.POOR)
-    return warnings, False
-
-
-def _pulled(design: Design, draws: Draws, best: float, informed: bool) -> bool:
-    """Whether the median is outside the likelihood's 80% interval, or users' priors squeeze the
-    whole 95% interval inside that one."""
-    low, median, high = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
-    heights = likelihood.profile_at(design, np.array([best, low, median, high]))
-    inside = heights[0] - heights[1:] < 1.28**2 / 2
-    shifted = not inside[1] and abs(median - best) > 2 + 0.05 * best
-    return bool(shifted or (informed and inside.all()))
-
-
-def _identified(design: Design, draws: Draws) -> Design:
-    """The design with as many parameters held at their medians as it takes to identify the rest."""
+def _judge(design: Design, draws: Draws, settings: Settings) -> tuple[list[FitWarning], bool]:
+    sizes = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
     medians = {p.symbol: float(np.median(x)) for p, x in draws.parameters.items()}
-    dial = design.find(design.model.dial) if design.model.dial else []
-    for p in [*dial, *reversed(design.free)]:
-        if not design.identified and p.value is None:
-            held = replace(p, value=medians[p.symbol])
-            parameters = tuple(held if q.symbol == p.symbol else q for q in design.parameters)
-            design = replace(design, parameters=parameters)
-    return design
-
-
-def _unidentified(design: Design) -> FitWarning:
-    what = design.model.dial or "the dependence"
-    return FitWarning(
-        "prior_driven",
-        f"These data cannot estimate {what}, so the answer follows from its prior and more data "
-        "would not change that. Report the prior, and try others with 'undercount sensitivity'.",
-    )
+    with progress.task("Checking against the likelihood"):
+        warnings, withhold = judge(design, sizes, medians, settings)
+    return [*design.model.concerns(design), *warnings], withhold

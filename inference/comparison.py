@@ -20,6 +20,7 @@ from undercount.models.counts import Counts
 from undercount.models.design import bind
 from undercount.models.errors import NotApplicable, UndercountError, unknown
 from undercount.models.inputs import require_counts
+from undercount.models.loglinear import LogLinear
 from undercount.models.text import Page, Printable, number, people
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Comparison(Printable):
 
     fits: tuple[Fit, ...]
     left_out: Mapping[str, str]
+    searched: bool = False  # whether any model's terms were chosen on these data
 
     @property
     def table(self) -> pd.DataFrame:
@@ -82,13 +84,14 @@ class Comparison(Printable):
             exact = all(map(_exact, sized))
             lines.append(
                 f"The data cannot choose between {_listed([self._name(f) for f in sized])}. They "
-                f"fit {'the counts exactly' if exact else 'about equally well'}, yet give "
+                f"fit {'the counts exactly' if exact else 'about equally well by AIC'}, yet give "
                 f"{_listed([people(f.estimate) for f in sized])}. They differ in what they assume "
                 "about the people on no list, so only knowledge of how the lists were made can "
                 "decide. Report the range."
             )
         elif sized:
             lines.append(
+                f"{'Of the models with an estimate, ' * (len(sized) < len(close))}"
                 f"{_listed([self._name(f) for f in sized])} fit{'s' * (len(sized) == 1)} best, at "
                 f"{_span([f.estimate or 0 for f in sized])}. A good fit to the people seen does "
                 "not prove a model right about the people unseen."
@@ -106,12 +109,17 @@ class Comparison(Printable):
             )
         if close and all("poor_fit" in codes(f) for f in close):
             lines.append("Even the best model fits poorly, so every estimate here is in doubt.")
+        if self.searched:
+            lines.append(
+                "The terms of loglinear are the best by AIC, then by BIC, on these same data, so "
+                "its intervals are too narrow. 'undercount search' allows for that choice."
+            )
         return lines
 
     def _name(self, fit: Fit) -> str:
-        """The model's label, or if that is long, its name and its row."""
-        short = len(fit.model.label) <= 24
-        return fit.model.label if short else f"{fit.model.name} [{self.fits.index(fit) + 1}]"
+        """The model's label, or if that is long, its name and a footnote's number."""
+        long = [f for f in self.fits if len(f.model.label) > 24]
+        return f"{fit.model.name} [{long.index(fit) + 1}]" if fit in long else fit.model.label
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -134,9 +142,9 @@ class Comparison(Printable):
         page.table(rows, "<<><>>><")
         page.say(
             *(
-                f"[{i + 1}] {f.model.label}"
-                for i, f in enumerate(self.fits)
-                if names[i] != f.model.label
+                f"{name.partition(' ')[2]} {f.model.label}"
+                for name, f in zip(names, self.fits, strict=True)
+                if name != f.model.label
             )
         )
         used = {w.code for f in self.fits for w in f.warnings}
@@ -202,6 +210,7 @@ def compare(
     for name in options.keys() - (known - {"priors", "fixed"}):
         raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
     _check_options(counts, options)
+    models = terms.split(models) if isinstance(models, str) else models
     chosen, left_out = ([*map(registry.get, models)], {}) if models else candidates(counts, options)
     fits = []
     for model in progress.track(chosen, "Comparing models"):
@@ -219,7 +228,8 @@ def compare(
             left_out[model.label] = f"{kind}{error}"
     if not fits:
         raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
-    return Comparison(tuple(fits), left_out)
+    picked = any(type(m) is LogLinear and m.terms not in ((), ("pairs",)) for m in chosen)
+    return Comparison(tuple(fits), left_out, picked and not models)
 
 
 def _check_options(counts: Counts, options: dict[str, Any]) -> None:

@@ -8,11 +8,12 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaln, stdtrit
 
-from undercount.inference import programs
+from undercount.inference import programs, progress
 from undercount.inference.batch import Batch
 from undercount.inference.likelihood import OPEN, RISING
 from undercount.inference.newton import maximise
 from undercount.inference.settings import Settings
+from undercount.inference.support import judge
 from undercount.inference.tables import Tables
 from undercount.models.counts import Array
 from undercount.models.design import Design
@@ -87,34 +88,39 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         raise NotApplicable("The integrated likelihood is a curve in N: leave N free of priors.")
     batch = Batch.of(np.full(tables.observed.shape, np.nan))
     shares = np.ones(1) if design.fractions is None else np.array([1, *design.fractions])
-    for row in np.flatnonzero(tables.observed.all(1)).tolist():
+    for row in progress.track(np.flatnonzero(tables.observed.all(1)).tolist(), "Integrating"):
         one = replace(design, counts=tables.counts(row, design.counts))
         with np.errstate(all="ignore"):
             sizes, logs, used = _curve(one, settings, 4096 if detailed else 256)
         peak, this = logs.argmax(), np.arange(len(tables)) == row
         inside = np.flatnonzero(logs >= logs[peak] - settings.z**2 / 2)
-        rising, falling = logs[-1] > logs[peak] - 0.05, peak == 0
-        best = np.inf if rising else np.nan if falling else sizes[peak]
-        batch.estimate[row] = best * shares
-        is_open = inside[-1] == len(sizes) - 1
+        falling, is_open = peak == 0, inside[-1] == len(sizes) - 1
+        answer = sizes[[inside[0], peak, inside[-1]]]
+        found, withheld = judge(one, answer, _typical(one), settings)
+        rising = withheld or logs[-1] > logs[peak] - 0.05
+        batch.estimate[row] = (np.inf if rising else np.nan if falling else answer[1]) * shares
         if settings.interval == "profile" and not falling:
-            batch.lower[row] = sizes[inside[0]] * shares
-            batch.upper[row] = (np.inf if is_open else sizes[inside[-1]]) * shares
+            batch.lower[row] = answer[0] * shares
+            batch.upper[row] = (np.inf if is_open or rising else answer[2]) * shares
         batch.log_likelihood[row] = logs[peak]
-        for warning, on in ((RISING, rising), (FALLING, falling), (OPEN, is_open and not rising)):
-            batch.flag(warning, this & on)
+        if not withheld:
+            found = [RISING] * bool(rising) + [OPEN] * bool(is_open and not rising) + found
+        for warning in [FALLING] * bool(falling) + found:
+            batch.flag(warning, this)
         batch.flag(ROUGH, this & (used < 0.02))
         if detailed:
             keep = np.unique(
                 np.linspace(0, (logs > logs[peak] - 8).nonzero()[0][-1], 400).astype(int)
             )
             batch.curves.append({"N": sizes[keep].tolist(), "log_likelihood": logs[keep].tolist()})
-    weighted = FitWarning(
-        "prior_driven",
-        "The data do not identify this model, so the weight on its parameters shapes the curve.",
-    )
-    batch.flag(weighted, np.full(len(tables), not design.identified))
     return batch
+
+
+def _typical(design: Design) -> dict[str, float]:
+    share = 1 / len(design.concentration)
+    return {
+        p.symbol: share if p in design.simplex else float(p.law.quantile(0.5)) for p in design.free
+    }
 
 
 def _curve(design: Design, settings: Settings, points: int) -> tuple[Array, Array, float]:

@@ -52,10 +52,10 @@ _TIE = 1e-4  # log-likelihoods this close are taken as equal
 
 
 def search_starts(likelihood: Likelihood, tries: int) -> Optima:
-    """Each table's best of `tries` starts, with more where they disagree or end on a boundary."""
+    """Each table's best of `tries` starts, with more where they disagree."""
     every = np.arange(len(likelihood.n))
     best, agreed = likelihood.race(every, likelihood.starts(every, range(tries)))
-    rows = np.flatnonzero(~agreed | at_boundary(likelihood.design, best.z, likelihood.n).any(1))
+    rows = np.flatnonzero(~agreed)
     if len(rows) and _has_many_maxima(likelihood.design):
         more = likelihood.starts(rows, range(tries, tries + 3))
         best[rows] = likelihood.climb(rows, np.concatenate([best.z[rows][None], more]))

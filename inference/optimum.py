@@ -16,11 +16,11 @@ TOTAL = -1  # the target that is not one stratum
 # Each start: the number unseen as a multiple of a rough guess, how much dependence there is, and
 # the weight of the last share. That share and N often trade off, with a maximum at either end.
 _STARTS = (
-    (2.5, 0.6, 1.0),
+    (10.0, 0.6, 1.0),
+    (0.4, 0.05, 1e-4),
     (1.0, 0.8, 1e-4),
-    (0.4, 0.15, 1.0),
-    (20.0, 0.5, 1.0),
-    (0.05, 0.3, 1e-4),
+    (2.5, 0.3, 1.0),
+    (0.05, 0.3, 1.0),
     (4.0, 0.9, 3.0),
 )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from undercount.inference.results import Estimate, Fit, records
 from undercount.inference.settings import Settings, fresh_seed
 from undercount.inference.tables import Tables, draw_cells
 from undercount.models.counts import Array, Counts
-from undercount.models.errors import NotApplicable, unknown
+from undercount.models.errors import FitWarning, NotApplicable, unknown
 from undercount.models.inputs import require_counts
 from undercount.models.loglinear import LogLinear
 from undercount.models.terms import term_name
@@ -49,11 +49,25 @@ class Search(Printable):
     replicates_without_estimate: int
     seed: int
 
+    @property
+    def warnings(self) -> list[FitWarning]:
+        """The best fit's, and one more if a model without an estimate fits about as well."""
+        rivals = self.table[(self.table["status"] != "") & (self.table["delta"] <= 2.001)]
+        if rivals.empty:
+            return list(self.best.warnings)
+        message = (
+            f"A model with no finite estimate ({rivals['terms'].iloc[0]}) fits about as well as "
+            "the best. These figures leave it out, so the data alone cannot rule out a much "
+            "larger population."
+        )
+        return [FitWarning("unbounded", message), *self.best.warnings]
+
     def to_dict(self) -> dict[str, Any]:
         fields = ("criterion", "replicates", "replicates_without_estimate", "seed")
         return {
             **{name: getattr(self, name).to_dict() for name in ("best", "selected", "averaged")},
             **{name: getattr(self, name) for name in fields},
+            "warnings": [asdict(warning) for warning in self.warnings],
             "rows": records(self.table),
         }
 
@@ -71,7 +85,7 @@ class Search(Printable):
             f"Lists depend on each other in pairs only. By {name}: {self.best.assumption}",
             label="Assumes",
         )
-        say_warnings(page, self.best.warnings)
+        say_warnings(page, self.warnings)
         rows = [
             (
                 people(r["estimate"]),

@@ -108,7 +108,8 @@ class Sensitivity(Printable):
             lines[0] += " Some give no finite estimate." * (len(found) < len(allowed))
         if tip := self.tipping_point:
             lines.append(
-                f"No value of {self.varied} brings the estimate to {people(tip.threshold)}."
+                f"No value of {self.varied} from {' to '.join(map(number, tip.searched or ()))} "
+                f"brings the estimate to {people(tip.threshold)}."
                 if tip.value is None
                 else f"The estimate crosses {people(tip.threshold)} at {self.varied} = "
                 f"{number(tip.value)}{', a value that the data reject' * tip.ruled_out}."
@@ -120,7 +121,8 @@ class Sensitivity(Printable):
             )
             lines.append(
                 f"If {self.varied} lies between {b.limits[0]:g} and {b.limits[1]:g}, N is "
-                f"{limits(estimates)} ({self.settings.level:.0%} interval for that range: "
+                f"{'without an estimate' if b.lowest is None else limits(estimates)} "
+                f"({self.settings.level:.0%} interval for that range: "
                 f"{limits(interval)})."
             )
         if self.power_scaling is not None:
@@ -168,8 +170,11 @@ class Sensitivity(Printable):
         ]
         found = [p.fit.warnings for p in kept if p.fit]
         say_warnings(page, said_once([str(x) for x in places], found, "every row"))
+        two_lists = self.varied == ODDS_RATIO and self.model.name == LogLinear.name
         return page.say(
             f"{self.model.label}, {self.model.title}; {METHOD_NAMES[self.settings.method]}.",
+            *["It carries the odds ratio, whatever model was named: 1 is Lincoln-Petersen."]
+            * (two_lists and first is not None and len(first.counts.lists) == 2),
             label="Model",
         )
 
@@ -228,7 +233,7 @@ def sensitivity(
     own = {key: options.get(key) for key in vars(settings) if key in options}
     _, settings = resolve(replace(given, priors={}), k, **own)
     dial = Dial(counts, given, settings, name)
-    values = [_number(name, x) for x in chosen.get(name, ())]
+    values = [_number(name, x) for x in np.ravel(chosen.get(name, ())).tolist()]
     ends = _limits(name, bounds[name]) if bounds else None
     if ends:
         values = sorted({*values, *np.linspace(*ends, 11).round(12).tolist()})

@@ -40,6 +40,7 @@ class TippingPoint:
     threshold: float
     value: float | None
     ruled_out: bool = False
+    searched: tuple[float, float] | None = None  # the values tried, if none did
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,7 @@ class Dial:
                         return TippingPoint(
                             threshold, value, bool(self._rejected(self.model_at(value)))
                         )
-        return TippingPoint(threshold, None)
+        return TippingPoint(threshold, None, searched=(float(np.min(arms)), float(np.max(arms))))
 
 
 def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:

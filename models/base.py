@@ -77,8 +77,8 @@ class Model(Printable):
     weights: ClassVar[Mapping[str, Formula]] = {}
 
     def __post_init__(self) -> None:
-        priors = {name: Prior.parse(prior) for name, prior in (self.priors or {}).items()}
-        fixed = {name: _value(name, value) for name, value in (self.fixed or {}).items()}
+        priors = {name: Prior.parse(prior) for name, prior in by_name(self.priors).items()}
+        fixed = {name: _value(name, value) for name, value in by_name(self.fixed).items()}
         object.__setattr__(self, "priors", Frozen(priors))
         object.__setattr__(self, "fixed", Frozen(fixed))
         if self.pooling not in POOLINGS:
@@ -171,7 +171,7 @@ class Model(Printable):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other options. `priors` and `fixed` are merged into the present ones."""
-        priors, fixed = changes.pop("priors", None) or {}, changes.pop("fixed", None) or {}
+        priors, fixed = by_name(changes.pop("priors", None)), by_name(changes.pop("fixed", None))
         valid = [f.name for f in dataclasses.fields(self) if f.init]
         for name in changes:
             if name not in valid:
@@ -247,6 +247,14 @@ def blank(lists: Sequence[str], strata: int | Sequence[str] = 1) -> Counts:
         strata = [f"stratum{s + 1}" for s in range(strata)] if strata > 1 else []
     patterns = np.vstack([np.ones(len(lists)), np.eye(len(lists))])
     return Counts(lists, patterns, np.ones((len(strata) or 1, len(patterns))), strata)
+
+
+def by_name(given: object) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise UndercountError(
+            f"Give priors and fixed values by name, as in {{'phi': ...}}, not as {given!r}."
+        )
+    return given or {}
 
 
 def _option(name: str, value: object) -> str:

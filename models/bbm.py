@@ -10,7 +10,7 @@ from undercount.models.design import Design
 from undercount.models.errors import FitWarning, unknown
 from undercount.models.lazy import Tensor, Values, pt
 from undercount.models.mbm import CITATION, Copying, copy_cells
-from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.parameters import Parameter, capture_rates, require_range
 from undercount.models.ridges import bbm_ridge
 from undercount.models.terms import Term
 
@@ -19,6 +19,8 @@ _PHI = "the same dependence as Mtb's phi"
 
 def phi_from_alpha(alpha: Tensor, p2: Tensor, averse: bool = False) -> Tensor:
     """Mtb's `phi` for a BBM with this `alpha` and `p2`. Takes numbers, arrays or tensors."""
+    require_range("alpha", alpha, 0, 1)
+    require_range("p2", p2, 0, 1)
     unprompted = (1 - alpha) * p2
     return unprompted / (alpha + unprompted) if averse else 1 + alpha / unprompted
 

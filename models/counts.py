@@ -223,7 +223,9 @@ class Counts(Printable):
                 raise unknown("list", name, self.lists)
         patterns = self.patterns[:, [self.lists.index(name) for name in lists]]
         seen = patterns.any(axis=1)
-        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, self.notes)
+        lost = int(self.table[:, ~seen].sum())
+        notes = [*self.notes, *[left_out(lost, self.observed)] * bool(lost)]
+        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes)
 
     def to_frame(self) -> pd.DataFrame:
         """The plain form: a 0/1 column per list, `stratum` if there are strata, and `count`."""
@@ -273,6 +275,14 @@ def _names(names: Iterable[str], kind: str) -> tuple[str, ...]:
             raise UndercountError(f"The {kind} name {name!r} is used twice. Rename one.")
         seen.add(name)
     return result
+
+
+def left_out(lost: int, known: int, where: str = "") -> str:
+    """The note for people who are only on lists that were not chosen."""
+    return (
+        f"Left out {lost:,}{where} on none of the chosen lists. With them {known:,} are known, so "
+        "any estimate below that is too low."
+    )
 
 
 def nobody(lists: tuple[str, ...]) -> Counts:

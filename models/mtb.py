@@ -1,17 +1,17 @@
 """Behavioural response: Mtb, and the Lee-style and SEMWiG priors on it."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from undercount.models.base import Formula, Model, Ridge
+from undercount.models.base import Formula, Model, Ridge, by_name
 from undercount.models.counts import MAX_LISTS, Array, Counts
 from undercount.models.design import Design
-from undercount.models.errors import NotApplicable
+from undercount.models.errors import NotApplicable, UndercountError
 from undercount.models.lazy import Tensor, Values, pt
 from undercount.models.mt import log_chances, outcomes
-from undercount.models.parameters import Parameter, capture_rates
+from undercount.models.parameters import Parameter, capture_rates, require_range
 from undercount.models.priors import Prior
 from undercount.models.ridges import mtb_ridge
 
@@ -30,6 +30,7 @@ or see them all: undercount sensitivity DATA --model mtb --vary phi=0.5,1,1.5,2"
 
 def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
     """The BBM's `alpha` for an Mtb with this `phi` and `p`; its averse form's below 1."""
+    require_range("phi × p", phi * p, 0, 1)
     return abs(phi - 1) * p
 
 
@@ -77,6 +78,25 @@ class Mtb(Model):
         "averse": "phi below 1",
         "unknown": "phi near 1, on either side",
     }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        phi = self.fixed.get("phi")
+        low, high = (
+            self.priors["phi"].support if "phi" in self.priors else (phi or 0, phi or np.inf)
+        )
+        against = {"prone": high <= 1 and low < 1, "averse": low >= 1 and high > 1}
+        if not self._always_shown and against.get(self.direction or ""):
+            raise UndercountError(
+                f"The direction {self.direction} contradicts what you gave for phi. Keep one."
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A new prior or value for phi takes the place of an earlier direction."""
+        stated = "phi" in {*by_name(changes.get("priors")), *by_name(changes.get("fixed"))}
+        if stated and not self._always_shown:
+            changes.setdefault("direction", None)
+        return super().replace(**changes)
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         first, *later = capture_rates(counts.lists, "chance that {} finds someone new")

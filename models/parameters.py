@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from undercount.models.errors import UndercountError
 from undercount.models.lazy import Tensor, Values
 from undercount.models.priors import FLAT, POSITIVE, REAL, UNIT, Prior, Range
 
@@ -62,6 +63,12 @@ class Parameter:
 def group_of(name: str) -> str:
     """`p` for `p`, `p2` and `p[hospital]`."""
     return name.partition("[")[0].rstrip("0123456789_")
+
+
+def require_range(name: str, value: Tensor, low: float, high: float) -> None:
+    """Check a plain number. Arrays and tensors pass."""
+    if isinstance(value, int | float) and not low <= value <= high:
+        raise UndercountError(f"{name} must be between {low:g} and {high:g}, not {value:g}.")
 
 
 def capture_rates(lists: Sequence[str], meaning: str = "chance of joining {}") -> list[Parameter]:

@@ -7,7 +7,7 @@ from os.path import commonprefix
 from undercount.models.base import Formula, Model, blank
 from undercount.models.counts import Array, Counts
 from undercount.models.design import Design
-from undercount.models.errors import NotApplicable
+from undercount.models.errors import NotApplicable, UndercountError
 from undercount.models.lazy import Tensor, Values, pt
 from undercount.models.parameters import Parameter, capture_rates
 from undercount.models.priors import Prior
@@ -29,6 +29,8 @@ def robust_bias(n1: float, n2: float, n11: float, upsilon1: Tensor, upsilon2: Te
     >>> robust_bias(1100, 1100, 200, 0.8, 0.8)
     {'robust': 0.21875, 'classic': 2.025}
     """
+    if not 0 < n11 <= min(n1, n2):
+        raise UndercountError("n11 must be above 0, and at most the smaller of n1 and n2.")
     total = n1 + n2 - n11
     robust = n1 / upsilon1 + n2 / upsilon2 - n11 / upsilon1 / upsilon2
     return {"robust": (robust - total) / total, "classic": (n1 * n2 / n11 - total) / total}

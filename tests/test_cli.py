@@ -140,6 +140,7 @@ def test_listings(cli):
         ("fit voles --model bbm1 --each", "together"),
         ("fit voles --model mtb", "--direction prone"),
         ("sensitivity voles --model mtb --vary phi=one", "finite numbers"),
+        ("sensitivity voles --model mtb --vary phi=1,2 --vary p1=0.5", "once"),
         ("show missing.nc", "Cannot read"),
     ],
 )

@@ -11,7 +11,7 @@ METHODS = ["mle", "conditional", "nuts"]
 KOREA = table(12, 54, 6, 0, 5, 5, 41)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "integrated"])
 @pytest.mark.parametrize(
     "counts, model",
     [(uc.datasets.load("census_r2"), "mtb"), (KOREA, "llm1"), (table(0, 20, 30), "mt")],
@@ -53,6 +53,21 @@ def test_boundary_and_poor_fit():
         0, None, None, 0.95, "wald"
     )
     assert not uc.fit(MALARIA, "tbm1", method="mle").warnings
+
+
+def test_poor_fit_is_flagged_under_every_way_of_fitting():
+    assert "poor_fit" in codes(uc.fit(KOREA, "mt", method="integrated"))
+    twice = uc.Counts.from_cells({"a": KOREA.cells, "b": KOREA.cells})
+    assert "poor_fit" in codes(uc.fit(twice, uc.Mt(pooling="partial"), draws=300, seed=1))
+
+
+def test_a_search_warns_of_a_rival_without_an_estimate():
+    assert uc.search(KOREA, replicates=20, seed=1).warnings[0].code == "unbounded"
+    assert not uc.search(MALARIA, replicates=20, seed=1).warnings
+
+
+def test_choosing_lists_says_how_many_known_people_drop_out():
+    assert "Left out 41" in str(uc.fit(KOREA.select(["list1", "list2"]), "petersen"))
 
 
 def test_a_sparse_table_can_still_fit_poorly():

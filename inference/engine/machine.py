@@ -17,7 +17,7 @@ from scipy.special import cython_special
 
 from undercount.inference.engine.program import Op
 
-LANES = 32  # rows that go through each instruction together
+LANES = 64  # rows that go through each instruction together
 
 
 def _special(name: str, arguments: int) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.models.counts import Array, Counts
+from undercount.models.counts import Array, Counts, left_out
 from undercount.models.errors import UndercountError
 from undercount.models.frames.count_column import (
     check_is_count,
@@ -75,7 +75,6 @@ def _check_seen(table: Table, unseen: Array, count: Column | None, others: list[
         raise UndercountError(
             f"The person in row {table.rows[int(nowhere.argmax())]} is on no list. {NO_LIST}"
         )
-    table.notes.append(f"Left out {table.spell_rows(unseen)}: on none of the chosen lists.")
 
 
 def read_rows(table: Table, options: Options) -> Counts:
@@ -111,6 +110,10 @@ def read_rows(table: Table, options: Options) -> Counts:
         check_no_count(table, spare, layers, patterns)
     if (lost := unseen if weights is None else unseen & (weights > 0)).any():
         _check_seen(table, lost, count, [] if history else spare)
+        each = np.ones(len(table), np.int64) if weights is None else weights
+        table.notes.append(
+            left_out(int(each[lost].sum()), int(each.sum()), f" ({table.spell_rows(lost)})")
+        )
     if person and (not count or options.id is not None):
         remedy = (
             f"Merge the rows if they are one person. For long records, give {flag('list_column')}."

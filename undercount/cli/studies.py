@@ -29,7 +29,7 @@ def sensitivity(
     fitting: o.Options,
     model: o.ModelName,
     vary: Annotated[
-        str | None,
+        list[str] | None,
         o.option(
             "A parameter, ratio, odds_ratio, or a prior's argument such as phi.upper.",
             metavar="NAME=V1,V2",
@@ -52,8 +52,11 @@ def sensitivity(
     as_json: o.Json = False,
 ) -> None:
     """Show how far the answer moves with its priors, or with one assumption."""
-    study: o.Options = {"threshold": threshold, "vary": vary}
-    for flag, text in (("vary", vary if "=" in (vary or "") else None), ("bounds", bounds)):
+    if len(vary or ()) > 1:
+        raise uc.UndercountError("Vary one thing at a time: give --vary once.")
+    varied = vary[0] if vary else ""
+    study: o.Options = {"threshold": threshold, "vary": varied or None}
+    for flag, text in (("vary", varied if "=" in varied else None), ("bounds", bounds)):
         if text:
             study[flag] = {k: o.words(x) for k, x in o.pairs([text], f"--{flag}").items()}
     alternatives: dict[str, dict[str, str]] = {}

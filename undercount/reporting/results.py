@@ -142,7 +142,7 @@ def of_search(search: Search) -> Shown:
             f"{people(search.averaged.estimate)} ({limits(search.averaged)})."
         ),
         Table(rows, ">>><"),
-        *warned(search.best.warnings),
+        *warned(search.warnings),
         Text(
             f"{search.replicates_without_estimate} of {search.replicates} resampled tables had no "
             f"estimate.{' The strata are merged.' * bool(search.best.counts.strata)}",
