@@ -34,6 +34,7 @@ class Batch:
     se: Array
     log_likelihood: Array
     deviance: Array
+    profiled: Array  # whether the limits are the profile likelihood's, whatever was asked for
     values: Array | None = None  # of the model's parameters, for drawing new tables
     replicates: Array | None = None  # of the total, from the bootstrap
     flags: dict[FitWarning, Array] = field(default_factory=dict)
@@ -48,7 +49,7 @@ class Batch:
         estimate = with_total(sizes)
         lower, upper, se = (np.full(estimate.shape, np.nan) for _ in range(3))
         log_likelihood, deviance = np.full((2, len(sizes)), np.nan)
-        return cls(estimate, lower, upper, se, log_likelihood, deviance)
+        return cls(estimate, lower, upper, se, log_likelihood, deviance, np.zeros(len(sizes), bool))
 
     @property
     def sizes(self) -> Array:

@@ -84,9 +84,10 @@ def for_each(counts: Counts, model: Model, method: str) -> Design:
 
 def from_batch(batch: Batch, row: int, design: Design, counts: Counts, settings: Settings) -> Fit:
     """One row of a batch as the fit of `counts`."""
+    shown = settings.replace(interval="profile") if batch.profiled[row] else settings
     columns = (batch.estimate[row], batch.lower[row], batch.upper[row], batch.se[row])
     total, *strata = (
-        Estimate.of(x, low, high, settings, se) for x, low, high, se in zip(*columns, strict=True)
+        Estimate.of(x, low, high, shown, se) for x, low, high, se in zip(*columns, strict=True)
     )
     log_likelihood, deviance = finite(batch.log_likelihood[row]), finite(batch.deviance[row])
     size = design.dimension
@@ -148,6 +149,8 @@ def _separately(counts: Counts, model: Model, settings: Settings) -> Fit:
         return None if None in values else sum(values)
 
     se = np.sqrt((batch.se**2).sum())
+    limits = _total_limits(batch, design, tables, se, settings)
+    shown = settings.replace(interval="profile") if batch.profiled.any() else settings
     diagnostics = {}
     if settings.interval == "bootstrap":
         diagnostics = {
@@ -157,9 +160,7 @@ def _separately(counts: Counts, model: Model, settings: Settings) -> Fit:
         model,
         counts,
         settings,
-        Estimate.of(
-            batch.estimate.sum(), *_total_limits(batch, design, tables, se, settings), settings, se
-        ),
+        Estimate.of(batch.estimate.sum(), *limits, shown, se),
         {name: part.N for name, part in zip(counts.strata, parts, strict=True)},
         {
             k: x
@@ -179,7 +180,7 @@ def _total_limits(
     lower, upper = np.nansum(np.fmax(batch.lower, tables.observed)), batch.upper.sum()
     if settings.interval is None or np.isnan(batch.estimate).any():
         return lower, upper
-    if settings.interval == "profile" and settings.method != "integrated":
+    if batch.profiled.any():
         from undercount.inference.likelihood import summed_limits
 
         exact = summed_limits(design, tables, settings)

@@ -43,6 +43,10 @@ NOBODY = FitWarning(
     "The best fit has nobody unseen, which is the edge of what is possible. People may still be "
     "missing: go by the upper limit.",
 )
+PROFILED = FitWarning(
+    "boundary",
+    "At this boundary a Wald interval would be far too narrow, so the profile interval is given.",
+)
 STALLED = FitWarning("convergence", "The optimiser did not settle. Treat the estimate as rough.")
 IMPOSSIBLE = (
     "These counts are impossible under the model with its fixed values: it gives no chance to a "
@@ -145,12 +149,19 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     if detailed or settings.interval in ("wald", "log-wald"):
         add_standard_errors(batch, likelihood, solution.best, edges, settings.z)
     is_open, flat = solution.is_open(settings.z), solution.flat
+    # With a dependence parameter at its edge, the curvature is that of a model without it.
+    dependence = np.array([p.column is None and p.kind != "real" for p in design.free], bool)
+    cramped = edges[:, dependence].any(1)
+    batch.se[cramped] = np.nan
+    profiled = is_open | flat | (settings.interval == "profile")
     if settings.interval in ("wald", "log-wald"):
         batch.add_wald(tables.observed, settings)
-    if settings.interval == "profile" or (settings.interval and (is_open | flat).any()):
+        batch.flag(PROFILED, cramped & ~profiled)
+        profiled |= cramped
+    if settings.interval and profiled.any():
+        batch.profiled = profiled
         lower, upper = (x[..., 0] for x in solution.limits(roots))
-        use = np.ones_like(is_open) if settings.interval == "profile" else is_open | flat
-        batch.lower[use], batch.upper[use] = lower[use], upper[use]
+        batch.lower[profiled], batch.upper[profiled] = lower[profiled], upper[profiled]
 
     # Where the counts say nothing about N, or point to infinity, the full likelihood still leans
     # towards few unseen, which would look like an answer. The conditional one has no such lean.
@@ -165,6 +176,7 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
             lower, upper = (x[doubtful, :, 0] for x in second.limits(roots))
             batch.lower[rows[doubtful]] = np.fmin(batch.lower[rows[doubtful]], lower)
             batch.upper[rows[doubtful]] = upper
+            batch.profiled[rows[doubtful]] = True
 
     _add_fit(batch, likelihood, np.maximum(solution.best.value, solution.at_infinity))
     rising = solution.rising & ~flat
@@ -216,7 +228,7 @@ def _boundary(p: Parameter) -> str:
             "at the edge of its range. Mostly this means that the data show none of this "
             "dependence, or the opposite kind"
         )
-    return f"{why}. Use profile limits: standard errors are too small here."
+    return f"{why}. Go by profile limits, not standard errors."
 
 
 def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:

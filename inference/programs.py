@@ -15,7 +15,7 @@ from undercount.inference.engine.program import Program
 from undercount.models import multinomial
 from undercount.models.design import Design
 from undercount.models.inputs import posterior_data, posterior_structure
-from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.lazy import Tensor, Values, allow_read_only_home, pt
 from undercount.models.parameters import assemble
 
 Inputs = dict[str, list[Tensor]]
@@ -125,6 +125,7 @@ def from_raw(design: Design) -> Program:
 
 def _program(design: Design, key: object, graph: Callable[[], Graph], order: int = 0) -> Program:
     def build() -> Program:
+        allow_read_only_home()
         from undercount.inference.engine.lower import lower
 
         return lower(*graph(), order)

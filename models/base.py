@@ -12,7 +12,7 @@ import numpy as np
 
 from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.models.errors import FitWarning, NotApplicable, UndercountError, unknown
-from undercount.models.lazy import Tensor, Values, pt
+from undercount.models.lazy import Tensor, Values, allow_read_only_home, pt
 from undercount.models.parameters import Parameter
 from undercount.models.priors import Prior
 from undercount.models.text import Page, Printable
@@ -165,6 +165,7 @@ class Model(Printable):
 
     def build(self, counts: Counts) -> Any:
         """The `pm.Model` for these counts. Nothing is sampled."""
+        allow_read_only_home()
         from undercount.models.graph import build
 
         return build(self, counts)

@@ -1,6 +1,12 @@
 """PyTensor and PyMC, imported at first use, so that declaring or printing a model is instant."""
 
+import atexit
+import os
+import shutil
+import sys
+import tempfile
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 Tensor = Any
@@ -19,3 +25,16 @@ class _Lazy:
 
 pt: Any = _Lazy("pytensor.tensor")
 pm: Any = _Lazy("pymc")
+
+
+def allow_read_only_home() -> None:
+    """PyTensor will not import without a folder of its own, so lend it one if it can have none."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "pytensor" in sys.modules or "compiledir" in flags:
+        return
+    usual = Path(os.environ.get("HOME") or "~", ".pytensor").expanduser()
+    nearest = next(folder for folder in (usual, *usual.parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        folder = tempfile.mkdtemp(prefix="undercount-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}".rstrip(",")

@@ -82,8 +82,8 @@ print(round(fit.estimate, 2), "pytensor" in sys.modules)
 """
 
 
-def start(folder):
-    environment = os.environ | {"UNDERCOUNT_CACHE": str(folder)}
+def start(folder, **more):
+    environment = os.environ | {"UNDERCOUNT_CACHE": str(folder), **more}
     return subprocess.Popen(
         [sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE, text=True
     )
@@ -105,9 +105,10 @@ def test_the_cache_is_reused_and_survives_races_and_damage(tmp_path):
     assert start(tmp_path).communicate()[0] == "774.63 False\n"
 
 
-def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
+def test_a_home_that_cannot_be_written_only_costs_time(tmp_path):
     (tmp_path / "file").touch()
-    assert start(tmp_path / "file" / "cache").communicate()[0] == "774.63 True\n"
+    home = tmp_path / "file" / "home"
+    assert start(home / "cache", HOME=str(home)).communicate()[0] == "774.63 True\n"
 
 
 def test_commands_that_need_no_pymc_do_not_import_it():

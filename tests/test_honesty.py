@@ -55,6 +55,12 @@ def test_boundary_and_poor_fit():
     assert not uc.fit(MALARIA, "tbm1", method="mle").warnings
 
 
+def test_wald_gives_way_to_the_profile_at_a_boundary():
+    counts = uc.datasets.load("census_r3")
+    wald, profile = (uc.fit(counts, "tbm2", method="mle", interval=x) for x in ("wald", "profile"))
+    assert wald.N == profile.N and wald.N.se is None and "far too narrow" in str(wald)
+
+
 def test_poor_fit_is_flagged_under_every_way_of_fitting():
     assert "poor_fit" in codes(uc.fit(KOREA, "mt", method="integrated"))
     twice = uc.Counts.from_cells({"a": KOREA.cells, "b": KOREA.cells})
