@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from undercount.inference import progress
 from undercount.inference.candidates import candidates, with_options
-from undercount.inference.describe import limits
+from undercount.inference.describe import limits, model_names
 from undercount.inference.fitting import run
 from undercount.inference.results import Fit, codes, sizes_row
 from undercount.inference.settings import fresh_seed, resolve
@@ -97,7 +97,7 @@ class Comparison(Printable):
                 "not prove a model right about the people unseen."
             )
         rest = [f for f in self.fits if f.aic is not None and f.estimate and f not in close]
-        if rest := [f for f in rest if "poor_fit" not in codes(f)]:
+        if rest := [f for f in rest if "poor_fit" not in codes(f) and "unbounded" not in codes(f)]:
             lines.append(
                 f"The counts do not reject {_listed([self._name(f) for f in rest])} either, at "
                 f"{_span([f.estimate or 0 for f in rest])}."
@@ -117,9 +117,7 @@ class Comparison(Printable):
         return lines
 
     def _name(self, fit: Fit) -> str:
-        """The model's label, or if that is long, its name and a footnote's number."""
-        long = [f for f in self.fits if len(f.model.label) > 24]
-        return f"{fit.model.name} [{long.index(fit) + 1}]" if fit in long else fit.model.label
+        return model_names(self.fits)[self.fits.index(fit)]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -130,7 +128,7 @@ class Comparison(Printable):
 
     def _page(self) -> Page:
         page = Page().say(*self.findings, strong=True)
-        names = [self._name(f) for f in self.fits]
+        names = model_names(self.fits)
         rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
         for name, f in zip(names, self.fits, strict=True):
             fit = (
@@ -144,7 +142,7 @@ class Comparison(Printable):
             *(
                 f"{name.partition(' ')[2]} {f.model.label}"
                 for name, f in zip(names, self.fits, strict=True)
-                if name != f.model.label
+                if name.endswith("]")
             )
         )
         used = {w.code for f in self.fits for w in f.warnings}

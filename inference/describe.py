@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 
 from undercount.inference.results import Estimate, Fit
 from undercount.models.errors import FitWarning
@@ -28,6 +29,15 @@ def limits(x: Estimate, show: Callable[[float | None], str] = people) -> str:
     if x.lower is None:
         return "-" if x.upper is None else f"at most {show(x.upper)}"
     return f"at least {show(x.lower)}" if x.upper is None else f"{show(x.lower)} to {show(x.upper)}"
+
+
+def model_names(fits: Sequence[Fit]) -> list[str]:
+    """The models' labels, with each long one replaced by its name and a number."""
+    models = [fit.model for fit in fits]
+    if len({model.pooling for model in models}) == 1:  # what all share tells none apart
+        models = [model.replace(pooling="none") for model in models]
+    numbers = itertools.count(1)
+    return [m.label if len(m.label) <= 24 else f"{m.name} [{next(numbers)}]" for m in models]
 
 
 def headline(fit: Fit) -> list[str]:

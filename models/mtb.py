@@ -61,7 +61,7 @@ class Mtb(Model):
 
     name = "mtb"
     title = "behavioural response"
-    citation = f"Chao, Chu and Hsu (2000); {_INTEGRATED}"
+    citation = f"Chao and others (2000); {_INTEGRATED}"
     lists = (2, MAX_LISTS)
     directions: ClassVar[tuple[str | None, ...]] = (None, "prone", "averse", "unknown")
     sequential = True

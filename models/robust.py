@@ -146,7 +146,7 @@ class Robust(Model):
         return [self]
 
     def example(self) -> Counts:
-        return blank([f"list {j}, period {t}" for j in (1, 2) for t in (1, 2)])
+        return blank([f"list{j}_period{t}" for j in (1, 2) for t in (1, 2)])
 
     def assumption(self, counts: Counts) -> str:
         a1, a2, b1, b2 = counts.lists

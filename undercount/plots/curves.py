@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from undercount.inference.curves import likelihood_curve
+from undercount.inference.describe import model_names
 from undercount.inference.results import Fit, sizes_row
 from undercount.inference.sensitivity import Sensitivity
 from undercount.models import robust
@@ -17,7 +18,7 @@ from undercount.models.errors import NotApplicable, UndercountError
 from undercount.models.text import number, people
 from undercount.plots import canvas as c
 from undercount.plots.intervals import forest
-from undercount.plots.lettering import model_names, short
+from undercount.plots.lettering import short
 
 
 def likelihood(fits: Fit | Sequence[Fit], *, ax: Axes | None = None) -> Figure:

@@ -12,13 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from undercount.inference.comparison import Comparison
+from undercount.inference.describe import model_names
 from undercount.inference.results import Estimate, Fit, codes, finite, records
 from undercount.inference.sensitivity import Sensitivity
 from undercount.inference.study import Study
 from undercount.models.errors import NotApplicable, UndercountError, unknown
 from undercount.models.text import people
 from undercount.plots import canvas as c
-from undercount.plots.lettering import model_names, short
+from undercount.plots.lettering import short
 
 if TYPE_CHECKING:
     import pandas as pd

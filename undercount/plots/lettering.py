@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextvars import ContextVar
 from functools import cache
 
@@ -10,7 +9,6 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from undercount.inference.results import Fit
 from undercount.models.text import printable
 
 # True while drawing for a browser, which sets the text in its own fonts.
@@ -22,14 +20,6 @@ def short(name: str, most: int = 24) -> str:
     name = printable(name).replace("\n", " ")
     tail = most // 3
     return name if len(name) <= most else f"{name[: most - tail - 1]}…{name[-tail:]}"
-
-
-def model_names(fits: Sequence[Fit]) -> list[str]:
-    """The labels, with long ones numbered as a printed comparison numbers them."""
-    models = [fit.model for fit in fits]
-    if len({model.pooling for model in models}) == 1:  # what all share tells none apart
-        models = [model.replace(pooling="none") for model in models]
-    return [m.label if len(m.label) <= 24 else f"{m.name} [{i + 1}]" for i, m in enumerate(models)]
 
 
 def make_literal(text: Text) -> None:

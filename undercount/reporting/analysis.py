@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from undercount.models.robust import looks_robust
 from undercount.inference.comparison import Comparison
 from undercount.inference.results import Fit, codes
 from undercount.inference.settings import resolve
@@ -15,7 +14,7 @@ from undercount.models.base import Model
 from undercount.models.counts import Counts
 from undercount.models.design import bind
 from undercount.models.errors import UndercountError, unknown
-from undercount.models.robust import Robust
+from undercount.models.robust import Robust, looks_robust
 from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")

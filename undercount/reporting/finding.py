@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 
-from undercount.inference.describe import limits
+from undercount.inference.describe import limits, model_names
 from undercount.inference.results import Estimate, Fit, codes
 from undercount.models.text import people
-from undercount.plots.lettering import model_names
 from undercount.reporting.analysis import Analysis, is_open
 from undercount.reporting.blocks import Block, Text, listed, warned
 

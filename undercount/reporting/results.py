@@ -8,14 +8,19 @@ import numpy as np
 
 from undercount.inference.checks import Check
 from undercount.inference.comparison import Comparison
-from undercount.inference.describe import METHOD_NAMES, fit_statistics, headline, limits
+from undercount.inference.describe import (
+    METHOD_NAMES,
+    fit_statistics,
+    headline,
+    limits,
+    model_names,
+)
 from undercount.inference.results import Estimate, Fit, codes, records
 from undercount.inference.search import Search
 from undercount.inference.sensitivity import Sensitivity
 from undercount.models.counts import Counts
 from undercount.models.errors import FitWarning
 from undercount.models.text import number, people
-from undercount.plots.lettering import model_names
 from undercount.reporting.blocks import Table, Text, capital, listed, warned
 
 Shown = list[Text | Table]
