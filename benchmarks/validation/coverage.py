@@ -15,6 +15,7 @@ _LIKELIHOOD = {
     "credible": {"method": "nuts", "draws": 500, "chains": 2},
 }
 _INDEPENDENT = uc.Mt(fixed={"p1": 0.4, "p2": 0.3})
+_TWO_STRATA = uc.BBM1(fixed={"p1": 0.6, "p2_1": 0.4, "p2_2": 0.7, "alpha": 0})
 _RIGHT_MODEL: list[tuple[str, Any, Any, str]] = [
     ("two independent lists, N = 60", _INDEPENDENT, 60, "mt"),
     ("two independent lists, N = 1000", _INDEPENDENT, 1000, "mt"),
@@ -33,7 +34,7 @@ _OTHERS: list[tuple[str, Any, Any, str, dict[str, Any]]] = [
     ("two independent lists, N = 60", _INDEPENDENT, 60, "mt:integrated", {}),
     ("bbm1-P1-0.4", "bbm1-P1-0.4", None, "bbm1:moments", {}),
     ("bbm1-P1-0.4", "bbm1-P1-0.4", None, "wolter2", {"ratio": 1.2}),
-    ("bbm1-P1-0.4", "bbm1-P1-0.4", None, "wolter1", {"ratio": 1.2}),
+    ("two strata of independent lists", _TWO_STRATA, (1200, 1000), "wolter1", {"ratio": 1.2}),
     ("bbm2-P1-0.4 (not identified)", "bbm2-P1-0.4", None, "bbm2", {}),
     ("robust-II-4", "robust-II-4", None, "robust:moments", {}),
     ("robust-II-13 (trap-shy)", "robust-II-13", None, "robust", {}),
@@ -64,7 +65,8 @@ def _coverage(truth: Any, size: Any, model: str, options: dict[str, Any]) -> str
 
 
 def _right() -> Iterator[list[str]]:
-    for label, truth, size, model in _RIGHT_MODEL:
+    for label, truth, size, model in _TWO_STRATA = uc.BBM1(fixed={"p1": 0.6, "p2_1": 0.4, "p2_2": 0.7, "alpha": 0})
+_RIGHT_MODEL:
         yield [label, model, *(_coverage(truth, size, model, x) for x in _LIKELIHOOD.values())]
 
 
