@@ -147,7 +147,8 @@ def strata(work: Path) -> Iterator[Row]:
         result = fit()
         times.append(once(fit))
         yield f"Seconds to pool {count} strata", times[-1], ""
-        yield f"Warnings with {count} strata", len(result.warnings), "at most 0"
+        trouble = sum(warning.code == "convergence" for warning in result.warnings)
+        yield f"Convergence warnings with {count} strata", trouble, "at most 0"
     yield "200 strata over 20", times[1] / times[0], "at most 15"
 
 

@@ -82,7 +82,8 @@ def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any]
     starts, ridge = starting_points(design, data, settings.rng(4)), None
     few = program.inputs["z"][0] <= _MANY_COORDINATES and not design.pooled
     adaptation = "low_rank" if few else "diag"
-    caution, thin = int(design.pooled), 1
+    # Few strata say little about their spread, which leaves the posterior a narrow neck.
+    caution, thin = int(design.pooled and design.tables < 50), 1
     for attempt in range(_ATTEMPTS):
         rng, length = settings.rng(4, attempt), settings.draws * thin
         options = _CAUTION[caution] | {"adaptation": adaptation, "ridge": ridge}

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from undercount.inference import likelihood
 from undercount.inference.settings import Settings
-from undercount.inference.tables import Tables
+from undercount.inference.tables import Tables, like_fitted
 from undercount.models.counts import Array
 from undercount.models.design import Design
 from undercount.models.errors import FitWarning
@@ -51,11 +51,7 @@ def judge(
     )
     batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)
     found = batch.warnings(0)
-    if design.pooled:  # pooling cannot fit better than a free set of parameters for each stratum
-        deviance = likelihood.deviance(held, Tables.each(design.counts)).sum()
-        poor = held.df > 0 and chdtrc(held.df * design.tables, deviance) < 0.05
-    else:
-        poor = likelihood.POOR in found
+    poor = _strata_misfit(held, design, asked) if design.pooled else likelihood.POOR in found
     misfit = [likelihood.POOR] if poor else []
     if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
         void = [w for w in [model.void(single)] if w and w.code == "not_identified"]
@@ -67,6 +63,24 @@ def judge(
     elif single.identified and not design.pooled and np.isfinite(sizes).all():
         warnings += [PULLED] if _pulled(design, sizes, batch.estimate[0, 0], informed) else []
     return [*warnings, *misfit], False
+
+
+def _strata_misfit(single: Design, pooled: Design, settings: Settings) -> bool:
+    """Whether the model fits poorly even with free parameters in every stratum.
+
+    Small strata inflate the deviance, so a rejection by chi-squared is confirmed by simulation.
+    """
+    tables = Tables.each(pooled.counts)
+    observed = likelihood.deviance(single, tables).sum()
+    if single.df < 1 or not chdtrc(single.df * len(tables), observed) < 0.05:
+        return False
+    values, rng = likelihood.estimate(single, tables, settings, False).values, settings.rng(11)
+    assert values is not None
+    simulated = sum(
+        likelihood.deviance(single, like_fitted(single, row, seen, 99, rng), 1)
+        for row, seen in zip(values, tables.observed, strict=True)
+    )
+    return bool(np.sum(simulated >= observed) < 5)
 
 
 def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:

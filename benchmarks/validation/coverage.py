@@ -65,8 +65,7 @@ def _coverage(truth: Any, size: Any, model: str, options: dict[str, Any]) -> str
 
 
 def _right() -> Iterator[list[str]]:
-    for label, truth, size, model in _TWO_STRATA = uc.BBM1(fixed={"p1": 0.6, "p2_1": 0.4, "p2_2": 0.7, "alpha": 0})
-_RIGHT_MODEL:
+    for label, truth, size, model in _RIGHT_MODEL:
         yield [label, model, *(_coverage(truth, size, model, x) for x in _LIKELIHOOD.values())]
 
 
