@@ -2,12 +2,12 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from helpers import MALARIA, MALES, TWO_BY_TWO, VOLES, codes, mtb_posterior, scaled, table
 from pytest import approx
 from scipy import stats
 from scipy.special import betaln, gammaln, logsumexp
 
 import undercount as uc
+from tests.helpers import MALARIA, MALES, TWO_BY_TWO, VOLES, codes, mtb_posterior, scaled, table
 
 
 def sizes(fit):

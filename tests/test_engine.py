@@ -8,11 +8,11 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from helpers import MALARIA, MALES, VOLES
 from pytest import approx
 from scipy.special import gammaln
 
 import undercount as uc
+from tests.helpers import MALARIA, MALES, VOLES
 from undercount.inference import programs
 from undercount.inference.engine.lower import lower
 from undercount.models.graph import posterior

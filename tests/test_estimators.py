@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, codes, expected_counts, table
 from pytest import approx
 from scipy.special import betaln, gammaln
 
 import undercount as uc
+from tests.helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, codes, expected_counts, table
 from undercount.inference.integrated import log_integral
 from undercount.models.design import bind
 

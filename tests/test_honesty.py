@@ -1,10 +1,10 @@
 """No confident number where the data do not support one."""
 
 import pytest
-from helpers import MALARIA, MALES, VOLES, codes, expected_counts, table
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import MALARIA, MALES, VOLES, codes, expected_counts, table
 
 METHODS = ["mle", "conditional", "nuts"]
 # Ball, Shin and Yang (2018), with cell 011 empty.

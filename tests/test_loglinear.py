@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import MALARIA, codes, every_pattern, table
 from pytest import approx
 from scipy.optimize import brentq, minimize
 
 import undercount as uc
+from tests.helpers import MALARIA, codes, every_pattern, table
 
 SPARSE = table(0, 6, 0, 0, 40, 30, 20, lists=["A", "B", "C"])
 RATES = dict(zip(("u1", "u2", "u3", "u4", "u5"), (-4.5, -2, -2.5, -2, -4.5), strict=True))

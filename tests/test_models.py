@@ -5,10 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import MALARIA, MALES, VOLES, cell_probabilities, every_pattern
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import MALARIA, MALES, VOLES, cell_probabilities, every_pattern
 from undercount.inference.checks import prior_values
 from undercount.inference.tables import log_factors, probabilities
 from undercount.models.base import blank

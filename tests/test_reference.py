@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import ADULTS, MALES, codes
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import ADULTS, MALES, codes
 
 DATA = {"males": MALES, "adults": ADULTS} | {x: uc.datasets.load(x) for x in uc.datasets.names()}
 

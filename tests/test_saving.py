@@ -6,10 +6,10 @@ import arviz as az
 import h5py
 import numpy as np
 import pytest
-from helpers import MALARIA, MALES, TWO_BY_TWO, VOLES
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import MALARIA, MALES, TWO_BY_TWO, VOLES
 from undercount.models.registry import MODELS
 
 NAMES = ["a/b", "Île", "2020", "=x"]

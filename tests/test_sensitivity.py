@@ -3,11 +3,11 @@
 import arviz as az
 import numpy as np
 import pytest
-from helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, mtb_posterior, table
 from pytest import approx
 from scipy.stats import chi2
 
 import undercount as uc
+from tests.helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, mtb_posterior, table
 from undercount.inference import comparison
 from undercount.inference.engine import cache
 

@@ -6,10 +6,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cell_probabilities
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import cell_probabilities
 from undercount.inference import simulation
 from undercount.inference.scenarios import scenarios
 

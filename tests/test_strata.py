@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import VOLES, codes, table
 from pytest import approx
 
 import undercount as uc
+from tests.helpers import VOLES, codes, table
 
 ENCEPHALITIS = uc.datasets.load("encephalitis")
 

@@ -1,0 +1,79 @@
+"""Seeded commands and calls whose results a release must keep, and the files that it saves."""
+
+import undercount as uc
+from tests.released.own_models import EqualRates, Hooked
+
+MALES = "voles --stratum male"
+FOUR = "1111=4,1110=6,1101=5,1100=21,1011=7,1010=18,1001=12,1000=90,0111=3,0110=11,0101=9,0100=64"
+FOUR += ",0011=14,0010=55,0001=41"
+COMMANDS = [
+    "fit malaria --model tbm1 --seed 1",
+    "fit malaria --model tbm1 --method mle",
+    "fit malaria --model tbm2 --method conditional --interval log-wald",
+    "fit malaria --model mt --method integrated",
+    "fit malaria --model llm1 --prior u123=Normal(0,0.2) --seed 1",
+    "fit census_r2 --model mtb --method mle",
+    "fit census_r2 --model mbm --terms 1:2 --method mle --interval bootstrap --seed 1",
+    f"fit {FOUR} --model loglinear --terms 1:2,3:4 --method conditional",
+    f"fit {FOUR} --model robust --method mle --level 0.9",
+    f"fit {MALES} --model mtb --prior phi=Uniform(1,2) --seed 1",
+    f"fit {MALES} --model mtb --method integrated --direction prone --seed 1",
+    f"fit {MALES} --model mtb --method integrated --weight uniform",
+    f"fit {MALES} --model semwig --method sem --replicates 50 --seed 1",
+    f"fit {MALES} --model bbm --fix alpha=0.1 --method conditional",
+    "fit voles --model chapman",
+    "fit voles --model petersen --interval bootstrap --seed 1",
+    "fit voles --model mt --method mle",
+    "fit voles --model mt --method integrated",
+    "fit voles --model semwig --direction averse --seed 1",
+    "fit voles --model mt --pooling partial --seed 1",
+    "fit voles --model mt --pooling complete --method mle",
+    "fit voles --model wolter2 --ratio 1.15",
+    "fit voles --model mt --each --seed 1",
+    "fit voles --model nour --each",
+    "fit child_deaths --model bbm1 --method moments",
+    "fit child_deaths --model bbm1 --ratio 1 --seed 1",
+    "compare census_r2 --models mt,mtb,tbm1,llm1,llm2 --seed 1",
+    f"sensitivity {MALES} --model mtb --threshold 100 --bounds phi=1,2",
+    "sensitivity malaria --model mt --seed 1",
+    "check malaria --model mt --method mle --replicates 100 --seed 1",
+    "check malaria --model tbm1 --seed 1",
+    "dependence census_r2 --model tbm1 --replicates 49 --seed 1",
+    "search malaria --replicates 20 --seed 1",
+    "simulate mtb-P1-1.5 --replicates 50 --estimators petersen,mt --seed 1",
+    "models tbm1",
+    "datasets malaria",
+]
+
+
+def own_model_results():
+    malaria, voles = uc.datasets.load("malaria"), uc.datasets.load("voles")
+    truth = Hooked(fixed={"p": 0.3, "boost": 2})
+    return {
+        "equal by nuts": uc.fit(malaria, EqualRates(), seed=1).to_dict(),
+        "equal in strata": uc.fit(voles, EqualRates(), method="conditional").to_dict(),
+        "hooked by nuts": uc.fit(malaria, Hooked(direction="averse"), seed=1).to_dict(),
+        "hooked and held": uc.fit(malaria, Hooked(fixed={"boost": 2}), method="mle").to_dict(),
+        "hooked and swept": uc.sensitivity(malaria, Hooked(), method="mle").to_dict(),
+        "hooked as truth": uc.simulate(truth, 500, [Hooked()], replicates=20, seed=1).to_dict(),
+        "hooked refuses": uc.compare(malaria, [Hooked(least=1000), "mt"]).to_dict(),
+    }
+
+
+# File name: the data set, the model and the options of the fit.
+SAVED = {
+    "nuts": ("malaria", uc.TBM1(priors={"p": "Beta(2, 2)"}), {"draws": 50, "chains": 2}),
+    "pooled": ("voles", uc.Mt(pooling="partial"), {"draws": 50, "chains": 2}),
+    "strata": ("voles", uc.Lee(), {"draws": 50, "chains": 2}),
+    "profile": ("malaria", uc.LogLinear(terms="1:2", fixed={"u12": 0.5}), {"method": "mle"}),
+    "unbounded": ("census_r2", uc.Mtb(), {"method": "conditional"}),
+    "integrated": ("malaria", uc.Mt(), {"method": "integrated"}),
+    "bootstrap": ("voles", uc.Wolter2(ratio=1.15), {"interval": "bootstrap"}),
+    "own": ("malaria", EqualRates(), {"method": "mle"}),
+}
+
+
+def study(checkpoint):
+    """Three jobs, one line of the checkpoint each."""
+    estimators = ["petersen", "mt", "mtb:integrated:prone"]
+    return uc.simulate("mtb-P1-1.5", 300, estimators, replicates=30, seed=5, checkpoint=checkpoint)

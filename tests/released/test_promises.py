@@ -1,0 +1,146 @@
+"""The two promises: programs written for a release keep working, and its files keep opening.
+
+Each folder here was written by `record.py` under the commit that names it. Never write one again.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import undercount as uc
+from tests.released import cases, surface
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
+# Sentences may be reworded, so they need only stay text.
+PROSE = {"message", "assumption", "finding", "findings", "reason", "notes", "title"}
+# NUTS takes another path on another processor. These vary too much from path to path to compare.
+NOISY = {"diagnostics", "power_scaling", "p_value", "residual"}
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def each_entry(name):
+    return [
+        pytest.param(key, value, id=f"{release.name} {key[:60]}")
+        for release in RELEASES
+        for key, value in recorded(release, name).items()
+    ]
+
+
+def differences(old, new, tolerance, path=""):
+    """Where `new` lacks or changes something in `old`. It may have more keys and longer lists."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            loose = key in PROSE or (key in NOISY and tolerance > 0.01)
+            if key not in new or (loose and type(new[key]) is not type(value)):
+                yield f"{path}/{key} is gone"
+            elif not loose:
+                yield from differences(value, new[key], tolerance, f"{path}/{key}")
+            elif isinstance(value, dict):
+                yield from (f"{path}/{key}/{x} is gone" for x in value.keys() - new[key].keys())
+    elif isinstance(old, list) and isinstance(new, list) and len(new) >= len(old):
+        for i, value in enumerate(old):
+            yield from differences(value, new[i], tolerance, f"{path}/{i}")
+    elif type(old) in (int, float):
+        sampled_share = tolerance > 0.01 and abs(old) < 10
+        if new != approx(old, rel=tolerance, abs=0.15 if sampled_share else tolerance):
+            yield f"{path} was {old} and is {new}"
+    elif old != new:
+        yield f"{path} was {old!r} and is {new!r}"
+
+
+def assert_kept(old, new):
+    sampled = '"nuts"' in json.dumps(old) or "posterior predictive" in json.dumps(old)
+    assert list(differences(old, new, 0.1 if sampled else 1e-4)) == []
+
+
+def breaks(old, new):
+    """Why a call that suited the `old` signature might not suit the `new`."""
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if name not in now or now[name][1] != kind:
+            yield f"{name} is gone"
+        elif kind.startswith("POSITIONAL") and now[name][0] != place:
+            yield f"{name} has moved"
+        elif default not in (None, now[name][2]):
+            yield f"{name} has another default"
+    for name, kind, default in new:
+        if default is None and not kind.startswith("VAR") and [name, kind, None] not in old:
+            yield f"{name} is now required"
+
+
+def test_the_guard_notices_each_kind_of_break():
+    a, b = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+    assert list(breaks([a], [a, b])) == []
+    assert list(breaks([a, b], [a])) == ["b is gone"]
+    assert list(breaks([a, b], [b, a])) == ["a has moved", "b has moved"]
+    assert list(breaks([b], [[*b[:2], "2"]])) == ["b has another default"]
+    assert list(breaks([], [a])) == ["a is now required"]
+    old = {"N": {"estimate": 100.0}, "rows": [1]}
+    assert list(differences(old, old | {"more": 1}, 1e-4)) == []
+    assert len(list(differences(old, {"N": {"estimate": 101.0}, "rows": []}, 1e-4))) == 2
+    assert list(differences(old, {"rows": [1]}, 1e-4)) == ["/N is gone"]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_name_and_signature_is_kept(release):
+    old, new = recorded(release, "names"), surface.python_names()
+    assert sorted(old.keys() - new.keys()) == []
+    called = [name for name in old if old[name] is not None]
+    assert [f"{name}: {why}" for name in called for why in breaks(old[name], new[name])] == []
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_command_and_flag_is_kept(release):
+    old, new = recorded(release, "flags"), surface.command_line()
+    assert sorted(old.keys() - new.keys()) == []
+    for flag, was in old.items():
+        assert new[flag]["takes a value"] == was["takes a value"], flag
+        assert new[flag]["repeatable"] >= was["repeatable"], flag
+    commands = {flag.split()[0] for flag in old}
+    for flag, now in new.items():
+        if now["required"] and flag.split()[0] in commands:
+            assert old.get(flag, {}).get("required"), flag
+
+
+@pytest.mark.parametrize("command, old", each_entry("commands"))
+def test_commands_give_the_same_json(command, old, cli):
+    assert_kept(old, cli(*command.split(), "--json").json)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_users_models_give_the_same_results(release):
+    now = cases.own_model_results()
+    for name, old in recorded(release, "own_models").items():
+        assert_kept(old, now[name])
+
+
+@pytest.mark.parametrize(
+    "path", [x for r in RELEASES for x in sorted(r.glob("*.nc"))], ids=lambda x: x.name
+)
+def test_saved_fits_open_whole(path, tmp_path):
+    model = cases.SAVED[path.stem][1]
+    own = {"model": model} if path.stem == "own" else {}
+    fit = uc.load(path, **own)
+    assert fit.model == model and "seen" in str(fit)
+    assert list(differences(recorded(path.parent, "saved")[path.stem], fit.to_dict(), 0)) == []
+    if fit.method == "nuts":
+        assert np.median(fit.datatree["posterior"]["N"]) == fit.estimate
+        assert uc.check(fit, replicates=20).table["observed"].sum() == fit.counts.observed
+    uc.save(fit, tmp_path / "again.nc")
+    assert uc.load(tmp_path / "again.nc", **own).to_dict() == fit.to_dict()
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_checkpoints_resume(release, tmp_path):
+    path = Path(shutil.copy(release / "checkpoint.jsonl", tmp_path))
+    header, first, second, _ = path.read_text().splitlines()
+    path.write_text("\n".join([header, first, second]))
+    assert_kept(recorded(release, "study"), cases.study(path).to_dict())
+    assert len(path.read_text().splitlines()) == 4  # only the missing job was run
