@@ -1,34 +1,41 @@
 BIN := .venv/bin
-READY := .venv/.installed
+PRODUCT := .venv/.product
+TOOLS := .venv/.tools
+PIP := $(BIN)/python -m pip install --quiet --compile -c constraints.txt
 
 .PHONY: install demo test lint bench validate notebooks
 
-install: $(READY)
+install: $(TOOLS)
 
-$(READY): pyproject.toml constraints.txt
+$(PRODUCT): pyproject.toml constraints.txt
 	@test -x $(BIN)/python || { python=$$(sh .ci/find-python) && "$$python" -m venv .venv; }
-	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[dev]"
+	$(PIP) -e .
 	ln -sfn ../models undercount/models
 	ln -sfn ../inference undercount/inference
 	$(BIN)/python -m compileall -q undercount models inference
 	touch $@
 
-demo: $(READY)
+$(TOOLS): $(PRODUCT)
+	$(PIP) -e ".[dev]"
+	touch $@
+
+demo: $(PRODUCT)
 	$(BIN)/undercount fit malaria --model tbm1 --seed 1
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/pytest -q -n 2
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict -p undercount
 
-bench: $(READY)
+bench: $(TOOLS)
 	$(BIN)/python -m benchmarks.speed $(ONLY)
 
-validate: $(READY)
+validate: $(TOOLS)
 	$(BIN)/python -m benchmarks.validate $(ONLY)
 
-notebooks: $(READY)
+notebooks: $(TOOLS)
 	$(BIN)/python notebooks/run.py

@@ -25,10 +25,10 @@ from benchmarks.timing import (
     run,
     seconds,
 )
-from undercount.inference.pairwise import Pairwise
-from undercount.inference.search import rank
+from undercount.data.counts import Array, all_patterns
+from undercount.inference.studies.search.pairwise import Pairwise
+from undercount.inference.studies.search.search import rank
 from undercount.inference.tables import Tables
-from undercount.models.counts import Array, all_patterns
 
 _MILLION = """
 import resource, undercount as uc

@@ -1,1 +1,1 @@
-"""Fitting: NUTS, likelihoods, closed forms, results and studies."""
+"""Fitting a model to a table by any method. `fit.py` is the way in."""

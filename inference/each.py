@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from undercount.inference import estimators
-from undercount.inference.fitting import for_each, from_batch, run
+from undercount.data.counts import Array, Counts, nobody
+from undercount.errors import FitWarning, NotApplicable, UndercountError
+from undercount.inference.fit import for_each, from_batch, run
+from undercount.inference.frequentist import estimators
 from undercount.inference.parallel import Where, run_jobs
-from undercount.inference.results import Estimate, Fit
-from undercount.inference.settings import Settings, resolve
+from undercount.inference.results.fit import Estimate, Fit
+from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.tables import Tables
-from undercount.models.base import Model, blank
-from undercount.models.counts import Array, Counts, nobody
-from undercount.models.design import Design
-from undercount.models.errors import FitWarning, NotApplicable, UndercountError
-from undercount.models.inputs import require_counts
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.model import Model, blank
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from undercount.inference import progress
-from undercount.inference.settings import whole
-from undercount.models.errors import UndercountError
+from undercount import progress
+from undercount.errors import UndercountError
+from undercount.inference.results.settings import whole
 
 Where = Executor | int | str | None
 _IN_FLIGHT = 256

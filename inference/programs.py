@@ -7,41 +7,37 @@ z² times its conditional estimate. The last also straightens the ridge between 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from undercount.inference.engine.cache import compiled
+from undercount.inference.engine.cache import Inputs, Lowerable, program_for
 from undercount.inference.engine.program import Program
-from undercount.models import multinomial
-from undercount.models.design import Design
-from undercount.models.inputs import posterior_data, posterior_structure
-from undercount.models.lazy import Tensor, Values, allow_read_only_home, pt
-from undercount.models.parameters import assemble
-
-Inputs = dict[str, list[Tensor]]
-Graph = tuple[Inputs, Values]
+from undercount.lazy import Tensor, pt
+from undercount.models.blocks import multinomial
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import posterior_data, posterior_structure
+from undercount.models.blocks.parameters import assemble
 
 
 def likelihood(design: Design) -> Program:
     """The log-likelihood, full or conditional, with its gradient and Hessian in `z`."""
 
-    def graph() -> Graph:
+    def graph() -> Lowerable:
         inputs, outputs = _likelihood(design)
         return inputs, {"value": outputs["value"], "total": outputs["sizes"].sum()}
 
-    return _program(design, ("likelihood", design.structure), graph, order=2)
+    return program_for(design, ("likelihood", design.structure), graph, order=2)
 
 
 def natural(design: Design) -> Program:
     """The parameters' `values` and the `sizes` at `z`, from the inputs of `likelihood`."""
-    return _program(design, ("natural", design.structure), lambda: _likelihood(design))
+    return program_for(design, ("natural", design.structure), lambda: _likelihood(design))
 
 
 def cells(design: Design) -> Program:
     """One joint table's `log_factors` and `derived` quantities, from `values` and `sizes`."""
 
-    def graph() -> Graph:
-        from undercount.models.graph import log_factors, log_possible, log_unseen
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph import log_factors, log_possible, log_unseen
 
         values = {p.symbol: pt.dscalar(p.symbol) for p in design.parameters}
         sizes, n = _vector(design.tables), _vector(design.tables)
@@ -57,26 +53,28 @@ def cells(design: Design) -> Program:
         return {"values": list(values.values()), "sizes": [sizes], "observed": [n]}, outputs
 
     symbols = tuple(p.symbol for p in design.parameters)
-    return _program(design, ("cells", design.structure[:4], symbols), graph)
+    return program_for(design, ("cells", design.structure[:4], symbols), graph)
 
 
 def log_posterior(design: Design, order: int = 1, weight: str | None = None) -> Program:
     """The log-density of the PyMC graph at its unconstrained point `z`."""
 
-    def graph() -> Graph:
-        from undercount.models.graph import posterior
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph import posterior
 
         model = posterior(design, design.model.weights[weight] if weight else None).model
         return _pymc_inputs(design, model), {"value": model.logp()}
 
-    return _program(design, ("posterior", posterior_structure(design), order, weight), graph, order)
+    return program_for(
+        design, ("posterior", posterior_structure(design), order, weight), graph, order
+    )
 
 
 def posterior_values(design: Design) -> Program:
     """What a point of `log_posterior` stands for, and each prior's log-density there."""
 
-    def graph() -> Graph:
-        from undercount.models.graph import posterior
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph import posterior
 
         parts = posterior(design)
         model, rows = parts.model, design.tables if design.pooled else 1
@@ -96,41 +94,31 @@ def posterior_values(design: Design) -> Program:
                 outputs[f"prior {variable.name.removesuffix('_fraction')}"] = logp
         return _pymc_inputs(design, model), outputs
 
-    return _program(design, ("values", posterior_structure(design)), graph)
+    return program_for(design, ("values", posterior_structure(design)), graph)
 
 
 def size_prior(design: Design) -> Program:
     """The log prior of N."""
 
-    def graph() -> Graph:
-        from undercount.models.graph import log_size_prior
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph import log_size_prior
 
         size, args = pt.dscalar(), [pt.dscalar() for _ in design.size.law.args]
         return {"size": [size], "args": args}, {"value": log_size_prior(design, size, args)}
 
-    return _program(design, ("size prior", design.size.law.structure), graph)
+    return program_for(design, ("size prior", design.size.law.structure), graph)
 
 
 def from_raw(design: Design) -> Program:
     """Every parameter's value from a draw of each one's own prior, or its held value."""
     known = [p for p in design.parameters if p.value is not None or (p.kind == "share" and p.prior)]
 
-    def graph() -> Graph:
+    def graph() -> Lowerable:
         raw = {p.symbol: pt.dscalar() for p in design.parameters}
         values = assemble(design.parameters, {p.symbol: raw[p.symbol] for p in known}, raw)
         return {"raw": list(raw.values())}, {"values": pt.stack([values[s] for s in raw])}
 
-    return _program(design, ("raw", design.structure, tuple(p.symbol for p in known)), graph)
-
-
-def _program(design: Design, key: object, graph: Callable[[], Graph], order: int = 0) -> Program:
-    def build() -> Program:
-        allow_read_only_home()
-        from undercount.inference.engine.lower import lower
-
-        return lower(*graph(), order)
-
-    return compiled(design, key, build)
+    return program_for(design, ("raw", design.structure, tuple(p.symbol for p in known)), graph)
 
 
 def _pymc_inputs(design: Design, model: Any) -> Inputs:
@@ -142,8 +130,8 @@ def _vector(length: int) -> Tensor:
     return pt.tensor(dtype="float64", shape=(length,))
 
 
-def _likelihood(design: Design) -> Graph:
-    from undercount.models.graph import log_factors, log_possible, log_unseen
+def _likelihood(design: Design) -> Lowerable:
+    from undercount.models.blocks.graph import log_factors, log_possible, log_unseen
 
     tables, known_ratio = design.tables, design.fractions is not None
     z = [pt.dscalar(p.symbol) for p in design.free]

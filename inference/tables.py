@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
+from undercount.errors import UndercountError
 from undercount.inference import programs
-from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
-from undercount.models.design import Design
-from undercount.models.errors import UndercountError
+from undercount.models.blocks.design import Design
 
 FEW_LISTS = 10  # up to here, every pattern is written out
 

@@ -1,1 +1,1 @@
-"""The mathematics: counts, priors, the unknown-N multinomial and the model families."""
+"""One file for each family of models, and the registry of their names."""

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
 
-from undercount.models.base import Formula, Ridge, blank
-from undercount.models.counts import Array, Counts
-from undercount.models.design import Design
-from undercount.models.errors import FitWarning, unknown
-from undercount.models.lazy import Tensor, Values, pt
+from undercount.data.counts import Array, Counts
+from undercount.errors import FitWarning, unknown
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Formula, Ridge, blank
+from undercount.models.blocks.parameters import Parameter, capture_rates, require_range
+from undercount.models.blocks.ridges import bbm_ridge
+from undercount.models.blocks.terms import Term
 from undercount.models.mbm import CITATION, Copying, copy_cells
-from undercount.models.parameters import Parameter, capture_rates, require_range
-from undercount.models.ridges import bbm_ridge
-from undercount.models.terms import Term
 
 _PHI = "the same dependence as Mtb's phi"
 

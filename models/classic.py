@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from undercount.models.base import Model
+from undercount.data.counts import Counts
+from undercount.errors import NotApplicable
 from undercount.models.bbm import independent_stratum, known_ratio, two_strata
-from undercount.models.counts import Counts
-from undercount.models.design import Design
-from undercount.models.errors import NotApplicable
-from undercount.models.parameters import Parameter
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.parameters import Parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

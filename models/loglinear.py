@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from undercount.models.base import Model, blank
-from undercount.models.counts import Array, Counts, all_patterns, pattern_codes
-from undercount.models.design import Design
-from undercount.models.errors import FitWarning
-from undercount.models.lazy import Tensor, Values, pt
+from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
+from undercount.errors import FitWarning
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
 from undercount.models.mt import side_by_side
-from undercount.models.parameters import Parameter
-from undercount.models.priors import Prior
-from undercount.models.terms import Term, named_lists, resolve, split, term_name
 
 
 def design_matrix(patterns: Array, terms: Sequence[Term]) -> Array:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from undercount.models.base import Model, blank
-from undercount.models.counts import Array, Counts
-from undercount.models.errors import NotApplicable
-from undercount.models.lazy import Tensor, Values, pt
-from undercount.models.parameters import Parameter, capture_rates
-from undercount.models.terms import Term, named_lists, resolve, split, term_name
+from undercount.data.counts import Array, Counts
+from undercount.errors import NotApplicable
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.parameters import Parameter, capture_rates
+from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
 
 CITATION = "Chatterjee and Bhuyan, "
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.models.base import Model
-from undercount.models.counts import MAX_LISTS, Array, Counts
-from undercount.models.lazy import Tensor, Values, pt
-from undercount.models.parameters import Parameter, capture_rates
+from undercount.data.counts import MAX_LISTS, Array, Counts
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.parameters import Parameter, capture_rates
 
 
 def side_by_side(columns: list[Tensor]) -> Tensor:

@@ -5,15 +5,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from undercount.models.base import Formula, Model, Ridge, by_name
-from undercount.models.counts import MAX_LISTS, Array, Counts
-from undercount.models.design import Design
-from undercount.models.errors import NotApplicable, UndercountError
-from undercount.models.lazy import Tensor, Values, pt
+from undercount.data.counts import MAX_LISTS, Array, Counts
+from undercount.errors import NotApplicable, UndercountError
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Formula, Model, Ridge, by_name
+from undercount.models.blocks.parameters import Parameter, capture_rates, require_range
+from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.ridges import mtb_ridge
 from undercount.models.mt import log_chances, outcomes
-from undercount.models.parameters import Parameter, capture_rates, require_range
-from undercount.models.priors import Prior
-from undercount.models.ridges import mtb_ridge
 
 _INTEGRATED = (
     "Chatterjee and Mukherjee (2018), A New Integrated Likelihood for Estimating Population Size "

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from undercount.models.base import Model
+from undercount.errors import UndercountError, unknown
 from undercount.models.bbm import BBM, BBM1, BBM2
+from undercount.models.blocks.model import Model
 from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
-from undercount.models.errors import UndercountError, unknown
 from undercount.models.loglinear import LLM1, LLM2, LogLinear
 from undercount.models.mbm import MBM
 from undercount.models.mt import Mt

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os.path import commonprefix
 
-from undercount.models.base import Formula, Model, blank
-from undercount.models.counts import Array, Counts
-from undercount.models.design import Design
-from undercount.models.errors import NotApplicable, UndercountError
-from undercount.models.lazy import Tensor, Values, pt
-from undercount.models.parameters import Parameter, capture_rates
-from undercount.models.priors import Prior
+from undercount.data.counts import Array, Counts
+from undercount.errors import NotApplicable, UndercountError
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Formula, Model, blank
+from undercount.models.blocks.parameters import Parameter, capture_rates
+from undercount.models.blocks.priors import Prior
 
 COVERED = (
     Parameter("N1", "people whom list 1 could find", "positive"),

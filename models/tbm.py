@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from undercount.models.counts import Counts
+from undercount.data.counts import Counts
+from undercount.models.blocks.terms import Term
 from undercount.models.mbm import CITATION, Copying
-from undercount.models.terms import Term
 
 _COPIES = {"alpha1": (0, 1), "alpha2": (1, 2), "alpha3": (0, 2), "alpha4": (0, 1, 2)}
 

@@ -10,34 +10,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from undercount import datasets
+from undercount.data.counts import Counts
+from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.each import fit_each
-from undercount.inference.fitting import fit
-from undercount.inference.results import Estimate, Fit
-from undercount.models.base import Model
+from undercount.inference.fit import fit
+from undercount.inference.results.fit import Estimate, Fit
 from undercount.models.bbm import BBM, BBM1, BBM2, phi_from_alpha
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
 from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
-from undercount.models.counts import Counts
-from undercount.models.errors import NotApplicable, UndercountError
 from undercount.models.loglinear import LLM1, LLM2, LogLinear
 from undercount.models.mbm import MBM
 from undercount.models.mt import Mt
 from undercount.models.mtb import Lee, Mtb, SEMWiG, alpha_from_phi
-from undercount.models.parameters import Parameter
-from undercount.models.priors import Prior
 from undercount.models.robust import Robust, robust_bias
 from undercount.models.tbm import TBM, TBM1, TBM2
 
 if TYPE_CHECKING:
     from undercount import plots
     from undercount.exporting import export
-    from undercount.inference.checks import check
-    from undercount.inference.comparison import compare
-    from undercount.inference.curves import likelihood_curve
-    from undercount.inference.dependence import dependence_test
-    from undercount.inference.search import search
-    from undercount.inference.sensitivity import sensitivity
-    from undercount.inference.simulation import draw, simulate
-    from undercount.models.blocks import unknown_n_multinomial
+    from undercount.inference.frequentist.curves import likelihood_curve
+    from undercount.inference.studies.checks.check import check
+    from undercount.inference.studies.checks.dependence import dependence_test
+    from undercount.inference.studies.comparison.compare import compare
+    from undercount.inference.studies.search.search import search
+    from undercount.inference.studies.sensitivity.sensitivity import sensitivity
+    from undercount.inference.studies.simulation.simulate import draw, simulate
+    from undercount.models.blocks.unknown_n import unknown_n_multinomial
     from undercount.readers import read_counts
     from undercount.reporting import report
     from undercount.storage import load, save
@@ -46,20 +46,20 @@ __version__ = "0.1.0"
 
 # These pull in SciPy, pandas, matplotlib or PyMC, so each is imported at first use.
 _LAZY = {
-    "check": "inference.checks",
-    "compare": "inference.comparison",
-    "dependence_test": "inference.dependence",
-    "draw": "inference.simulation",
+    "check": "inference.studies.checks.check",
+    "compare": "inference.studies.comparison.compare",
+    "dependence_test": "inference.studies.checks.dependence",
+    "draw": "inference.studies.simulation.simulate",
     "export": "exporting",
-    "likelihood_curve": "inference.curves",
+    "likelihood_curve": "inference.frequentist.curves",
     "load": "storage",
     "read_counts": "readers",
     "report": "reporting",
     "save": "storage",
-    "search": "inference.search",
-    "sensitivity": "inference.sensitivity",
-    "simulate": "inference.simulation",
-    "unknown_n_multinomial": "models.blocks",
+    "search": "inference.studies.search.search",
+    "sensitivity": "inference.studies.sensitivity.sensitivity",
+    "simulate": "inference.studies.simulation.simulate",
+    "unknown_n_multinomial": "models.blocks.unknown_n",
 }
 
 __all__ = [

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from undercount.errors import UndercountError
 from undercount.files import write_atomically
-from undercount.inference.results import Fit
-from undercount.models.errors import UndercountError
+from undercount.inference.results.fit import Fit
 
 
 def export(result: Any, path: str | os.PathLike[str]) -> None:

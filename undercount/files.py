@@ -7,7 +7,7 @@ import secrets
 import shutil
 from pathlib import Path
 
-from undercount.models.errors import UndercountError
+from undercount.errors import UndercountError
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
@@ -38,3 +38,10 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def is_file(name: str) -> bool:
+    try:
+        return Path(name).is_file()
+    except OSError:
+        return False

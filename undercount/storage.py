@@ -12,13 +12,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from undercount.data.counts import Counts, pattern_names
+from undercount.errors import FitWarning, UndercountError
 from undercount.files import write_atomically
-from undercount.inference.results import Estimate, Fit, plain
-from undercount.inference.settings import Settings
+from undercount.inference.results.fit import Estimate, Fit, plain
+from undercount.inference.results.settings import Settings
 from undercount.models import registry
-from undercount.models.base import Model
-from undercount.models.counts import Counts, pattern_names
-from undercount.models.errors import FitWarning, UndercountError
+from undercount.models.blocks.model import Model
 
 FORMAT = 1
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")

@@ -11,14 +11,14 @@ from scipy import stats
 
 import undercount as uc
 from benchmarks.validation.tables import expect, table
-from undercount.inference import nuts
-from undercount.inference.checks import prior_values
+from undercount.inference.bayes import nuts
 from undercount.inference.parallel import run_jobs
-from undercount.inference.settings import Settings
+from undercount.inference.results.settings import Settings
+from undercount.inference.studies.checks.check import prior_values
 from undercount.inference.tables import draw
-from undercount.models.base import blank
-from undercount.models.design import bind
-from undercount.models.inputs import prepare
+from undercount.models.blocks.design import bind
+from undercount.models.blocks.inputs import prepare
+from undercount.models.blocks.model import blank
 
 REPLICATES = 500
 _SIZE = {"N": "NegativeBinomial(300, 5)"}

@@ -7,7 +7,7 @@ import numpy as np
 
 import undercount as uc
 from benchmarks.validation.tables import expect, table
-from undercount.inference.scenarios import scenarios
+from undercount.inference.studies.simulation.scenarios import scenarios
 
 # Mean estimates at N = 1000 for P1 to P10 (Tables 5 and 6), and RRMSE of the true model.
 TBM = {

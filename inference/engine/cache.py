@@ -16,10 +16,14 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from undercount.inference import progress
+from undercount import progress
 from undercount.inference.engine.program import Program
+from undercount.lazy import Tensor, Values, allow_read_only_home
 from undercount.models import registry
-from undercount.models.design import Design
+from undercount.models.blocks.design import Design
+
+Inputs = dict[str, list[Tensor]]
+Lowerable = tuple[Inputs, Values]
 
 _MEMORY: dict[object, Program] = {}
 _LOCK = threading.RLock()
@@ -27,6 +31,20 @@ _LOCK = threading.RLock()
 
 def folder() -> Path:
     return Path(os.environ.get("UNDERCOUNT_CACHE") or platformdirs.user_cache_dir("undercount"))
+
+
+def program_for(
+    design: Design, key: object, graph: Callable[[], Lowerable], order: int = 0
+) -> Program:
+    """The program of `graph`, with derivatives up to `order`. `key` is all that it depends on."""
+
+    def build() -> Program:
+        allow_read_only_home()
+        from undercount.inference.engine.lower import lower
+
+        return lower(*graph(), order)
+
+    return compiled(design, key, build)
 
 
 def compiled(design: Design, key: object, build: Callable[[], Program]) -> Program:
@@ -60,7 +78,7 @@ def fingerprint(key: object) -> str:
 @cache
 def _code_version() -> str:
     engine = Path(__file__).parent
-    sources = [*Path(registry.__file__).parent.glob("*.py"), *engine.glob("*.py")]
+    sources = [*Path(registry.__file__).parent.rglob("*.py"), *engine.glob("*.py")]
     sources.append(engine.parent / "programs.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     return f"{digest.hexdigest()} {version('pymc')} {version('pytensor')}"

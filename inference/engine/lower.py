@@ -15,11 +15,11 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
+from undercount.data.counts import Array
+from undercount.errors import UndercountError
 from undercount.inference.engine.program import Op, Program
 from undercount.inference.engine.tape import Tape
-from undercount.models.counts import Array
-from undercount.models.errors import UndercountError
-from undercount.models.lazy import Tensor
+from undercount.lazy import Tensor
 
 # Which inputs hold elements. The others are shapes or indices.
 _MOVERS = {

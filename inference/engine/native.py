@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from undercount.inference import progress
+from undercount import progress
 from undercount.inference.engine.cache import fingerprint, folder
 
 if TYPE_CHECKING:

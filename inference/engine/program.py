@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from undercount.models.counts import Array
+from undercount.data.counts import Array
 
 Shapes = dict[str, tuple[int, ...]]
 

@@ -8,18 +8,13 @@ import typer
 
 import undercount as uc
 from undercount.cli import commands, studies
-from undercount.models.text import printable
+from undercount.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     commands.fit,
-    studies.compare,
-    studies.sensitivity,
     commands.report,
-    studies.check,
-    studies.dependence,
-    studies.search,
-    studies.simulate,
+    *studies.COMMANDS,
     commands.show,
     commands.models,
     commands.datasets,

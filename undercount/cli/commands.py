@@ -7,15 +7,16 @@ import typer
 
 import undercount as uc
 from undercount.cli import options as o
+from undercount.cli import reading
 from undercount.cli.output import emit, print_json
-from undercount.inference.describe import limits, say_warnings
 from undercount.inference.each import each_fit
-from undercount.inference.results import codes, in_strata, sizes_row
+from undercount.inference.results.fit import codes, in_strata, sizes_row
+from undercount.inference.results.words import limits, say_warnings
 from undercount.models import registry
-from undercount.models.text import Page, people
+from undercount.text import Page, people
 
 
-@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
 def fit(
     counts: uc.Counts,
     structure: o.Options,
@@ -90,7 +91,7 @@ def show(
     emit(uc.load(file), as_json, csv)
 
 
-@o.grouped(counts=o.counts, structure=o.structure)
+@o.grouped(counts=reading.counts, structure=o.structure)
 def report(
     counts: uc.Counts,
     structure: o.Options,

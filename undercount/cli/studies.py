@@ -7,10 +7,11 @@ import typer
 
 import undercount as uc
 from undercount.cli import options as o
+from undercount.cli import reading
 from undercount.cli.output import emit
-from undercount.inference.scenarios import FAMILIES
+from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
-from undercount.models.text import Page
+from undercount.text import Page
 
 
 def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) -> None:
@@ -22,7 +23,7 @@ def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) 
         )
 
 
-@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
 def sensitivity(
     counts: uc.Counts,
     structure: o.Options,
@@ -71,7 +72,7 @@ def sensitivity(
     _with_data(result, counts, as_json, csv)
 
 
-@o.grouped(counts=o.counts, structure=o.structure)
+@o.grouped(counts=reading.counts, structure=o.structure)
 def compare(
     counts: uc.Counts,
     structure: o.Options,
@@ -91,7 +92,7 @@ def compare(
     )
 
 
-@o.grouped(counts=o.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
 def check(
     counts: uc.Counts,
     structure: o.Options,
@@ -105,7 +106,7 @@ def check(
     _with_data(uc.check(fit, replicates=fit.settings.replicates), counts, as_json, csv)
 
 
-@o.grouped(counts=o.counts, structure=o.structure)
+@o.grouped(counts=reading.counts, structure=o.structure)
 def dependence(
     counts: uc.Counts,
     structure: o.Options,
@@ -121,7 +122,7 @@ def dependence(
     _with_data(result, counts, as_json, csv)
 
 
-@o.grouped(counts=o.counts)
+@o.grouped(counts=reading.counts)
 def search(
     counts: uc.Counts,
     criterion: Annotated[str, o.option("aic (default) or bic.", metavar="NAME")] = "aic",
@@ -182,3 +183,6 @@ def simulate(
         checkpoint=checkpoint,
     )
     emit(study, as_json, csv)
+
+
+COMMANDS = (compare, sensitivity, check, dependence, search, simulate)

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from undercount.models.errors import UndercountError
+from undercount.errors import UndercountError
 from undercount.plots.lettering import make_literal
 
 # Okabe and Ito's blue and vermilion. Shape or dashes always repeat what a colour says.

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from undercount.inference.checks import Check
-from undercount.inference.results import Fit
-from undercount.models.text import people
+from undercount.inference.results.fit import Fit
+from undercount.inference.studies.checks.check import Check
 from undercount.plots import canvas as c
 from undercount.plots.distributions import tree_of
 from undercount.plots.lettering import short
+from undercount.text import people
 
 _MOST_CELLS = 16
 

@@ -9,16 +9,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from undercount.inference.curves import likelihood_curve
-from undercount.inference.describe import model_names
-from undercount.inference.results import Fit, sizes_row
-from undercount.inference.sensitivity import Sensitivity
+from undercount.errors import NotApplicable, UndercountError
+from undercount.inference.frequentist.curves import likelihood_curve
+from undercount.inference.results.fit import Fit, sizes_row
+from undercount.inference.results.words import model_names
+from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.models import robust
-from undercount.models.errors import NotApplicable, UndercountError
-from undercount.models.text import number, people
 from undercount.plots import canvas as c
 from undercount.plots.intervals import forest
 from undercount.plots.lettering import short
+from undercount.text import number, people
 
 
 def likelihood(fits: Fit | Sequence[Fit], *, ax: Axes | None = None) -> Figure:

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from undercount.inference.checks import prior_values
-from undercount.inference.describe import limits
-from undercount.inference.fitting import separate
-from undercount.inference.results import Fit
-from undercount.models.counts import Array
-from undercount.models.design import bind
-from undercount.models.errors import NotApplicable, UndercountError
-from undercount.models.parameters import Parameter
-from undercount.models.text import people
+from undercount.data.counts import Array
+from undercount.errors import NotApplicable, UndercountError
+from undercount.inference.fit import separate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.words import limits
+from undercount.inference.studies.checks.check import prior_values
+from undercount.models.blocks.design import bind
+from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
 from undercount.plots.lettering import short
+from undercount.text import people
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -113,7 +113,7 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 
 
 def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
-    from undercount.inference.datatree import draws_of
+    from undercount.inference.bayes.datatree import draws_of
 
     after, counts = draws_of(tree_of(fit), p), fit.counts
     # A prior may depend on its stratum's counts, as SEMWiG's does.

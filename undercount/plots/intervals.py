@@ -11,15 +11,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from undercount.inference.comparison import Comparison
-from undercount.inference.describe import model_names
-from undercount.inference.results import Estimate, Fit, codes, finite, records
-from undercount.inference.sensitivity import Sensitivity
-from undercount.inference.study import Study
-from undercount.models.errors import NotApplicable, UndercountError, unknown
-from undercount.models.text import people
+from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.inference.results.fit import Estimate, Fit, codes, finite, records
+from undercount.inference.results.words import model_names
+from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
+from undercount.inference.studies.simulation.study import Study
 from undercount.plots import canvas as c
 from undercount.plots.lettering import short
+from undercount.text import people
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from undercount.models.text import printable
+from undercount.text import printable
 
 # True while drawing for a browser, which sets the text in its own fonts.
 FOR_BROWSER: ContextVar[bool] = ContextVar("for_browser", default=False)

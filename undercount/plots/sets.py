@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from undercount.models.counts import Counts
-from undercount.models.text import people
+from undercount.data.counts import Counts
 from undercount.plots.canvas import BLUE, GREY, INK, canvas, figure_of, name_ticks, require
 from undercount.plots.lettering import short
+from undercount.text import people
 
 # For circles of radius 1: their centres, where their names go, and where each count goes.
 _CENTRES: dict[int, list[tuple[float, float]]] = {

@@ -6,14 +6,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from undercount import progress
+from undercount.data.counts import Counts
+from undercount.errors import UndercountError
 from undercount.files import check_destination, write_atomically
-from undercount.inference import progress
-from undercount.inference.settings import fresh_seed
+from undercount.inference.results.settings import fresh_seed
 from undercount.models import registry
-from undercount.models.base import Model
-from undercount.models.counts import Counts
-from undercount.models.errors import UndercountError
-from undercount.models.inputs import require_counts
+from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.model import Model
 from undercount.reporting.analysis import analyse
 from undercount.reporting.steps import is_built_in
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from undercount.inference.comparison import Comparison
-from undercount.inference.results import Fit, codes
-from undercount.inference.settings import resolve
+from undercount.data.counts import Counts
+from undercount.errors import UndercountError, unknown
+from undercount.inference.results.fit import Fit, codes
+from undercount.inference.results.settings import resolve
+from undercount.inference.studies.comparison.compare import Comparison
 from undercount.models import registry
-from undercount.models.base import Model
-from undercount.models.counts import Counts
-from undercount.models.design import bind
-from undercount.models.errors import UndercountError, unknown
+from undercount.models.blocks.design import bind
+from undercount.models.blocks.model import Model
 from undercount.models.robust import Robust, looks_robust
 from undercount.reporting.steps import Steps
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from undercount.models.errors import FitWarning
+from undercount.errors import FitWarning
 
 _MOST_BOXES = 4
 

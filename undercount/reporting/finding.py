@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 
-from undercount.inference.describe import limits, model_names
-from undercount.inference.results import Estimate, Fit, codes
-from undercount.models.text import people
+from undercount.inference.results.fit import Estimate, Fit, codes
+from undercount.inference.results.words import limits, model_names
 from undercount.reporting.analysis import Analysis, is_open
 from undercount.reporting.blocks import Block, Text, listed, warned
+from undercount.text import people
 
 _DIALS = {
     "two": "Dependence between the lists (an odds ratio of {})",

@@ -8,12 +8,12 @@ from typing import Any
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-from undercount.models.text import escape, html_table
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Heading, Picture, Result, Table, Text
 from undercount.reporting.pictures import encoded
 from undercount.reporting.sections import sections
 from undercount.reporting.steps import explain
+from undercount.text import escape, html_table
 
 _ABOUT = (
     "The words in this notebook describe the analysis as first run. They do not change when you "

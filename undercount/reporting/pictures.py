@@ -8,8 +8,7 @@ import warnings
 
 import matplotlib.style
 
-from undercount import plots
-from undercount.inference import progress
+from undercount import plots, progress
 from undercount.plots.lettering import FOR_BROWSER
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Picture

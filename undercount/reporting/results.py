@@ -6,22 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.inference.checks import Check
-from undercount.inference.comparison import Comparison
-from undercount.inference.describe import (
+from undercount.data.counts import Counts
+from undercount.errors import FitWarning
+from undercount.inference.results.fit import Estimate, Fit, codes, records
+from undercount.inference.results.words import (
     METHOD_NAMES,
     fit_statistics,
     headline,
     limits,
     model_names,
 )
-from undercount.inference.results import Estimate, Fit, codes, records
-from undercount.inference.search import Search
-from undercount.inference.sensitivity import Sensitivity
-from undercount.models.counts import Counts
-from undercount.models.errors import FitWarning
-from undercount.models.text import number, people
+from undercount.inference.studies.checks.check import Check
+from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.search.search import Search
+from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.reporting.blocks import Table, Text, capital, listed, warned
+from undercount.text import number, people
 
 Shown = list[Text | Table]
 MOST_ROWS = 40

@@ -8,10 +8,9 @@ from importlib.metadata import version
 from typing import Any
 
 import undercount as uc
-from undercount.inference.describe import METHOD_NAMES, limits, percent
-from undercount.inference.fitting import separate
-from undercount.inference.results import Fit
-from undercount.models.text import people
+from undercount.inference.fit import separate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.words import METHOD_NAMES, limits, percent
 from undercount.reporting import results
 from undercount.reporting.analysis import Analysis, is_open
 from undercount.reporting.blocks import (
@@ -27,6 +26,7 @@ from undercount.reporting.blocks import (
 )
 from undercount.reporting.finding import between, finding, name_of
 from undercount.reporting.steps import is_built_in
+from undercount.text import people
 
 _LONGEST_CODE = 200_000  # characters of counts that a page will carry
 _SWEEPS = {

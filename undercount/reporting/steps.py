@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import undercount as uc
-from undercount.inference import progress
+from undercount import progress
+from undercount.data.counts import Counts, pattern_names
+from undercount.errors import UndercountError
 from undercount.models import registry
-from undercount.models.base import Model
-from undercount.models.counts import Counts, pattern_names
-from undercount.models.errors import UndercountError
+from undercount.models.blocks.model import Model
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The frequentist layer: likelihoods, profiles, closed forms and the bootstrap."""

@@ -1,0 +1,282 @@
+"""Maximum likelihood, full and conditional, with the checks that keep it honest."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, gammaln, xlogy
+
+from undercount.data.counts import Array
+from undercount.errors import FitWarning
+from undercount.inference import programs
+from undercount.inference.engine.newton import Optima
+from undercount.inference.frequentist.batch import Batch, with_total
+from undercount.inference.frequentist.information import add_standard_errors, at_boundary
+from undercount.inference.frequentist.optimum import TOTAL, Likelihood
+from undercount.inference.frequentist.profile import Profile, total_limits
+from undercount.inference.results.settings import Settings
+from undercount.inference.tables import Tables, like_fitted
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.parameters import Parameter
+
+RISING = FitWarning(
+    "unbounded",
+    "No finite estimate exists: the likelihood keeps rising with N, so under this model the data "
+    "give only a lower limit. Try a model with less dependence, or add knowledge as a prior.",
+)
+OPEN = FitWarning(
+    "unbounded",
+    "Under this model N has no upper limit: any larger population fits nearly as well as the "
+    "best estimate. Rely on the lower limit alone.",
+)
+FLAT = FitWarning(
+    "not_identified",
+    "A range of values of N fit this table equally well (the information matrix is singular), so "
+    "there is no single estimate. Report the limits, fix a parameter, or use a simpler model.",
+)
+POOR = FitWarning(
+    "poor_fit",
+    "The model does not reproduce the observed counts (deviance test, p < 0.05), so the estimate "
+    "may be biased and its interval too narrow. Try a model that allows other dependence.",
+)
+NOBODY = FitWarning(
+    "boundary",
+    "The best fit has nobody unseen, which is the edge of what is possible. People may still be "
+    "missing: go by the upper limit.",
+)
+PROFILED = FitWarning(
+    "boundary",
+    "At this boundary a Wald interval would be far too narrow, so the profile interval is given.",
+)
+STALLED = FitWarning("convergence", "The optimiser did not settle. Treat the estimate as rough.")
+IMPOSSIBLE = (
+    "These counts are impossible under the model with its fixed values: it gives no chance to a "
+    "pattern that was seen. Change or free the fixed values."
+)
+_TIE = 1e-4  # log-likelihoods this close are taken as equal
+
+
+def search_starts(likelihood: Likelihood, tries: int) -> Optima:
+    """Each table's best of `tries` starts, with more where they disagree."""
+    every = np.arange(len(likelihood.n))
+    best, agreed = likelihood.race(every, likelihood.starts(every, range(tries)))
+    rows = np.flatnonzero(~agreed)
+    if len(rows) and _has_many_maxima(likelihood.design):
+        more = likelihood.starts(rows, range(tries, tries + 3))
+        best[rows] = likelihood.climb(rows, np.concatenate([best.z[rows][None], more]))
+    return best
+
+
+def _has_many_maxima(design: Design) -> bool:
+    """Capture rates alone, and log-linear terms, give a likelihood with one maximum."""
+    return any(p.column is None and p.kind != "real" for p in design.free)
+
+
+class Solution:
+    """The maxima of a batch of tables, and what kind of maximum each is.
+
+    Every table gets `tries` starts. The `careful` ones, and any that look troubled, also get a
+    profile from nobody unseen to infinity.
+    """
+
+    def __init__(self, likelihood: Likelihood, tries: int, careful: bool) -> None:
+        self.likelihood, every = likelihood, np.arange(len(likelihood.n))
+        self.best = search_starts(likelihood, tries)
+        self.rising, self.flat = np.zeros((2, len(every)), dtype=bool)
+        self.at_infinity = np.full(len(every), -np.inf)
+        troubled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
+        # A free multiplier such as phi often leaves a second maximum at nobody unseen.
+        troubled |= careful or any(p.kind == "positive" for p in likelihood.design.free)
+        if len(likelihood.design.counts.lists) <= 3:
+            cells = 2 ** len(likelihood.design.counts.lists) - 1
+            troubled |= ((likelihood.tables.x > 0).sum(-1) < cells).any(-1)
+        sized = likelihood.design.size.value is not None
+        self.rows = np.flatnonzero(troubled & likelihood.observed.all(1) & (not sized))
+        self.tries = max(2, tries // 4)
+        if len(self.rows):
+            self._examine()
+        self.values, self.sizes = likelihood.natural(every, self.best.z)
+
+    def _examine(self) -> None:
+        likelihood, rows = self.likelihood, self.rows
+        self.profile = profile = Profile(likelihood, rows, TOTAL, self.tries)
+        again = likelihood.repinned(profile.highest_rung(), rows, None)
+        best = likelihood.climb(rows, np.stack([self.best.z[rows], again]))
+        self.best[rows] = best
+        self.at_infinity[rows] = profile.heights[:, -1]
+        self.rising[rows] = (profile.heights[:, -1] >= best.value - _TIE) & (best.value > -np.inf)
+        if likelihood.conditional:
+            unseen = np.minimum(best.total - profile.seen, 10 * profile.seen)
+            noise, which = 1e-7 + 1e-13 * profile.seen, np.arange(len(rows))
+            for step in (1.1 * unseen + 1, unseen / 1.1 - 1):
+                height = profile.at(which, np.maximum(step, 0), best.z).value
+                self.flat[rows] |= (step >= 0) & (height >= best.value - noise) & (height > -np.inf)
+
+    def is_open(self, z: float) -> Array:
+        return np.asarray(self.at_infinity > self.best.value - z * z / 2)
+
+    def limits(self, roots: Array) -> tuple[Array, Array]:
+        """Profile limits `[table, total and strata, root]`. Only examined tables have them."""
+        sizes, design, rows = with_total(self.sizes), self.likelihood.design, self.rows
+        limits = np.full((2, *sizes.shape, len(roots)), np.nan)
+        for column in range(sizes.shape[1] if len(rows) else 0):
+            if column and design.fractions is not None:
+                limits[:, :, column] = limits[:, :, 0] * design.fractions[column - 1]
+                continue
+            profile = self.profile
+            if column:
+                profile = Profile(self.likelihood, rows, column - 1, self.tries)
+            limits[:, rows, column] = profile.limits(self.best[rows], sizes[rows, column], roots)
+        return limits[0], limits[1]
+
+
+def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
+    """Fit every table. A `detailed` fit tries more starts and summarises each parameter."""
+    with np.errstate(all="ignore"):
+        return _estimate(design, tables, settings, detailed)
+
+
+def starts_for(design: Design, detailed: bool) -> int:
+    return 24 if detailed and _has_many_maxima(design) else 2
+
+
+def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
+    likelihood = Likelihood(design, tables, settings.method == "conditional")
+    tries, roots = starts_for(design, detailed), np.array([settings.z])
+    solution = Solution(likelihood, tries, detailed or settings.interval is not None)
+    batch = Batch.of(solution.sizes)
+    batch.values = solution.values
+    edges = at_boundary(design, solution.best.z, likelihood.n)
+    if detailed or settings.interval in ("wald", "log-wald"):
+        add_standard_errors(batch, likelihood, solution.best, edges, settings.z)
+    is_open, flat = solution.is_open(settings.z), solution.flat
+    # With a dependence parameter at its edge, the curvature is that of a model without it.
+    dependence = np.array([p.column is None and p.kind != "real" for p in design.free], bool)
+    cramped = edges[:, dependence].any(1)
+    batch.se[cramped] = np.nan
+    profiled = is_open | flat | (settings.interval == "profile")
+    if settings.interval in ("wald", "log-wald"):
+        batch.add_wald(tables.observed, settings)
+        batch.flag(PROFILED, cramped & ~profiled)
+        profiled |= cramped
+    if settings.interval and profiled.any():
+        batch.profiled = profiled
+        lower, upper = (x[..., 0] for x in solution.limits(roots))
+        batch.lower[profiled], batch.upper[profiled] = lower[profiled], upper[profiled]
+
+    # Where the counts say nothing about N, or point to infinity, the full likelihood still leans
+    # towards few unseen, which would look like an answer. The conditional one has no such lean.
+    rows = solution.rows
+    if not likelihood.conditional and len(rows):
+        second = Solution(Likelihood(design, tables[rows], True), tries, True)
+        flat[rows] = second.flat
+        is_open[rows] |= second.rising
+        solution.rising[rows] |= second.rising
+        doubtful = second.flat | second.rising
+        if settings.interval and doubtful.any():
+            lower, upper = (x[doubtful, :, 0] for x in second.limits(roots))
+            batch.lower[rows[doubtful]] = np.fmin(batch.lower[rows[doubtful]], lower)
+            batch.upper[rows[doubtful]] = upper
+            batch.profiled[rows[doubtful]] = True
+
+    _add_fit(batch, likelihood, np.maximum(solution.best.value, solution.at_infinity))
+    rising = solution.rising & ~flat
+    exists = ~(rising | flat)
+    batch.estimate[rising], batch.estimate[flat] = np.inf, np.nan
+    if settings.interval:
+        batch.upper[rising] = np.inf
+    batch.se[~exists | is_open] = np.nan
+    for summary in batch.parameters.values():
+        summary[~exists] = np.nan
+    for warning in list(batch.flags):
+        batch.flags[warning] &= exists
+    batch.flag(FLAT, flat)
+    batch.flag(RISING, rising)
+    batch.flag(OPEN, is_open & ~rising)
+    batch.flag_parameters("boundary", design.free, edges & exists[:, None], _boundary)
+    if design.size.value is None:
+        batch.flag(NOBODY, (solution.sizes - tables.observed < 1e-3).any(1) & exists)
+    df = np.maximum(design.df + edges.sum(1), 1)
+    poor = chdtrc(df, batch.deviance) < 0.05
+    if detailed and len(design.counts.lists) > 4:
+        for row in np.flatnonzero(exists & (likelihood.n < 2 * design.df) & ~poor):
+            poor[row] = _sparse_misfit(design, tables[row : row + 1], solution.values[row])
+    batch.flag(POOR, poor)
+    batch.flag(STALLED, ~solution.best.converged & exists)
+    batch.refuse("not_identified", "Nobody was seen in this table.", ~tables.observed.all(1))
+    batch.refuse("poor_fit", IMPOSSIBLE, ~np.isfinite(solution.best.value))
+    for refused in batch.refusals.values():
+        batch.lower[refused] = batch.upper[refused] = batch.log_likelihood[refused] = np.nan
+        batch.flags = {warning: rows & ~refused for warning, rows in batch.flags.items()}
+    return batch
+
+
+def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:
+    """With more cells than people the chi-squared test never rejects, so simulate the deviance."""
+    if not (table.observed.all() and np.isfinite(observed := deviance(design, table)[0])):
+        return False
+    again = like_fitted(design, values, table.observed[0], 199, np.random.default_rng(0))
+    return bool((deviance(design, again, 1) >= observed).sum() < 10)
+
+
+def _boundary(p: Parameter) -> str:
+    if p.kind == "real":
+        why = "infinite, because the cells that would measure it are empty. That is a valid fit"
+    elif p.column is not None:
+        why = "at the edge of its range, with a list finding all of those open to it, or none"
+    else:
+        why = (
+            "at the edge of its range. Mostly this means that the data show none of this "
+            "dependence, or the opposite kind"
+        )
+    return f"{why}. Go by profile limits, not standard errors."
+
+
+def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
+    """Put back the constants, and measure the fit against the saturated model."""
+    x, n, design = likelihood.tables.x, likelihood.observed, likelihood.design
+    constant = -gammaln(x + 1).sum((1, 2)) + likelihood.conditional * gammaln(n + 1).sum(1)
+    batch.log_likelihood = value + constant
+    if not likelihood.conditional and batch.values is not None:
+        out = programs.cells(design)(len(x), values=batch.values, sizes=batch.sizes, observed=n)
+        terms = np.where(likelihood.statistics == 0, 0, likelihood.statistics * out["log_factors"])
+        seen = -np.expm1(np.maximum(out["log_factors"], -1e30) @ design.unseen_exponents)
+        value = terms.sum((1, 2)) - (n * np.log(seen)).sum(1)
+        if design.fractions is not None or design.size.value is not None:
+            unseen = batch.sizes - n
+            misfit = xlogy(n, n / (batch.sizes * seen))
+            value -= (misfit + xlogy(unseen, unseen / (batch.sizes * (1 - seen) + 1e-300))).sum(1)
+    batch.deviance = _below_saturated(likelihood.tables, value)
+
+
+def deviance(design: Design, tables: Tables, tries: int = 2) -> Array:
+    """Each table's least conditional deviance, which exists even where an estimate does not."""
+    with np.errstate(all="ignore"):
+        value = search_starts(Likelihood(design, tables, True), tries).value
+        return np.where(tables.observed.all(1), _below_saturated(tables, value), 0)
+
+
+def profile_at(design: Design, totals: Array) -> Array:
+    """The conditional profile of the design's own table at these totals, up to a constant."""
+    likelihood, rows = (
+        Likelihood(design, Tables.of(design.counts), True),
+        np.zeros(len(totals), int),
+    )
+    unseen = np.maximum(totals - likelihood.floor[0], 0)
+    return likelihood.climb(rows, likelihood.starts(rows, range(6), unseen), unseen).value
+
+
+def _below_saturated(tables: Tables, value: Array) -> Array:
+    saturated = xlogy(tables.x, tables.x / tables.observed[..., None]).sum((1, 2))
+    return np.asarray(np.maximum(2 * (saturated - value), 0))
+
+
+def summed_limits(design: Design, tables: Tables, settings: Settings) -> tuple[float, float]:
+    """The profile interval of the sum of the tables' sizes."""
+    with np.errstate(all="ignore"):
+        likelihood = Likelihood(design, tables, settings.method == "conditional")
+        solution, roots = Solution(likelihood, 8, True), settings.z * np.linspace(0, 1, 9)[1:]
+        lower, upper = (x[:, 0] for x in solution.limits(roots))
+        # A stratum without a finite estimate is measured from its least sure lower limit.
+        centre = np.where(solution.rising, lower[:, 0], solution.sizes[:, 0])
+        down, up = (total_limits(centre, x, roots, settings.z) for x in (lower, upper))
+    return centre.sum() - down, centre.sum() + up

@@ -1,0 +1,113 @@
+"""What the likelihood alone supports, as a check on answers that lean on priors or weights."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from undercount.data.counts import Array
+from undercount.errors import FitWarning
+from undercount.inference.frequentist import likelihood
+from undercount.inference.results.settings import Settings
+from undercount.inference.tables import Tables, like_fitted
+from undercount.models.blocks.design import Design
+
+NO_CEILING = FitWarning(
+    "prior_driven",
+    "Under this model the data give no upper limit on N. The upper limit shown, and in part the "
+    "estimate, come from the priors. Check them with 'undercount sensitivity'.",
+)
+PULLED = FitWarning(
+    "prior_driven",
+    "The priors move or narrow the answer well beyond what the data alone give. Compare with "
+    "--method mle, and report the priors with the estimate.",
+)
+WITHHELD = FitWarning(
+    "unbounded",
+    "No finite estimate exists: the likelihood does not fall as N grows, so only the default "
+    "priors would hold an estimate down, and none is given. Report the lower limit, use a model "
+    "with less dependence, or state what you know as a prior on N.",
+)
+
+
+def judge(
+    design: Design, sizes: Array, typical: dict[str, float], settings: Settings
+) -> tuple[list[FitWarning], bool]:
+    """The warnings for an answer, and whether to withhold it.
+
+    `sizes` are its lower 95% limit, estimate and upper limit. `typical` has a value for each
+    parameter, at which to hold any that the data do not identify.
+    """
+    model, single = design.model, design.unpooled()
+    informed = "N" in model.priors or (single.identified and bool(model.priors))
+    warnings = [] if single.identified else [_unidentified(single)]
+    if design.size.value is not None:
+        return warnings, False
+    held, asked = (
+        _identified(single, typical),
+        settings.replace(method="conditional", interval=None),
+    )
+    batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)
+    found = batch.warnings(0)
+    poor = _strata_misfit(held, design, asked) if design.pooled else likelihood.POOR in found
+    misfit = [likelihood.POOR] if poor else []
+    if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
+        void = [w for w in [model.void(single)] if w and w.code == "not_identified"]
+        return [*warnings, *void, NO_CEILING if informed else WITHHELD, *misfit], not informed
+    if likelihood.OPEN in found:
+        warnings.append(NO_CEILING)
+    elif single.identified and likelihood.FLAT in found:
+        warnings.append(_unidentified(single))
+    elif single.identified and not design.pooled and np.isfinite(sizes).all():
+        warnings += [PULLED] if _pulled(design, sizes, batch.estimate[0, 0], informed) else []
+    return [*warnings, *misfit], False
+
+
+def _strata_misfit(single: Design, pooled: Design, settings: Settings) -> bool:
+    """Whether the model fits poorly even with free parameters in every stratum.
+
+    Small strata inflate the deviance, so a rejection by chi-squared is confirmed by simulation.
+    """
+    tables = Tables.each(pooled.counts)
+    observed = likelihood.deviance(single, tables).sum()
+    if single.df < 1 or not chdtrc(single.df * len(tables), observed) < 0.05:
+        return False
+    values, rng = likelihood.estimate(single, tables, settings, False).values, settings.rng(11)
+    assert values is not None
+    simulated = sum(
+        likelihood.deviance(single, like_fitted(single, row, seen, 99, rng), 1)
+        for row, seen in zip(values, tables.observed, strict=True)
+    )
+    return bool(np.sum(simulated >= observed) < 5)
+
+
+def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:
+    """Whether the median is outside the likelihood's 80% interval, or users' priors squeeze the
+    whole 95% interval inside that one."""
+    low, median, high = sizes
+    heights = likelihood.profile_at(design, np.array([best, low, median, high]))
+    inside = heights[0] - heights[1:] < 1.28**2 / 2
+    shifted = not inside[1] and abs(median - best) > 2 + 0.05 * best
+    return bool(shifted or (informed and inside.all()))
+
+
+def _identified(design: Design, typical: dict[str, float]) -> Design:
+    """The design with as many parameters held at typical values as it takes to identify it."""
+    dial = design.find(design.model.dial) if design.model.dial else []
+    for p in [*dial, *reversed(design.free)]:
+        if not design.identified and p.value is None:
+            held = replace(p, value=typical[p.symbol])
+            parameters = tuple(held if q.symbol == p.symbol else q for q in design.parameters)
+            design = replace(design, parameters=parameters)
+    return design
+
+
+def _unidentified(design: Design) -> FitWarning:
+    what = design.model.dial or "the dependence"
+    return FitWarning(
+        "prior_driven",
+        f"These data cannot estimate {what}, so the answer follows from its prior and more data "
+        "would not change that. Report the prior, and try others with 'undercount sensitivity'.",
+    )

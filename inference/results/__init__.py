@@ -1,0 +1,1 @@
+"""What a fit returns, the settings that made it, and its words."""

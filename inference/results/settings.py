@@ -1,0 +1,109 @@
+"""How a fit is to be made."""
+
+from __future__ import annotations
+
+import dataclasses
+import secrets
+from dataclasses import dataclass
+from numbers import Integral, Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from undercount.errors import UndercountError, unknown
+from undercount.models import registry
+from undercount.models.blocks.inputs import check_method
+from undercount.models.blocks.model import Model
+
+# The first of each method's intervals is its default.
+INTERVALS = {
+    "nuts": ("credible",),
+    "mle": ("profile", "wald", "log-wald", "bootstrap"),
+    "conditional": ("profile", "wald", "log-wald", "bootstrap"),
+    "integrated": ("profile", "bootstrap"),
+    "moments": ("log-wald", "wald", "bootstrap"),
+    "sem": ("bootstrap",),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `fit` that are not the model's own."""
+
+    method: str
+    interval: str | None
+    level: float = 0.95
+    seed: int = 0
+    draws: int = 2000
+    chains: int = 4
+    replicates: int = 1000
+    weight: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.level, Real) and 0 < self.level < 1):
+            raise UndercountError(f"level must be between 0 and 1, as in 0.95, not {self.level}.")
+        for name, least in (("seed", 0), ("draws", 50), ("chains", 2), ("replicates", 20)):
+            object.__setattr__(self, name, whole(name, getattr(self, name), least))
+
+    @property
+    def z(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+    @property
+    def tails(self) -> list[float]:
+        return [(1 - self.level) / 2, (1 + self.level) / 2]
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+
+    def replace(self, **changes: Any) -> Settings:
+        return dataclasses.replace(self, **changes)
+
+    def spawn(self, *stream: int) -> Settings:
+        """The same settings with an independent seed."""
+        return self.replace(seed=int(self.rng(*stream).integers(2**62)))
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise UndercountError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def fresh_seed(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0)
+
+
+def resolve(model: str | Model, k: int, **options: Any) -> tuple[Model, Settings]:
+    """Split keyword arguments between the model, for `k` lists, and the settings."""
+    names = [f.name for f in dataclasses.fields(Settings)]
+    own = {name: options.pop(name) for name in names if name in options}
+    interval = own.pop("interval", "default")
+    own = {name: value for name, value in own.items() if value is not None}
+    model = registry.get(model, **options)
+    method = own.setdefault("method", model.methods[0])
+    check_method(model, method)
+    valid = INTERVALS[method]
+    if method == "integrated" and is_papers_integrated(model, k, own.get("weight")):
+        valid = ("bootstrap",)
+    if interval == "default":
+        interval = valid[0]
+    elif interval in (None, "none"):
+        interval = None
+    elif interval not in valid:
+        raise unknown(f"interval for the method {method}:", interval, [*valid, "none"])
+    if weight := own.get("weight"):
+        if method != "integrated" or k != 2 or not model.weights:
+            raise UndercountError("A weight applies to mtb on two lists, with --method integrated.")
+        if weight not in model.weights:
+            raise unknown("weight", weight, model.weights)
+        if model.priors or model.fixed or model.option("direction"):
+            raise UndercountError("A weight takes the place of priors, values and a direction.")
+    own["seed"] = fresh_seed(own.get("seed"))
+    return model, Settings(interval=interval, **own)
+
+
+def is_papers_integrated(model: Model, k: int, weight: str | None) -> bool:
+    """Whether `integrated` means Chatterjee and Mukherjee's estimator, not the general one."""
+    return model.name == "mtb" and k == 2 and not (weight or model.priors or model.fixed)

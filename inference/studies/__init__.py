@@ -1,0 +1,1 @@
+"""Analyses that fit many times over, one folder each."""

@@ -1,0 +1,1 @@
+"""Tests of a model against the user's own counts."""

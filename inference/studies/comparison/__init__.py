@@ -1,0 +1,1 @@
+"""`compare`: every model that applies, side by side."""

@@ -1,0 +1,60 @@
+"""Which models `compare` tries on a table."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from undercount.data.counts import Counts
+from undercount.errors import NotApplicable
+from undercount.inference.studies.search.search import best_terms
+from undercount.models import registry
+from undercount.models.blocks.model import Model
+from undercount.models.loglinear import LLM2, LogLinear
+
+
+def with_options(model: Model, options: dict[str, Any]) -> Model:
+    """The model with those of the options that it takes."""
+    own = {f.name for f in dataclasses.fields(model) if f.init}
+    own -= {"pooling"} if model.strata > 1 else set()
+    return model.replace(**{k: x for k, x in options.items() if k in own and x is not None})
+
+
+def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], dict[str, str]]:
+    """The registry's models that apply, and why each of the others does not."""
+    k, chosen, left_out = len(counts.lists), list[Model](), {}
+    for name, cls in registry.MODELS.items():
+        fewest, most = cls.lists
+        try:
+            if not fewest <= k <= most:
+                raise NotApplicable(f"for {most if fewest == most else f'at most {most}'} lists.")
+            if cls.strata > 1 and len(counts.strata) != 2:
+                raise NotApplicable("for exactly two strata.")
+            if options.get("terms") and with_options(cls(), {"terms": options["terms"]}) != cls():
+                chosen.append(cls())
+            elif cls is LogLinear:
+                chosen += _best_loglinear(counts)
+            else:
+                chosen += cls().variants(counts)[: 1 if options.get("direction") else None]
+        except NotApplicable as reason:
+            left_out[name] = str(reason)
+    return chosen, left_out
+
+
+def _best_loglinear(counts: Counts) -> list[Model]:
+    """The best terms by AIC and by BIC, unless another model has them, and all pairs."""
+    k = len(counts.lists)
+    if k == 2:
+        raise NotApplicable("with 2 lists the models above cover it.")
+    sets = dict.fromkeys(tuple(best_terms(counts, criterion)) for criterion in ("aic", "bic"))
+    covered = [[], LLM2().interactions(counts) if k == 3 else []]
+    found: list[Model] = [
+        LogLinear(terms=terms)
+        for terms in sets
+        if LogLinear(terms=terms).interactions(counts) not in covered
+        and len(terms) < k * (k - 1) // 2
+    ]
+    found += [LogLinear(terms="pairs")] * (3 < k <= 6)
+    if not found:
+        raise NotApplicable("its best terms by AIC give one of the models above.")
+    return found

@@ -1,0 +1,1 @@
+"""`search`: choosing among pairwise log-linear models."""

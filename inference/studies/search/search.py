@@ -1,0 +1,235 @@
+"""`search`: choose among pairwise log-linear models, and carry the doubt about the choice."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from undercount import progress
+from undercount.data.counts import Array, Counts
+from undercount.errors import FitWarning, NotApplicable, unknown
+from undercount.inference.fit import run
+from undercount.inference.frequentist.estimators import percentiles
+from undercount.inference.results.fit import Estimate, Fit, records
+from undercount.inference.results.settings import Settings, fresh_seed
+from undercount.inference.results.words import limits, say_warnings
+from undercount.inference.studies.search.pairwise import EXISTS, STATUS, Pairwise
+from undercount.inference.tables import Tables, draw_cells
+from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.terms import term_name
+from undercount.models.loglinear import LogLinear
+from undercount.text import Page, Printable, people
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXHAUSTIVE = 5  # lists, which have 1,024 models
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Search(Printable):
+    """The outcome of `search`.
+
+    Attributes:
+        best: The conditional fit of the best model. Its interval takes that model as true.
+        selected: The same estimate, with a bootstrap interval that repeats the search.
+        averaged: The mean of log unseen under the models' weights, with the same bootstrap.
+        table: Every model tried, best first: `terms`, `estimate`, `deviance`, `delta` in the
+            criterion, `weight`, and a `status` that says why an estimate does not exist.
+    """
+
+    best: Fit
+    selected: Estimate
+    averaged: Estimate
+    table: pd.DataFrame
+    criterion: str
+    replicates: int
+    replicates_without_estimate: int
+    seed: int
+
+    @property
+    def warnings(self) -> list[FitWarning]:
+        """The best fit's, and one more if a model without an estimate fits about as well."""
+        rivals = self.table[(self.table["status"] != "") & (self.table["delta"] <= 2.001)]
+        if rivals.empty:
+            return list(self.best.warnings)
+        message = (
+            f"A model with no finite estimate ({rivals['terms'].iloc[0]}) fits about as well as "
+            "the best. These figures leave it out, so the data alone cannot rule out a much "
+            "larger population."
+        )
+        return [FitWarning("unbounded", message), *self.best.warnings]
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = ("criterion", "replicates", "replicates_without_estimate", "seed")
+        return {
+            **{name: getattr(self, name).to_dict() for name in ("best", "selected", "averaged")},
+            **{name: getattr(self, name) for name in fields},
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "rows": records(self.table),
+        }
+
+    def _page(self) -> Page:
+        name, counts = self.criterion.upper(), self.best.counts
+        page = Page().say(
+            f"Estimated total: {people(self.selected.estimate)} ({self.best.settings.level:.0%} "
+            f"interval, allowing for the choice of model: {limits(self.selected)})",
+            f"{people(counts.observed)} were seen. Averaged over models: "
+            f"{people(self.averaged.estimate)} ({limits(self.averaged)}). Taking the best model as "
+            f"true would claim {limits(self.best.N)}.",
+            strong=True,
+        )
+        page.say(
+            f"Lists depend on each other in pairs only. By {name}: {self.best.assumption}",
+            label="Assumes",
+        )
+        say_warnings(page, self.warnings)
+        rows = [
+            (
+                people(r["estimate"]),
+                f"{r['delta']:.1f}",
+                f"{r['weight']:.0%}",
+                r["terms"] or "independence",
+            )
+            for r in records(self.table[self.table["status"] == ""].head(8))
+        ]
+        page.table([("estimate", f"Δ{name}", "weight", "terms"), *rows], ">>><")
+        how = "all" if len(counts.lists) <= EXHAUSTIVE else "a stepwise search through"
+        return page.say(
+            f"{how} {len(self.table):,} pairwise log-linear models, of which "
+            f"{(self.table['status'] != '').sum():,} have no estimate. "
+            f"{self.replicates_without_estimate} of {self.replicates} bootstrap replicates had "
+            f"none. Seed {self.seed}.",
+            label="Tried",
+        )
+
+
+@dataclass(frozen=True)
+class _Ranking:
+    """The models tried, best first. Those without an estimate come last."""
+
+    models: Array
+    unseen: Array
+    deviance: Array
+    status: Array
+    score: Array
+
+    @property
+    def weights(self) -> Array:
+        weights = np.where(
+            self.status == EXISTS, np.exp(np.minimum(self.score[0] - self.score, 0) / 2), 0
+        )
+        return np.asarray(weights / max(weights.sum(), 1))
+
+    def sizes(self, n: float) -> tuple[float, float]:
+        """N by the best model, and averaged."""
+        if self.status[0] != EXISTS:
+            return np.inf, np.inf
+        averaged = np.expm1(self.weights @ np.log1p(np.nan_to_num(self.unseen)))
+        return n + self.unseen[0], n + float(averaged)
+
+
+def rank(engine: Pairwise, x: Array, criterion: str) -> _Ranking:
+    penalty = 2 if criterion == "aic" else np.log(x.sum())
+
+    def scored(models: Array) -> list[Array]:
+        unseen, deviance, status = engine.fit(x, models)
+        return [models, unseen, deviance, status, deviance + penalty * models.sum(1)]
+
+    def ordered(parts: list[Array]) -> list[Array]:
+        _, first = np.unique(np.packbits(parts[0], axis=1), axis=0, return_index=True)
+        order = first[np.lexsort((parts[4][first].round(5), parts[3][first] != EXISTS))]
+        return [part[order] for part in parts]
+
+    if engine.k <= EXHAUSTIVE:
+        return _Ranking(*ordered(scored(engine.every_model())))
+    flips = np.eye(len(engine.pairs), dtype=bool)
+    tried, current = scored(flips[:1] & False), None
+    while current is None or (tried[0][0] != current).any():
+        current = tried[0][0]
+        tried = ordered(
+            [np.concatenate(x) for x in zip(tried, scored(current ^ flips), strict=True)]
+        )
+    return _Ranking(*tried)
+
+
+def _start(counts: Counts, criterion: str) -> tuple[Pairwise, Array, _Ranking]:
+    if criterion not in ("aic", "bic"):
+        raise unknown("criterion", criterion, ("aic", "bic"))
+    LogLinear().require(require_counts(counts))
+    if len(counts.lists) < 3:
+        raise NotApplicable(
+            "Two lists leave no interaction to choose. A search needs three or more."
+        )
+    engine = Pairwise(len(counts.lists))
+    x = Tables.of(counts.collapse()).over(engine.patterns)[0, 0]
+    ranking = rank(engine, x, criterion)
+    if ranking.status[0] != EXISTS:
+        raise NotApplicable(
+            "The lists share too few people for any model to have a finite estimate."
+        )
+    return engine, x, ranking
+
+
+def _terms(engine: Pairwise, model: Array, counts: Counts) -> list[str]:
+    return [term_name(engine.pairs[j], counts.lists) for j in np.flatnonzero(model)]
+
+
+def best_terms(counts: Counts, criterion: str = "aic") -> list[str]:
+    engine, _, ranking = _start(counts, criterion)
+    return _terms(engine, ranking.models[0], counts)
+
+
+def search(
+    counts: Counts,
+    *,
+    criterion: str = "aic",
+    replicates: int = 200,
+    level: float = 0.95,
+    seed: int | None = None,
+) -> Search:
+    """Rank pairwise log-linear models by `aic` or `bic`: all of them up to five lists, and
+    stepwise from independence beyond. Strata are merged.
+
+    >>> import undercount as uc
+    >>> uc.search(uc.datasets.load("malaria"), replicates=20, seed=1).table.terms[0]
+    'notification:hospital,hospital:laboratory'
+    """
+    import pandas as pd
+
+    settings = Settings("conditional", "bootstrap", level, fresh_seed(seed), replicates=replicates)
+    engine, x, ranking = _start(counts, criterion)
+    n, terms = x.sum(), [_terms(engine, model, counts) for model in ranking.models]
+    sizes = ranking.sizes(n)
+    everyone = np.full((settings.replicates, 1), round(sizes[0]))
+    drawn = draw_cells(engine.patterns, x[None] / everyone[0], everyone, settings.rng(8)).x[:, 0]
+    again = np.array(
+        [
+            rank(engine, y, criterion).sizes(y.sum()) if y.any() else (np.nan, np.nan)
+            for y in progress.track(list(drawn), "Repeating the search")
+        ]
+    )
+    lower, upper = np.maximum(percentiles(again, settings), n)
+    table = pd.DataFrame(
+        {
+            "terms": [",".join(names) for names in terms],
+            "estimate": n + ranking.unseen,
+            "deviance": ranking.deviance,
+            "delta": ranking.score - ranking.score[0],
+            "weight": ranking.weights,
+            "status": [STATUS[code] for code in ranking.status],
+        }
+    )
+    model = LogLinear(terms=terms[0], pooling="complete" if counts.strata else "none")
+    return Search(
+        run(counts, model, settings.replace(interval="profile")),
+        Estimate.of(sizes[0], lower[0], upper[0], settings),
+        Estimate.of(sizes[1], lower[1], upper[1], settings),
+        table,
+        criterion,
+        settings.replicates,
+        int((~np.isfinite(again[:, 0])).sum()),
+        settings.seed,
+    )

@@ -1,0 +1,1 @@
+"""`sensitivity`: how far the answer moves when its assumptions do."""

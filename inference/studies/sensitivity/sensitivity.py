@@ -1,0 +1,306 @@
+"""`sensitivity`: how far the answer moves when its assumptions do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from undercount import progress
+from undercount.data.counts import Counts
+from undercount.errors import NotApplicable, UndercountError
+from undercount.inference.fit import run
+from undercount.inference.results.fit import Estimate, codes, records, said_once, sizes_row
+from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.results.words import METHOD_NAMES, limits, say_warnings
+from undercount.inference.studies.sensitivity import priors as prior_checks
+from undercount.inference.studies.sensitivity import sweep
+from undercount.inference.studies.sensitivity.sweep import (
+    ODDS_RATIO,
+    Bounds,
+    Dial,
+    Point,
+    TippingPoint,
+)
+from undercount.models.blocks.design import bind
+from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.model import Model
+from undercount.models.loglinear import LogLinear
+from undercount.text import Page, Printable, number, people
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Printable):
+    """The outcome of `sensitivity`.
+
+    Attributes:
+        varied: The assumption that was swept, or `priors`.
+        points: Each value, or name of a set of priors, with its fit.
+        power_scaling: For priors: how N responds to each being raised to a power.
+    """
+
+    model: Model
+    settings: Settings
+    varied: str
+    points: tuple[Point, ...]
+    tipping_point: TippingPoint | None = None
+    bounds: Bounds | None = None
+    power_scaling: pd.DataFrame | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per `value`. For priors, `change` is relative to the first row's estimate."""
+        import pandas as pd
+
+        table = pd.DataFrame(
+            {
+                "value": p.value,
+                **sizes_row(p.fit),
+                "ruled_out": bool(p.reason),
+                "warnings": codes(p.fit),
+            }
+            for p in self.points
+        )
+        if self.varied == "priors":
+            for name, column in (
+                ("change", "estimate"),
+                ("lower_change", "lower"),
+                ("upper_change", "upper"),
+            ):
+                table[name] = table[column] / table[column].iloc[0] - 1
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {
+                "value": p.value,
+                "N": (p.fit.N if p.fit else Estimate(None)).to_dict(),
+                "strata": {k: x.to_dict() for k, x in p.fit.strata.items()} if p.fit else {},
+                "priors": p.fit.model.to_dict()["priors"] if p.fit else {},
+                "ruled_out": bool(p.reason),
+                "reason": p.reason or None,
+                "warnings": [asdict(w) for w in p.fit.warnings] if p.fit else [],
+            }
+            for p in self.points
+        ]
+        scaling = self.power_scaling
+        return {
+            "model": self.model.name,
+            "method": self.settings.method,
+            "seed": self.settings.seed if self.settings.method == "nuts" else None,
+            "varied": self.varied,
+            "rows": rows,
+            "tipping_point": self.tipping_point and asdict(self.tipping_point),
+            "bounds": self.bounds and asdict(self.bounds),
+            "power_scaling": None if scaling is None else records(scaling),
+            "findings": self.findings,
+        }
+
+    @property
+    def findings(self) -> list[str]:
+        """What the study shows, in sentences."""
+        allowed = [p.fit for p in self.points if p.fit and not p.reason]
+        found = [f.estimate for f in allowed if f.estimate is not None]
+        over = "these priors" if self.varied == "priors" else f"these values of {self.varied}"
+        lines = [f"Across {over} the data support no estimate."]
+        if found:
+            lines = [
+                f"Across {over} the estimate runs from {people(min(found))} "
+                f"to {people(max(found))}."
+            ]
+            lines[0] += " Some give no finite estimate." * (len(found) < len(allowed))
+        if tip := self.tipping_point:
+            lines.append(
+                f"No value of {self.varied} from {' to '.join(map(number, tip.searched or ()))} "
+                f"brings the estimate to {people(tip.threshold)}."
+                if tip.value is None
+                else f"The estimate crosses {people(tip.threshold)} at {self.varied} = "
+                f"{number(tip.value)}{', a value that the data reject' * tip.ruled_out}."
+            )
+        if b := self.bounds:
+            estimates, interval = (
+                Estimate(None, b.lowest, b.highest),
+                Estimate(None, b.lower, b.upper),
+            )
+            lines.append(
+                f"If {self.varied} lies between {b.limits[0]:g} and {b.limits[1]:g}, N is "
+                f"{'without an estimate' if b.lowest is None else limits(estimates)} "
+                f"({self.settings.level:.0%} interval for that range: "
+                f"{limits(interval)})."
+            )
+        if self.power_scaling is not None:
+            lines.append(f"Power-scaling: {prior_checks.diagnosis(self.power_scaling)}")
+        return lines
+
+    def _page(self) -> Page:
+        page, first = Page().say(*self.findings, strong=True), self.points[0].fit
+        rows = [[self.varied, "estimate", "interval", "change", "notes"]]
+        for p in self.points:
+            N = p.fit.N if p.fit else Estimate(None)
+            change = (
+                f"{N.estimate / first.estimate - 1:+.0%}"
+                if N.estimate and first and first.estimate
+                else "-"
+            )
+            value = p.value if isinstance(p.value, str) else f"{p.value:.4g}"
+            note = "ruled out by the data" if p.reason else codes(p.fit)
+            rows.append([value, people(N.estimate), limits(N), change, note])
+        if self.varied == "priors":
+            page.table(rows, "<><><")
+            page.say(
+                *(f"{p.value}: {p.fit.model.label}" for p in self.points[1:] if p.fit),
+                label="Priors",
+            )
+        else:
+            page.table([row[:3] + row[4:] for row in rows], "<><<")
+        if self.power_scaling is not None:
+            scaled = [
+                (
+                    f"{r['quantity']}: {r['component']}",
+                    f"{r['sensitivity']:.3f}",
+                    number(r["weaker"]),
+                    number(r["stronger"]),
+                )
+                for r in records(self.power_scaling)
+            ]
+            page.table(
+                [("power-scaled", "sensitivity", "if weaker", "if stronger"), *scaled], "<>>>"
+            )
+        page.say(*dict.fromkeys(p.reason for p in self.points if not p.fit), label="No fit")
+        kept = [p for p in self.points if p.fit and not p.reason]
+        places = [
+            p.value if self.varied == "priors" else f"{self.varied}={p.value:.4g}" for p in kept
+        ]
+        found = [p.fit.warnings for p in kept if p.fit]
+        say_warnings(page, said_once([str(x) for x in places], found, "every row"))
+        two_lists = self.varied == ODDS_RATIO and self.model.name == LogLinear.name
+        return page.say(
+            f"{self.model.label}, {self.model.title}; {METHOD_NAMES[self.settings.method]}.",
+            *["It carries the odds ratio, whatever model was named: 1 is Lincoln-Petersen."]
+            * (two_lists and first is not None and len(first.counts.lists) == 2),
+            label="Model",
+        )
+
+
+def sensitivity(
+    counts: Counts,
+    model: str | Model,
+    *,
+    vary: str | Mapping[str, Sequence[float]] | None = None,
+    threshold: float | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    alternatives: Mapping[str, Mapping[str, Any]] | None = None,
+    **options: Any,
+) -> Sensitivity:
+    """Refit under other assumptions. Takes the options of `fit`.
+
+    With no more arguments, a Bayesian fit is repeated under a default set of other priors and is
+    power-scaled; any other fit has its key assumption swept.
+
+    Args:
+        vary: One assumption and its values, as in `{"phi": [0.5, 1, 2]}`, or its name alone. It
+            is a parameter, `ratio`, `odds_ratio`, or a prior's argument such as `phi.upper`.
+        threshold: Find the value of the assumption at which the estimate crosses this.
+        bounds: The range of N if the assumption lies between limits: `{"phi": (1, 2)}`.
+        alternatives: Sets of priors by name: `{"weak": {"phi": "Uniform(1, 1.2)"}}`.
+
+    With `threshold`, `bounds` or `odds_ratio`, the method defaults to `conditional`.
+
+    >>> import undercount as uc
+    >>> males = uc.datasets.load("voles").stratum("male")
+    >>> round(uc.sensitivity(males, "mtb", threshold=100).tipping_point.value, 3)
+    2.154
+    """
+    k = len(require_counts(counts).lists)
+    chosen: Mapping[str, Sequence[float]] = {vary: ()} if isinstance(vary, str) else vary or {}
+    names = {*chosen, *(bounds or {})}
+    if len(names) + bool(alternatives) > 1 or (alternatives and threshold is not None):
+        raise UndercountError("Vary one thing at a time: one assumption, or the priors.")
+    given, settings = resolve(model, k, **options)
+    if not (names or threshold is not None) and (alternatives or settings.method == "nuts"):
+        return _priors(counts, given, settings, alternatives)
+
+    name = names.pop() if names else _key_assumption(given, k)
+    if name == ODDS_RATIO and k == 2 and not isinstance(given, LogLinear):
+        if given.strata > 1 or given.priors or given.fixed:
+            raise NotApplicable(
+                "An odds ratio takes the place of the model's own dependence: use mt."
+            )
+        given = LogLinear(terms="1:2", pooling=given.pooling)
+        options["method"] = None if settings.method == "moments" else options.get("method")
+    exact = threshold is not None or bounds or name == ODDS_RATIO
+    rest = set(given.priors) - {name}
+    if exact and not (options.get("method") or rest) and "conditional" in given.methods:
+        options["method"] = "conditional"
+    # The model is in `given` now, and a prior on what is varied gives way to its values.
+    own = {key: options.get(key) for key in vars(settings) if key in options}
+    _, settings = resolve(replace(given, priors={}), k, **own)
+    dial = Dial(counts, given, settings, name)
+    values = [_number(name, x) for x in np.ravel(chosen.get(name, ())).tolist()]
+    ends = _limits(name, bounds[name]) if bounds else None
+    if ends:
+        values = sorted({*values, *np.linspace(*ends, 11).round(12).tolist()})
+    tip = None if threshold is None else dial.tipping_point(_number("threshold", threshold))
+    if not values:
+        values = sorted({*dial.default_values(), *([tip.value] if tip and tip.value else [])})
+    points = tuple(dial.sweep(values))
+    return Sensitivity(
+        given, settings, name, points, tip, sweep.bounds(points, ends) if ends else None
+    )
+
+
+def _key_assumption(model: Model, k: int) -> str:
+    if model.dial:
+        return model.dial
+    if model.option("ratio"):
+        return "ratio"
+    if k == 2:
+        return ODDS_RATIO
+    raise NotApplicable(
+        f"Say which assumption of {model.name} to vary, as in --vary NAME=V1,V2, or use --method "
+        "nuts to vary its priors. 'undercount compare' shows other kinds of dependence."
+    )
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if np.isfinite(float(value)):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise UndercountError(f"{name} takes finite numbers, not {value!r}.")
+
+
+def _limits(name: str, given: Sequence[float]) -> tuple[float, float]:
+    ends = [_number(name, x) for x in given]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise UndercountError(f"Give the bounds of {name} as two numbers, the lower first.")
+    return ends[0], ends[1]
+
+
+def _priors(
+    counts: Counts,
+    model: Model,
+    settings: Settings,
+    alternatives: Mapping[str, Mapping[str, Any]] | None,
+) -> Sensitivity:
+    if settings.method != "nuts":
+        raise NotApplicable("Alternative priors need the method nuts.")
+    base = run(counts, model, settings)
+    sets = alternatives or prior_checks.default_alternatives(base._design())
+    models = {name: model.replace(priors=priors) for name, priors in sets.items()}
+    for other in models.values() if alternatives else ():
+        bind(other, counts)
+    points = [Point("as given", base)]
+    for name in progress.track(list(models), "Refitting under other priors"):
+        try:
+            points.append(Point(name, run(counts, models[name], settings)))
+        except NotApplicable as refusal:
+            points.append(Point(name, None, str(refusal)))
+    scaling = None if base.estimate is None else prior_checks.power_scaling(base)
+    return Sensitivity(model, settings, "priors", tuple(points), power_scaling=scaling)

@@ -1,0 +1,1 @@
+"""`simulate`: how estimators fare on tables drawn from a known population."""

@@ -1,0 +1,208 @@
+"""Simulation studies: draw tables from a known population, and see how estimators fare."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from undercount.data.counts import MAX_PEOPLE, Counts
+from undercount.errors import UndercountError
+from undercount.inference import tables as batches
+from undercount.inference.each import Rows, chunk_size, fit_tables
+from undercount.inference.parallel import Where, run_jobs
+from undercount.inference.results.settings import Settings, fresh_seed, resolve, whole
+from undercount.inference.studies.simulation.checkpoint import Checkpoint
+from undercount.inference.studies.simulation.scenarios import FAMILIES, scenarios
+from undercount.inference.studies.simulation.study import Study, summarise
+from undercount.inference.tables import Tables
+from undercount.models import registry
+from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.inputs import METHODS, prepare
+from undercount.models.blocks.model import Model, blank
+
+Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
+Size = int | Sequence[int] | None
+_BLOCK = 2000  # tables drawn from one random stream; every job's size divides it
+
+
+@dataclass(frozen=True)
+class _Population:
+    design: Design
+    sizes: tuple[int, ...]
+
+    def block(self, index: int, seed: int) -> Tables:
+        values = np.array([[p.value for p in self.design.parameters]])
+        rng = np.random.default_rng([seed, index])
+        return batches.draw(self.design, values, np.tile(self.sizes, (_BLOCK, 1)), rng)
+
+
+def draw(
+    truth: str | Model, size: Size = None, *, tables: int = 1, seed: int | None = None
+) -> Counts:
+    """Counts drawn from a scenario, or from a model with every parameter fixed.
+
+    More than one of `tables` come as numbered strata, ready for `fit_each`.
+
+    >>> import undercount as uc
+    >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
+    100
+    """
+    population, count = _population(truth, size), whole("tables", tables, 1)
+    design = population.design
+    if count > 1 and design.tables > 1:
+        raise UndercountError("A model of two strata can be drawn only one table at a time.")
+    values = np.array([[p.value for p in design.parameters]])
+    sizes = np.tile(population.sizes, (count, 1))
+    drawn = batches.draw(design, values, sizes, np.random.default_rng(fresh_seed(seed)))
+    names = design.counts.strata if count == 1 else map(str, range(1, count + 1))
+    return Counts(
+        design.counts.lists, drawn.patterns, drawn.x.reshape(-1, len(drawn.patterns)), names
+    )
+
+
+def simulate(
+    truth: str | Model,
+    size: Size = None,
+    estimators: Sequence[Estimator] | Mapping[str, Estimator] | None = None,
+    *,
+    replicates: int = 1000,
+    interval: str | None = "default",
+    level: float = 0.95,
+    seed: int | None = None,
+    executor: Where = None,
+    checkpoint: str | Path | None = None,
+) -> Study:
+    """Fit each estimator to the same simulated tables.
+
+    Args:
+        truth: A scenario's name, such as `tbm-P1`, or a model with every parameter fixed.
+        size: The true N, or one for each of two strata.
+        estimators: Each is a model, `"NAME[:METHOD][:DIRECTION]"`, or a model with a mapping of
+            `fit`'s options; a mapping of them gives labels. The method defaults to `mle` where
+            there is one. They see the tables and nothing of the truth.
+        executor: As in `fit_each`.
+        checkpoint: A file that records finished work. The same call resumes from it.
+
+    >>> import undercount as uc
+    >>> study = uc.simulate("mtb-P1-1.5", 500, ["petersen"], replicates=200, seed=1)
+    >>> bool(study.table.bias[0] < -50)
+    True
+    """
+    population, replicates = _population(truth, size), whole("replicates", replicates, 2)
+    if estimators is None:
+        estimators = scenarios()[truth].estimators if isinstance(truth, str) else [truth.name]
+    like = population.design.counts
+    plans = _plans(estimators, like, {"interval": interval, "level": level, "seed": 0})
+    step = min(chunk_size(settings) for _, settings in plans.values())
+    identity = {
+        "truth": population.design.model.to_dict(),
+        "sizes": list(population.sizes),
+        "replicates": replicates,
+        "estimators": [[k, d.model.to_dict(), repr(s)] for k, (d, s) in plans.items()],
+    }
+    record = Checkpoint(checkpoint, identity, seed)
+    jobs = {
+        start: (population, plans, record.seed, start, min(step, replicates - start))
+        for start in range(0, replicates, step)
+    }
+    for start, rows in run_jobs(_job, record.remaining(jobs), executor, "Simulating"):
+        record.add(start, rows)
+    results = {
+        label: {k: np.concatenate([record.done[s][label][k] for s in jobs]) for k in fields}
+        for label, fields in record.done[0].items()
+    }
+    name = truth if isinstance(truth, str) else truth.label
+    return summarise(name, like.strata, population.sizes, results, level, record.seed)
+
+
+def _population(truth: str | Model, size: Size) -> _Population:
+    if isinstance(truth, str):
+        if truth not in scenarios():
+            raise UndercountError(
+                f"Unknown scenario {truth!r}. Choose from: {', '.join(FAMILIES)}. Or give a model "
+                "with every parameter fixed."
+            )
+        scenario = scenarios()[truth]
+        truth, size = scenario.truth, scenario.size if size is None else size
+    if "nuts" not in truth.methods:
+        raise UndercountError(f"{truth.name} is only an estimator. Draw from a model such as mt.")
+    sizes = [] if size is None else np.atleast_1d(size).tolist()
+    if len(sizes) != truth.strata or max(sizes) > MAX_PEOPLE:
+        raise UndercountError(
+            f"Give the true size{' of each of the two strata' * (truth.strata > 1)} (--size), "
+            f"at most {MAX_PEOPLE:,}."
+        )
+    # A model for any number of lists has as many as its values name.
+    like = truth.example()
+    numbered = [int(name[1:]) for name in truth.fixed if re.fullmatch(r"p\d\d?|u\d", name)]
+    if max(numbered, default=0) > len(like.lists) and truth.lists[1] > len(like.lists):
+        extra = range(len(like.lists), max(numbered))
+        like = blank([*like.lists, *(f"list{j + 1}" for j in extra)])
+    design = bind(truth, like)
+    if design.free:
+        raise UndercountError(
+            "To draw tables, every parameter needs a value. Fix also: "
+            f"{', '.join(p.symbol for p in design.free)}."
+        )
+    return _Population(design, tuple(whole("size", x, 1) for x in sizes))
+
+
+def _plans(
+    estimators: Sequence[Estimator] | Mapping[str, Estimator], like: Counts, shared: dict[str, Any]
+) -> dict[str, tuple[Design, Settings]]:
+    estimators = [estimators] if isinstance(estimators, str | Model) else estimators
+    named = estimators.items() if isinstance(estimators, Mapping) else [("", e) for e in estimators]
+    plans = {}
+    for label, estimator in named:
+        given, extra = estimator if isinstance(estimator, tuple) else (estimator, {})
+        options = dict(extra)
+        if isinstance(given, str):
+            given, *words = given.split(":")
+            options |= {"method" if word in METHODS else "direction": word for word in words}
+        model = registry.get(given)
+        if "mle" in model.methods and not model.priors:
+            options.setdefault("method", "mle")
+        model, settings = resolve(model, len(like.lists), **(shared | options))
+        table = like if model.strata > 1 else like.collapse()
+        label = label or f"{model.label}, {settings.method}"
+        if label in plans:
+            raise UndercountError(f"Two estimators are both {label}. Give a mapping of labels.")
+        plans[label] = prepare(model, table, settings.method), settings
+    if not plans:
+        raise UndercountError("Name at least one estimator.")
+    return plans
+
+
+def _job(
+    population: _Population,
+    plans: dict[str, tuple[Design, Settings]],
+    seed: int,
+    start: int,
+    count: int,
+) -> dict[str, Rows]:
+    block, offset = divmod(start, _BLOCK)
+    tables, results = population.block(block, seed)[offset : offset + count], {}
+    for label, (design, settings) in plans.items():
+        settings = settings.replace(seed=seed).spawn(7, start)
+        if design.tables == tables.x.shape[1]:
+            rows = fit_tables(design, tables, settings)
+        else:
+            rows = _by_stratum(design, tables, settings)
+        results[label] = {name: rows[name] for name in ("estimate", "lower", "upper")}
+    return results
+
+
+def _by_stratum(design: Design, tables: Tables, settings: Settings) -> Rows:
+    """A one-table estimator on each stratum. Their total gets no interval."""
+    alone = Tables(tables.patterns, tables.x.reshape(-1, 1, len(tables.patterns)))
+    rows = fit_tables(design, alone, settings)
+    split = {k: rows[k].reshape(len(tables), -1) for k in ("estimate", "lower", "upper")}
+    return {
+        k: np.column_stack([x.sum(1) if k == "estimate" else np.full(len(x), np.nan), x])
+        for k, x in split.items()
+    }

@@ -1,0 +1,103 @@
+"""What a graph is fed, and whether a method suits a model. None of it needs PyMC."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from undercount.data.counts import Array, Counts
+from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.priors import UNIT
+
+METHODS = ("nuts", "mle", "conditional", "integrated", "moments", "sem")
+
+
+def check_method(model: Model, method: str) -> None:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if method not in model.methods:
+        raise NotApplicable(
+            f"{model.name} has no method {method}. Use {' or '.join(model.methods)}."
+        )
+    if model.priors and method not in ("nuts", "integrated"):
+        raise UndercountError(
+            f"The method {method} uses no priors. Drop them, fix a value instead, or use nuts."
+        )
+    if model.fixed and method in ("moments", "sem"):
+        raise UndercountError(f"The method {method} cannot hold a parameter fixed.")
+    if model.pooling == "partial" and method != "nuts":
+        raise NotApplicable("Partial pooling needs the method nuts.")
+
+
+def require_counts(counts: object) -> Counts:
+    if not isinstance(counts, Counts):
+        raise UndercountError(
+            f"Expected Counts, not {type(counts).__name__}. Make them with read_counts, "
+            "Counts.from_frame or datasets.load."
+        )
+    return counts
+
+
+def prepare(model: Model, counts: Counts, method: str) -> Design:
+    """The design for one joint fit, or an error that says why there is none."""
+    require_counts(counts)
+    check_method(model, method)
+    if model.pooling == "complete":
+        counts = counts.collapse()
+    design = bind(model, counts)
+    if design.pooled and len(counts.strata) < 2:
+        raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
+    if len(counts.table) != design.tables:
+        raise NotApplicable(
+            f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
+            "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
+        )
+    for name, row in zip(counts.strata, counts.table, strict=False):
+        if not row.any():
+            raise NotApplicable(f"Nobody was seen in the stratum {name}. Merge it with another.")
+    model.check(design, method)
+    if method in ("mle", "conditional") and not design.identified:
+        raise NotApplicable(
+            f"These data cannot identify every parameter of {model.name}, so its likelihood has no "
+            f"single maximum. Fix one (--fix {model.dial or 'NAME'}=VALUE), or use --method nuts."
+        )
+    return design
+
+
+def uses_ridge(design: Design) -> bool:
+    """Whether the model's ridge coordinates cover the prior exactly."""
+    rest = [p for p in design.parameters if p.symbol != design.model.dial]
+    return (
+        design.model.ridge(design.counts) is not None
+        and not (design.held or design.pooled or design.size.value is not None)
+        and all(p.law.support == UNIT for p in rest)
+    )
+
+
+def posterior_data(design: Design) -> dict[str, Array]:
+    """Every number in the posterior's graph, by the name of its `pm.Data`."""
+    counts = design.counts
+    given: dict[str, object] = {
+        "statistics": counts.table @ design.exponents(counts.patterns),
+        "observed": counts.table.sum(1),
+    }
+    for p in (design.size, *design.parameters):
+        if p.value is not None:
+            given[f"{p.symbol}_value"] = p.value
+        elif p not in design.simplex:
+            given[f"{p.symbol}_args"] = p.law.args
+    if design.simplex:
+        given["concentration"] = design.concentration
+    if design.fractions is not None:
+        given["fractions"] = design.fractions
+    return {name: np.asarray(x, dtype=float) for name, x in given.items()}
+
+
+def posterior_structure(design: Design) -> tuple[object, ...]:
+    """All that the posterior's graph depends on, apart from `posterior_data`."""
+    priors = tuple(
+        None if p.value is not None or p in design.simplex else p.law.structure
+        for p in (design.size, *design.parameters)
+    )
+    return design.structure, priors, uses_ridge(design)

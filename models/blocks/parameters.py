@@ -1,0 +1,94 @@
+"""What a model says about each of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from undercount.errors import UndercountError
+from undercount.lazy import Tensor, Values
+from undercount.models.blocks.priors import FLAT, POSITIVE, REAL, UNIT, Prior, Range
+
+_RANGES = {"probability": UNIT, "share": UNIT, "positive": POSITIVE, "real": REAL}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One scalar parameter.
+
+    Args:
+        symbol: Its key in the values that the model's formulas get, such as `p2`. The letters
+            before any digits are its group: a prior or a value for `p` applies to every `p`.
+        meaning: What it is, in plain words.
+        kind: A `probability`, a `positive` or `real` number, or a `share`. A model's shares and
+            their remainder add up to 1, and have a flat Dirichlet prior unless given their own.
+        index: What it belongs to. Results call it `p[hospital]`.
+        prior: Its prior.
+        value: The value at which it is held, if any.
+        column: The list whose capture rate it is. Optimisers start from that list's size.
+        span: Its limits given the other parameters, if they depend on them. `prior` then is
+            for the fraction of the way from the lower limit to the upper.
+        given: `span` in words.
+    """
+
+    symbol: str
+    meaning: str
+    kind: Literal["probability", "share", "positive", "real"] = "probability"
+    index: str = ""
+    prior: Prior | None = None
+    value: float | None = None
+    column: int | None = None
+    span: Callable[[Values], tuple[Tensor, Tensor]] | None = None
+    given: str = ""
+
+    @property
+    def group(self) -> str:
+        return group_of(self.symbol)
+
+    @property
+    def name(self) -> str:
+        return f"{self.group}[{self.index}]" if self.index else self.symbol
+
+    @property
+    def range(self) -> Range:
+        return _RANGES[self.kind]
+
+    @property
+    def law(self) -> Prior:
+        """The prior of a parameter that is not part of the Dirichlet."""
+        return self.prior or FLAT
+
+
+def group_of(name: str) -> str:
+    """`p` for `p`, `p2` and `p[hospital]`."""
+    return name.partition("[")[0].rstrip("0123456789_")
+
+
+def require_range(name: str, value: Tensor, low: float, high: float) -> None:
+    """Check a plain number. Arrays and tensors pass."""
+    if isinstance(value, int | float) and not low <= value <= high:
+        raise UndercountError(f"{name} must be between {low:g} and {high:g}, not {value:g}.")
+
+
+def capture_rates(lists: Sequence[str], meaning: str = "chance of joining {}") -> list[Parameter]:
+    """`p1`, `p2`, …: a probability for each list."""
+    return [
+        Parameter(f"p{j + 1}", meaning.format(name), index=name, column=j)
+        for j, name in enumerate(lists)
+    ]
+
+
+def assemble(parameters: Sequence[Parameter], known: Values, raw: Values) -> Values:
+    """Every parameter's value, from those `known` outright and the `raw` values of the rest.
+
+    A raw share is a fraction of what the known shares leave. A raw value with a span is a
+    fraction of that span.
+    """
+    values = dict(known)
+    left = 1 - sum(known[p.symbol] for p in parameters if p.kind == "share" and p.symbol in known)
+    for p in sorted(parameters, key=lambda p: p.span is not None):
+        if p.symbol not in known:
+            low, high = p.span(values) if p.span else (0, left if p.kind == "share" else 1)
+            values[p.symbol] = low + (high - low) * raw[p.symbol]
+    return values

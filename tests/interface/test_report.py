@@ -1,0 +1,166 @@
+"""The report says what the data support, hides nothing, and can be repeated."""
+
+import html
+import re
+
+import pytest
+
+import undercount as uc
+
+MALARIA, CENSUS = uc.datasets.load("malaria"), uc.datasets.load("census_r2")
+MALES = uc.datasets.load("voles").stratum("male")
+
+
+class Page:
+    def __init__(self, path):
+        self.source = path.read_text(encoding="utf-8")
+
+    def __getitem__(self, section):
+        return self.text(f'<section id="{section}">(.*?)</section>')
+
+    def text(self, pattern):
+        found = re.search(pattern, self.source, re.S)[1]
+        return html.unescape(re.sub(r"<[^>]*>", "", found.replace("</td>", " ")))
+
+    @property
+    def lead(self):
+        return self.text('<p class="lead">(.*?)</p>')
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(counts, **options):
+        page = Page(uc.report(counts, tmp_path / "report.html", seed=1, **options))
+        assert "It failed" not in page.source
+        return page
+
+    return write
+
+
+def test_models_that_fit_alike_give_a_range_and_no_winner(report):
+    page = report(CENSUS)
+    assert page.lead.startswith("Between 473 and 650")
+    assert "268 were seen" in page["finding"] and "cannot choose" in page["finding"]
+    assert "census 180 28% to 38%" in page["completeness"]  # 180 / 650 and 180 / 473
+    assert "Fienberg (1972)" in page["methods"]
+    assert "Not done" not in page.source and len(page.source) < 2e6
+
+
+def test_every_warning_of_every_model_is_given_in_full(report):
+    page = report(CENSUS)
+    warnings = [w for fit in uc.compare(CENSUS, seed=1).fits for w in fit.warnings]
+    assert len(warnings) >= 5
+    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
+
+
+def test_many_warnings_are_grouped_and_none_is_lost(report):
+    cells = {"large": CENSUS.cells, "tiny": {"101": 1, "100": 1}}
+    counts = uc.Counts.from_cells(cells)
+    page = report(counts, model="llm2", method="conditional")
+    warnings = [w for fit in uc.compare(counts, seed=1).fits for w in fit.warnings]
+    assert len(warnings) > 10 >= page["models"].count("Warning")
+    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
+
+
+def test_two_lists_lead_with_a_range(report):
+    page = report(MALES)
+    assert page.lead.startswith("Between")
+    assert "Two lists cannot show" in page["finding"]
+    assert "Independent lists would give 82" in page["finding"]  # 66 × 57 / 46
+    assert "fit best" not in page.source
+    assert "\n2 87 " in page["sensitivity"]  # 77 + 2 × 20 × 11 / 46
+
+
+def test_a_named_model_leads_with_its_priors_and_warnings(report):
+    page = report(MALES, model="mtb", priors={"phi": "Uniform(1, 2)"}, level=0.9)
+    assert re.match(r"About (89|90) in all \(90% interval.*if the priors are right", page.lead)
+    assert "Warning (prior_driven)" in page["finding"]
+    assert "phi Uniform(1, 2)" in page["methods"]
+    assert "To the priors" in page["sensitivity"] and "R-hat" in page["main"]
+    assert "95%" not in page["finding"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "model", "lead"),
+    [
+        (CENSUS, "mtb", "This model gives no estimate"),
+        (MALARIA, "mtb", "At least"),
+        (MALARIA, "mt", "About 725 in all .* fits the counts poorly"),
+    ],
+)
+def test_a_doubtful_main_model_gets_no_confident_lead(report, counts, model, lead):
+    assert re.match(lead, report(counts, model=model, method="mle").lead)
+
+
+def test_a_contender_without_an_upper_limit_leaves_only_a_floor(report):
+    cells = {"111": 12, "110": 54, "101": 6, "100": 5, "010": 5, "001": 41}  # 011 is empty
+    assert re.match(
+        r"At least \d+ in all\. The data give no", report(uc.Counts.from_cells(cells)).lead
+    )
+
+
+def test_lists_that_share_nobody_give_no_estimate(report):
+    assert "support no estimate" in report(uc.Counts.from_cells({"10": 20, "01": 9})).lead
+
+
+def test_the_robust_design_gets_its_own_analysis(report):
+    page = report(uc.draw("robust-II-1", seed=1))
+    estimate = re.search(r"Read so, they give ([\d,]+)", page["finding"])[1]
+    assert int(estimate.replace(",", "")) == pytest.approx(2000, rel=0.05)
+    assert "upsilon" in page["sensitivity"] and "classic" in page["sensitivity"]
+
+
+def test_four_lists_carry_the_doubt_about_the_model(report):
+    truth = uc.Mt(fixed={"p1": 0.3, "p2": 0.3, "p3": 0.2, "p4": 0.4})
+    assert "search of 64 log-linear models" in report(uc.draw(truth, 600, seed=1))["finding"]
+
+
+def test_many_strata_are_merged_to_compare_and_then_given_one_by_one(report):
+    page = report(uc.draw("mtb-P1-1.5", 100, tables=60, seed=1))
+    assert "strata are merged" in page["models"]
+    assert "40 of 60 strata" in page["main"]
+
+
+def test_a_part_that_fails_says_so_and_the_rest_goes_on(tmp_path, monkeypatch):
+    def broken(*args, **kwargs):
+        raise RuntimeError("out of order")
+
+    monkeypatch.setattr("undercount.inference.studies.comparison.compare.compare", broken)
+    monkeypatch.setattr("undercount.plots.overlap", broken)
+    page = Page(uc.report(MALES, tmp_path / "r.html", model="petersen"))
+    assert page.lead.startswith("About 82")
+    assert "out of order" in page["models"] and "out of order" in page["data"]
+    assert "Not done" in page["checks"] and "<img" in page.source
+    assert "no estimate" in Page(uc.report(MALES, tmp_path / "r.html")).lead
+
+
+def test_the_code_in_the_page_repeats_it(report):
+    options = {"model": "bbm1", "method": "mle", "ratio": 1.15, "fixed": {"alpha": 0.05}}
+    voles = uc.datasets.load("voles")
+    page, names = report(voles, **options), {}
+    exec(page.text("<code>(.*?)</code>"), names)
+    assert names["counts"] == voles
+    assert names["fit"].model == uc.BBM1(ratio=1.15, fixed={"alpha": 0.05})
+    assert page.lead.startswith(f"About {names['fit'].estimate:.0f} ")
+    assert names["check"].finding in page["checks"]
+    assert report(voles, **options).source == page.source
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("r.pdf", {}, r"\.html or \.ipynb"),
+        ("absent/r.html", {}, "folder does not exist"),
+        ("r.html", {"model": "tbm1"}, "exactly 3 lists"),
+        ("r.html", {"priors": {"phi": "Uniform(1, 2)"}}, "--model"),
+        ("r.html", {"colour": "red"}, "colour"),
+        ("r.html", {"level": 95}, "level"),
+        ("r.html", {"direction": "up"}, "direction"),
+        ("r.html", {"pooling": "some"}, "pooling"),
+        ("r.ipynb", {"model": type("Own", (uc.Mt,), {})()}, "own model"),
+    ],
+)
+def test_bad_requests_are_refused_and_write_nothing(tmp_path, name, options, message):
+    with pytest.raises(uc.UndercountError, match=message):
+        uc.report(MALES, tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())

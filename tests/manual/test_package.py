@@ -1,0 +1,105 @@
+"""The wheel, the layers, and every example in the docstrings, the README and the docs."""
+
+import ast
+import doctest
+import importlib
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+FLOORS = {
+    "models": "undercount/models",
+    "inference": "undercount/inference",
+    "undercount": "undercount",
+}
+SOURCES = {
+    f"{installed}/{path.relative_to(ROOT / floor).as_posix()}": path
+    for floor, installed in FLOORS.items()
+    for path in (ROOT / floor).rglob("*")
+    if path.is_file()
+    and "__pycache__" not in path.parts
+    and path.resolve().is_relative_to((ROOT / floor).resolve())
+}
+
+
+def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    for path in [
+        *SOURCES.values(),
+        *(ROOT / x for x in ("pyproject.toml", "README.md", "LICENSE")),
+    ]:
+        (source / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, source / path.relative_to(ROOT))
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == set(SOURCES)
+        wheel.extractall(tmp_path / "site")
+    script = (
+        "import undercount as uc; fit = uc.fit(uc.datasets.load('voles'), 'petersen');"
+        "print(fit.estimate, uc.models.__file__)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path / "site", capture_output=True, text=True
+    )
+    assert done.stdout.startswith("154.9") and str(tmp_path) in done.stdout
+
+
+@pytest.mark.parametrize(
+    "name",
+    sorted(x for x, path in SOURCES.items() if x.endswith(".py") and ">>> " in path.read_text()),
+)
+def test_docstring_examples(name):
+    module = importlib.import_module(
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    )
+    result = doctest.testmod(module)
+    assert result.attempted and not result.failed
+
+
+# The page on data has a test of its own, which makes its files.
+PAGES = [
+    ROOT / "README.md",
+    *(x for x in sorted((ROOT / "docs").rglob("*.md")) if x.name != "data.md"),
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages_run_and_their_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
+    """A `text` block is part of the last command's output, with `…` for what is left out."""
+    monkeypatch.chdir(tmp_path)
+    text, names, output = page.read_text(), {"__name__": "__main__"}, ""
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+        assert (page.parent / target).exists(), target
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if kind == "python":
+            exec(block, names)
+        elif kind == "sh":
+            for line in block.replace("\\\n", "").splitlines():
+                if line.startswith("undercount "):
+                    done = cli(*shlex.split(line, comments=True)[1:])
+                    assert done.code == 0, line
+                    output = done.out
+        elif kind == "text":
+            # Sampled figures differ a little between machines, so digits need only be digits.
+            for part in block.split("…"):
+                assert _shape(part) in _shape(output), part
+
+
+def _shape(text):
+    return " ".join(re.sub(r"\d[\d,.]*(e-\d+)?", "0", text).split())
+
+
+@pytest.mark.parametrize(
+    "folder", sorted({path.parent for path in SOURCES.values()}), ids=lambda x: x.name
+)
+def test_each_folder_is_small_and_says_what_belongs_there(folder):
+    assert len([path for path in folder.glob("*.py") if path.name != "__init__.py"]) <= 16
+    assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))

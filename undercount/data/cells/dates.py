@@ -1,0 +1,85 @@
+"""Dates, with day and month never guessed."""
+
+import datetime
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from undercount.data.cells.table import Column, Table
+from undercount.data.counts import Array
+from undercount.errors import UndercountError
+
+TIME = re.compile(r"(?<=\d)(,? +|T)\d{1,2}:\d{2}.*")
+YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,2})|(\d{4})(\d\d)(\d\d)")
+YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
+MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+ORDER = "Say which with dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
+
+
+def _day(value: str, dayfirst: bool) -> int:
+    """The date as an ordinal, or 0 if it is not a date when read this way."""
+    value = TIME.sub("", value).lower()
+    if name := re.search("[a-z]{3,}", value):
+        months = [i for i, month in enumerate(MONTHS, 1) if month.startswith(name[0])]
+        numbers = re.findall(r"\d+", value)
+        if not months or len(numbers) != 2:
+            return 0
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        month = str(months[0])
+    elif found := YEAR_FIRST.fullmatch(value):
+        year, month, day = filter(None, found.groups())
+    elif found := YEAR_LAST.fullmatch(value):
+        day, month, year = found.group(1, 2, 3) if dayfirst else found.group(2, 1, 3)
+    else:
+        return 0
+    with suppress(ValueError, OverflowError):
+        century = 0 if len(year) != 2 else 2000 if int(year) < 69 else 1900
+        return datetime.date(century + int(year), int(month), int(day)).toordinal()
+    return 0
+
+
+def read_cutoff(cutoff: object, dayfirst: bool | None) -> datetime.date:
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    days = {_day(str(cutoff).strip(), order) for order in orders} - {0}
+    if len(days) != 1:
+        problem = "has day and month in doubt" if days else "is not a date"
+        raise UndercountError(
+            f"The cut-off {str(cutoff)!r} {problem}. Write it as year-month-day: 2024-07-01."
+        )
+    return datetime.date.fromordinal(days.pop())
+
+
+def read_days(table: Table, column: Column, dayfirst: bool | None) -> Array:
+    """Each row's date as an ordinal. One date such as 25/03/2024 settles the order for all."""
+    first, second = (
+        np.array([_day(value, order) for value in column.values], np.int32)[column.codes]
+        for order in (True, False)
+    )
+    if (bad := (first == 0) & (second == 0)).any():
+        raise table.error(
+            column, bad, ", which is not a date. Write it as year-month-day: 2024-07-01."
+        )
+    if (first == second).all():
+        return first
+    if dayfirst is None:
+        if first.all() and second.all():
+            raise table.error(column, first != second, f": day or month could be first. {ORDER}")
+        if not first.all() and not second.all():
+            raise table.error(
+                column,
+                first == 0,
+                f", with the month first, but row {table.rows[int(second.argmin())]} has the day "
+                "first. Write all dates as year-month-day.",
+            )
+        dayfirst = bool(first.all())
+    days, order = (first, "day") if dayfirst else (second, "month")
+    if not days.all():
+        raise table.error(
+            column, days == 0, f", which is no date with the {order} first. Correct it. {ORDER}"
+        )
+    table.notes.append(f"Dates were read with the {order} first.")
+    return days

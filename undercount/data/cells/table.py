@@ -1,0 +1,202 @@
+"""A table of text, held so that each distinct value of a column is interpreted only once."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from undercount.data.cells.options import fold, quote, word
+from undercount.data.counts import Array
+from undercount.errors import UndercountError, unknown
+
+SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
+
+
+def text(value: Any) -> str:
+    """A cell as text. Whole floats lose their `.0`, unless they are too long to be exact."""
+    if isinstance(value, str):
+        return value
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        if abs(float(value)) >= 1e15:
+            return f"{value:.14e}"
+        return str(int(value)) if value == int(value) else str(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def first_rows(codes: Array, size: int) -> Array:
+    """Where each code first occurs, or the number of rows for one that never does."""
+    first = np.full(size, len(codes))
+    for start in range(0, len(codes), 1 << 16):
+        block = codes[start : start + (1 << 16)]
+        np.minimum.at(first, block, np.arange(start, start + len(block)))
+        if first.max() < len(codes):
+            break
+    return first
+
+
+def first_repeat(codes: Array) -> tuple[int, int] | None:
+    """The first row that repeats an earlier one, after that earlier one."""
+    ordered = np.sort(codes)
+    if (ordered[1:] != ordered[:-1]).all():
+        return None
+    _, first, slot = np.unique(codes, return_index=True, return_inverse=True)
+    again = int((first[slot] != np.arange(len(codes))).argmax())
+    return int(first[slot[again]]), again
+
+
+class Column:
+    """Distinct trimmed `values`, all of them in use, and for each row the `codes` of its value.
+
+    `numeric` says that the source stored numbers, so a point in them is a decimal point.
+    """
+
+    name: str
+    numeric: bool = False
+
+    def __init__(self, name: str, values: Iterable[str], codes: Array) -> None:
+        self.name = name.strip(SPACES)
+        index: dict[str, int] = {}
+        slots = [index.setdefault(value.strip(SPACES), len(index)) for value in values]
+        self._values = list(index)
+        kind = np.min_scalar_type(len(index))
+        merged = len(index) < len(slots)
+        self._codes = np.array(slots, kind)[codes] if merged else codes.astype(kind, copy=False)
+
+    @staticmethod
+    def of(name: str, cells: Iterable[str]) -> Column:
+        index: dict[str, int] = {}
+        codes = np.array([index.setdefault(cell, len(index)) for cell in cells], np.int32)
+        return Column(name, index, codes)
+
+    @property
+    def values(self) -> list[str]:
+        return self._values
+
+    @property
+    def codes(self) -> Array:
+        return self._codes
+
+    @property
+    def varied(self) -> bool:
+        """Whether it has too many values to be a list, or to be worth searching for labels."""
+        return len(self.values) > 10_000
+
+    def at(self, row: int) -> str:
+        return self.values[int(self.codes[row])]
+
+    def sample(self) -> list[str]:
+        """Some of the distinct values: all of them in a column that is not varied."""
+        return self.values[:10_000]
+
+    def where(self, test: Callable[[str], object]) -> Array:
+        """Which rows have a value that passes `test`."""
+        passed = np.array([bool(test(value)) for value in self.values], bool)
+        return passed[self.codes] if passed.any() else np.zeros(len(self.codes), bool)
+
+    def blank(self) -> Array:
+        return self.where(lambda value: not value)
+
+    def missing(self) -> Array:
+        return self.where(lambda value: value.lower() in MISSING)
+
+    def matching(self, pattern: str) -> Array:
+        return self.where(re.compile(pattern).search)
+
+    def identity(self) -> Array:
+        """Whole numbers that are equal exactly where the values are."""
+        return self.codes
+
+    def surely_distinct(self) -> bool:
+        """A quick test that no two rows are alike. False calls for a look at `identity`."""
+        return len(self.values) == len(self.codes)
+
+    def near_twins(self) -> int:
+        """How many values differ from another only in letter case, leading zeros or `.0`."""
+        loose = {value.lower().removesuffix(".0").lstrip("0") for value in self.values}
+        return len(self.values) - len(loose)
+
+    def take(self, keep: Array) -> Column:
+        codes = self.codes[keep]
+        used = np.zeros(len(self.values), bool)
+        used[codes] = True
+        if not used.all():
+            codes = (used.cumsum() - 1).astype(codes.dtype)[codes]
+        column = Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes)
+        column.numeric = self.numeric
+        return column
+
+
+@dataclass
+class Table:
+    """Columns, the number by which the user knows each row, and notes on the reading so far.
+
+    `typed` says that the source has a missing value of its own, so the text `NA` is not one.
+    `decimal_comma` says that it may write one and a half as `1,5`.
+    """
+
+    columns: list[Column]
+    rows: Sequence[int] | Array
+    notes: list[str] = field(default_factory=list)
+    typed: bool = False
+    decimal_comma: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns if column.name]
+
+    def title(self, column: Column) -> str:
+        return quote(column.name) if column.name else f"{self.columns.index(column) + 1} (no name)"
+
+    def find(self, name: object) -> Column:
+        """The column of this name, in any letter case if that leaves no doubt."""
+        name = str(name).strip(SPACES)
+        found = [c for c in self.columns if c.name == name]
+        found = found or [c for c in self.columns if fold(c.name) == fold(name)]
+        if not found:
+            raise unknown("column", name, self.names)
+        if len(found) > 1:
+            raise UndercountError(f"{len(found)} columns are named {quote(name)}. Rename one.")
+        return found[0]
+
+    def named(self, pattern: re.Pattern[str]) -> list[Column]:
+        return [column for column in self.columns if pattern.fullmatch(word(column.name))]
+
+    def error(self, column: Column, row: int | Array, problem: str) -> UndercountError:
+        """The error for one cell, or for the first in a mask. `problem` follows its value."""
+        at = row if isinstance(row, int) else int(row.argmax())
+        value = column.at(at)
+        found = f"holds {quote(value)}" if value else "is empty"
+        return UndercountError(f"Row {self.rows[at]}, column {self.title(column)} {found}{problem}")
+
+    def spell_rows(self, mask: Array) -> str:
+        """`row 5`, or `rows 5, 9, 12`."""
+        found = np.flatnonzero(mask)
+        more = f" and {len(found) - 8:,} more" if len(found) > 8 else ""
+        numbers = ", ".join(str(self.rows[int(i)]) for i in found[:8])
+        return f"row{'s' * (len(found) > 1)} {numbers}{more}"
+
+    def drop(self, mask: Array, why: str = "") -> None:
+        """Remove rows, with a note if there is a reason to give. Columns are made anew."""
+        if not mask.any():
+            return
+        if why:
+            self.notes.append(f"Left out {self.spell_rows(mask)}: {why}.")
+        keep, rows = ~mask, self.rows
+        numbers = np.arange(rows.start, rows.stop) if isinstance(rows, range) else np.asarray(rows)
+        self.rows = numbers[keep]
+        self.columns = [column.take(keep) for column in self.columns]

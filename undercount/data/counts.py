@@ -1,0 +1,295 @@
+"""`Counts`: how many people showed each pattern of presence on the lists."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from undercount.errors import UndercountError, unknown
+from undercount.text import Page, Printable, people
+
+if TYPE_CHECKING:
+    import datetime
+
+    import pandas as pd
+
+Array = NDArray[Any]
+
+MAX_LISTS = 32
+MAX_PEOPLE = 10**11
+
+
+def all_patterns(k: int) -> Array:
+    """Every pattern of `k` lists that can be seen: 11, 10, 01 for two lists."""
+    codes = np.arange(2**k - 1, 0, -1)
+    return ((codes[:, None] >> np.arange(k - 1, -1, -1)) & 1).astype(np.int8)
+
+
+def pattern_codes(patterns: Array) -> Array:
+    """Each pattern read as a binary number, with the first list as its highest bit."""
+    codes: Array = patterns.astype(np.int64) @ (1 << np.arange(patterns.shape[1] - 1, -1, -1))
+    return codes
+
+
+def pattern_names(patterns: Array) -> list[str]:
+    return ["".join(map(str, row)) for row in patterns.tolist()]
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Counts(Printable):
+    """An immutable table of capture patterns, with list names and optional strata.
+
+    `patterns` has a row of 0s and 1s for each pattern that somebody showed, from 11…1
+    downwards. `table` has a row for each stratum (one row if there are none) and a column for
+    each pattern. `notes` says where the table came from and how it was read.
+
+    >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
+    77
+    """
+
+    lists: tuple[str, ...]
+    patterns: Array
+    table: Array
+    strata: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=())
+
+    def __init__(
+        self,
+        lists: Iterable[str],
+        patterns: ArrayLike,
+        table: ArrayLike,
+        strata: Iterable[str] = (),
+        notes: Iterable[str] = (),
+    ) -> None:
+        lists, strata = _names(lists, "list"), _names(strata, "stratum")
+        if not 2 <= len(lists) <= MAX_LISTS:
+            raise UndercountError(
+                f"Capture-recapture takes from 2 to {MAX_LISTS} lists, and there are {len(lists)}."
+            )
+        rows, cells = np.asarray(patterns), np.atleast_2d(np.asarray(table, dtype=float))
+        if not cells.sum():
+            raise UndercountError("The table is empty: nobody is on any list.")
+        if rows.ndim != 2 or rows.shape[1] != len(lists) or not np.isin(rows, (0, 1)).all():
+            raise UndercountError(f"Each pattern needs a 0 or 1 for each of {len(lists)} lists.")
+        if cells.shape != (len(strata) or 1, len(rows)):
+            raise UndercountError("The table needs a row per stratum and a column per pattern.")
+        bad = ~np.isfinite(cells) | (cells < 0) | (cells != np.round(cells))
+        if bad.any():
+            s, j = np.argwhere(bad)[0]
+            raise UndercountError(
+                f"Pattern {pattern_names(rows.astype(int)[[j]])[0]} has count {cells[s, j]:g}. "
+                "Counts must be whole numbers, zero or more."
+            )
+        if cells.sum() > MAX_PEOPLE:
+            raise UndercountError(f"The counts add up to more than the limit of {MAX_PEOPLE:,}.")
+        if cells[:, ~rows.any(axis=1)].any():
+            raise UndercountError(
+                "The table counts people who are on no list. That number is what undercount "
+                "estimates: remove the all-zero pattern."
+            )
+        used = cells.any(axis=0)
+        _, first, slot = np.unique(
+            -pattern_codes(rows[used]), return_index=True, return_inverse=True
+        )
+        merged = np.zeros((len(first), len(cells)), dtype=np.int64)
+        np.add.at(merged, slot, cells[:, used].T.astype(np.int64))
+        self.__setstate__(
+            {
+                "lists": lists,
+                "patterns": rows[used][first].astype(np.int8),
+                "table": merged.T.copy(),
+                "strata": strata,
+                "notes": tuple(notes),
+            }
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.patterns.flags.writeable = self.table.flags.writeable = False
+
+    @classmethod
+    def from_cells(
+        cls,
+        cells: Mapping[str, float] | Mapping[str, Mapping[str, float]],
+        lists: Sequence[str] | None = None,
+    ) -> Counts:
+        """From `{"11": 46, "10": 20, "01": 11}`, or one such mapping for each stratum."""
+        nested = bool(cells) and all(isinstance(v, Mapping) for v in cells.values())
+        groups: list[Any] = list(cells.values()) if nested else [cells]
+        keys = list(dict.fromkeys(key for group in groups for key in group))
+        if not keys:
+            raise UndercountError("The table is empty: nobody is on any list.")
+        for key in keys:
+            if not isinstance(key, str) or set(key) - {"0", "1"} or len(key) != len(keys[0]):
+                raise UndercountError(
+                    f"{key!r} is not a pattern. Write each as text with one 0 or 1 per list, "
+                    "such as '10'."
+                )
+            for group in groups:
+                if not isinstance(group.get(key, 0), Real):
+                    raise UndercountError(f"The count of {key} is {group[key]!r}, not a number.")
+        return cls(
+            [f"list{i + 1}" for i in range(len(keys[0]))] if lists is None else lists,
+            [[int(c) for c in key] for key in keys],
+            [[group.get(key, 0) for key in keys] for group in groups],
+            cells if nested else (),
+        )
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        lists: Sequence[str] | str | None = None,
+        count: str | None = None,
+        strata: Sequence[str] | str | None = None,
+        id: str | None = None,
+        list_column: str | None = None,
+        history: str | None = None,
+        date: str | None = None,
+        cutoff: str | datetime.date | None = None,
+        dayfirst: bool | None = None,
+        thousands: str | None = None,
+    ) -> Counts:
+        """From a pandas or Polars frame. The result's `notes` say how it was understood.
+
+        A row may be a person, a pattern with its count, a stratum with columns `x11`, `x10` and
+        `x01`, or one person's record on one list. Messages count the rows from 1.
+
+        - `lists`: the lists, in order. By default, every column of 1/0, yes/no or x/blank.
+        - `count`: the column of counts, or `"none"` if each row is one person.
+        - `strata`: the columns that divide people into groups. By default, `stratum`.
+        - `id`, `list_column`: the columns of person IDs and, in long records, of list names.
+        - `history`: a column of patterns such as `101`.
+        - `date`, `cutoff`: the column of dates in long records, and the first day of period 2.
+        - `dayfirst`: whether 01/02/2024 is in February.
+        - `thousands`: the thousands separator, which settles whether `1.000` is a thousand.
+        """
+        from undercount.data.cells.arrow import from_frame
+        from undercount.data.cells.options import Options
+        from undercount.data.shapes.detect import to_counts
+
+        options = Options(
+            lists, count, strata, id, list_column, history, date, cutoff, dayfirst, thousands
+        )
+        return to_counts(from_frame(frame), options)
+
+    @classmethod
+    def from_lists(cls, ids: Mapping[str, Iterable[Hashable]]) -> Counts:
+        """From the IDs on each list, matched exactly. A missing or duplicated ID is an error.
+
+        >>> Counts.from_lists({"hospital": ["a", "b", "c"], "lab": ["c", "d"]}).cells
+        {'11': 1, '10': 2, '01': 1}
+        """
+        from undercount.data.shapes.ids import match
+
+        return match(ids)
+
+    @property
+    def observed(self) -> int:
+        """The number of people on at least one list."""
+        return int(self.table.sum())
+
+    @property
+    def list_sizes(self) -> dict[str, int]:
+        """The number of people on each list."""
+        return dict(zip(self.lists, (self.table.sum(0) @ self.patterns).tolist(), strict=True))
+
+    @property
+    def cells(self) -> dict[str, int]:
+        """The count of each pattern that occurs, over all strata."""
+        return dict(zip(pattern_names(self.patterns), self.table.sum(0).tolist(), strict=True))
+
+    def stratum(self, name: str) -> Counts:
+        """The table of one stratum."""
+        if name not in self.strata:
+            raise unknown("stratum", name, self.strata)
+        row = self.table[self.strata.index(name)]
+        return Counts(self.lists, self.patterns, row, (), self.notes)
+
+    def collapse(self) -> Counts:
+        """One table, with the strata added together."""
+        return Counts(self.lists, self.patterns, self.table.sum(0), (), self.notes)
+
+    def select(self, lists: Sequence[str]) -> Counts:
+        """The table of these lists, in this order. People on none of them drop out."""
+        for name in lists:
+            if name not in self.lists:
+                raise unknown("list", name, self.lists)
+        patterns = self.patterns[:, [self.lists.index(name) for name in lists]]
+        seen = patterns.any(axis=1)
+        lost = int(self.table[:, ~seen].sum())
+        notes = list(self.notes)
+        if lost:
+            notes.append(left_out(lost, self.observed))
+        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The plain form: a 0/1 column per list, `stratum` if there are strata, and `count`."""
+        import pandas as pd
+
+        frame = pd.DataFrame(np.tile(self.patterns, (len(self.table), 1)), columns=list(self.lists))
+        if self.strata:
+            names = np.repeat(self.strata, len(self.patterns))
+            frame.insert(frame.shape[1], "stratum", names, allow_duplicates=True)
+        frame.insert(frame.shape[1], "count", self.table.ravel().copy(), allow_duplicates=True)
+        return frame
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Counts) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.lists, self.strata, self.patterns.tobytes(), self.table.tobytes()
+
+    def _page(self) -> Page:
+        strata = f" in {len(self.strata)} strata" if self.strata else ""
+        page = Page().say(
+            f"{people(self.observed)} people on {len(self.lists)} lists{strata}", strong=True
+        )
+        split = 0 < len(self.strata) <= 6
+        columns = self.table if split else self.table.sum(0, keepdims=True)
+        rows = [[*self.lists, *(self.strata if split else ["count"])]]
+        for pattern, counts in zip(self.patterns[:40], columns.T, strict=False):
+            rows.append([*map(str, pattern), *map(people, counts)])
+        page.table(rows, ">" * len(rows[0]))
+        if len(self.patterns) > 40:
+            page.say(f"… and {len(self.patterns) - 40} more patterns: see to_frame().")
+        return page.say(*self.notes)
+
+
+def _names(names: Iterable[str], kind: str) -> tuple[str, ...]:
+    if isinstance(names, str):
+        raise UndercountError(f"Give the {kind} names as a list, not as the one text {names!r}.")
+    result = tuple(str(name) for name in names)
+    seen: set[str] = set()
+    for name in result:
+        if not name.strip():
+            raise UndercountError(f"A {kind} has an empty name.")
+        if name in seen:
+            raise UndercountError(f"The {kind} name {name!r} is used twice. Rename one.")
+        seen.add(name)
+    return result
+
+
+def left_out(lost: int, known: int, where: str = "") -> str:
+    """The note for people who are only on lists that were not chosen."""
+    return (
+        f"Left out {lost:,}{where} on none of the chosen lists. With them {known:,} are known, so "
+        "any estimate below that is too low."
+    )
+
+
+def nobody(lists: tuple[str, ...]) -> Counts:
+    """Stands for a stratum in which nobody was seen, which is no valid table of its own."""
+    empty = object.__new__(Counts)
+    arrays = {"patterns": np.zeros((0, len(lists)), np.int8), "table": np.zeros((1, 0), np.int64)}
+    empty.__setstate__({"lists": lists, "strata": (), "notes": (), **arrays})
+    return empty

@@ -1,0 +1,115 @@
+"""Measuring a zipped workbook before it is opened.
+
+The workbook library holds a sheet as a full rectangle, so a small file with one far cell or one
+much-repeated row would take all the memory there is.
+"""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from xml.parsers import expat
+
+from undercount.data.cells.limits import check
+from undercount.errors import UndercountError
+
+MAX_UNPACKED = 10**9
+MAX_SHEET_CELLS = 50_000_000
+REMEDY = "Delete any stray cells far from the table, or save the sheet as CSV."
+REFERENCE = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
+SHARED = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
+
+
+def _check_cells(rows: int, columns: int) -> None:
+    check(rows * columns, MAX_SHEET_CELLS, "cells in a sheet", REMEDY)
+
+
+def _check_unpacked(size: int) -> None:
+    check(size, MAX_UNPACKED, "bytes in the workbook once unpacked", "Save the sheet as CSV.")
+
+
+def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    """A member in pieces that end with a row. Reading it also verifies its stated size."""
+    rest = b""
+    with archive.open(member) as stream:
+        while block := stream.read(1 << 22):
+            whole, end, rest = (rest + block).rpartition(b"row>")
+            if len(rest) > 1 << 22:
+                whole, rest = whole + end + rest[:-1000], rest[-1000:]
+            yield whole
+    yield rest
+
+
+def _measure_xlsx(archive: zipfile.ZipFile) -> bool:
+    lengths: list[int] = []
+    for member in archive.infolist():
+        if member.filename.lower().endswith("sharedstrings.xml"):
+            lengths = [len(s) for s in re.split(rb"<(?:\w+:)?si[\s>/]", archive.read(member))[1:]]
+    long_texts, size, errors = max(lengths, default=0) > 200, 0, False
+    for member in archive.infolist():
+        rows = columns = 0
+        for block in _blocks(archive, member):
+            errors = errors or b' t="e"' in block
+            if cells := REFERENCE.findall(block):
+                rows = max(rows, *map(int, {number for _, number in cells}))
+                for letters in {letters.upper() for letters, _ in cells}:
+                    place = sum((c - 64) * 26**i for i, c in enumerate(letters[::-1][:8]))
+                    columns = max(columns, place)
+                _check_cells(rows, columns)
+            if long_texts:
+                size += sum(lengths[int(i)] for i in SHARED.findall(block))
+                _check_unpacked(size)
+    return errors
+
+
+class _OdsExtent:
+    """Follows the rows and cells of an ODS file, each of which may stand for many."""
+
+    def __init__(self) -> None:
+        self.row = self.column = self.width = self.rows = self.cells = self.size = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table-row":
+            self.rows = int(attributes.get("table:number-rows-repeated", 1))
+            self.row, self.column = self.row + self.rows, 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self.cells = int(attributes.get("table:number-columns-repeated", 1))
+            self.column += self.cells
+            if any(name.startswith("office:") for name in attributes):
+                self.width = max(self.width, self.column)
+                _check_cells(self.row, self.width)
+                self.grow(len(attributes.get("office:string-value", "")))
+        elif tag == "text:s":
+            self.grow(int(attributes.get("text:c", 1)))
+        elif tag == "table:table":
+            self.row = self.width = 0
+
+    def grow(self, characters: int) -> None:
+        self.size += characters * self.rows * self.cells
+        _check_unpacked(self.size)
+
+
+def _measure_ods(archive: zipfile.ZipFile) -> None:
+    extent, parser = _OdsExtent(), expat.ParserCreate()
+    parser.StartElementHandler = extent.start
+    parser.CharacterDataHandler = lambda text: extent.grow(len(text.strip()))
+    with archive.open("content.xml") as stream:
+        while block := stream.read(1 << 20):
+            parser.Parse(block)
+
+
+def measure(data: bytes) -> list[str]:
+    """Refuse an archive that is too large or not a workbook. Returns notes on what it holds."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_unpacked(sum(member.file_size for member in archive.infolist()))
+        names = {name.lower().replace("\\", "/") for name in archive.namelist()}
+        if "content.xml" in names:
+            _measure_ods(archive)
+        elif "xl/workbook.xml" not in names:
+            raise UndercountError(
+                "The file is a zip archive, but not an xlsx or ODS workbook. Unpack it, or save "
+                "it as xlsx or CSV."
+            )
+        elif _measure_xlsx(archive):
+            return ["The workbook has error cells such as #N/A, which were read as empty."]
+    return []

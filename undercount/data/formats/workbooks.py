@@ -1,0 +1,76 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+from typing import Any
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from undercount.data.cells.options import Options, flag, fold, listing, quote
+from undercount.data.cells.table import Table, text
+from undercount.data.formats.grid import HEAD, build, find_header
+from undercount.data.formats.unpacking import measure
+from undercount.errors import UndercountError, unknown
+
+
+def _choose(book: CalamineWorkbook, sheet: str | int | None, ids: bool) -> CalamineSheet:
+    sheets = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+    names = [meta.name for meta in sheets]
+    if sheet is not None:
+        found = [name for name in names if fold(name) == fold(str(sheet))]
+        if not found and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+            found = [names[int(sheet) - 1]]
+        if not found:
+            raise unknown("sheet", sheet, names)
+        return book.get_sheet_by_name(found[0])
+    filled, tables = [], []
+    for meta in sheets:
+        if meta.visible == SheetVisibleEnum.Visible:
+            page = book.get_sheet_by_name(meta.name)
+            if page.start is not None:
+                filled.append(meta.name)
+                if ids or (page.height > 1 and page.width > 1):
+                    tables.append(meta.name)
+    choices = tables or filled
+    if not choices:
+        raise UndercountError("The workbook is empty. It needs a header and rows of data.")
+    if len(choices) > 1:
+        raise UndercountError(
+            f"The workbook has several sheets with data. Choose one with {flag('sheet')}: "
+            f"{listing(choices)}."
+        )
+    return page if page.name == choices[0] else book.get_sheet_by_name(choices[0])
+
+
+def _cells(page: CalamineSheet) -> list[list[Any]]:
+    """The rows from the top of the sheet, with a label merged down several rows in each."""
+    rows: list[list[Any]] = page.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in page.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
+
+
+def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: bool) -> Table:
+    try:
+        notes = measure(data) if data.startswith(b"PK") else []
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+            page = _choose(book, sheet, ids)
+            rows = _cells(page)
+            if len(book.sheet_names) > 1:
+                notes.insert(0, f"Sheet: {quote(page.name)}.")
+    except (UndercountError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # A panic in the library's Rust code is not an Exception.
+        raise UndercountError(
+            "The workbook is damaged, cut short or protected by a password. Open it and save it "
+            "again without one, as xlsx or CSV."
+        ) from None
+    header = find_header([list(map(text, row)) for row in rows[:HEAD]], options, ids)
+    body = rows[header.depth :]
+    table = build(header, (list(map(text, row)) for row in body))
+    for i, column in enumerate(table.columns):
+        if any("." in value for value in column.values):
+            column.numeric = any(isinstance(row[i], float) and row[i] % 1 for row in body)
+    table.notes[:0] = notes
+    return table

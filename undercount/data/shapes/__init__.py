@@ -1,0 +1,1 @@
+"""The layouts that tables come in, and how each adds up to `Counts`."""

@@ -1,0 +1,77 @@
+"""Labels that put rows into groups: strata, and the list names of long records."""
+
+import re
+
+import numpy as np
+
+from undercount.data.cells import limits
+from undercount.data.cells.options import STRATUM, Options, flag, fold, listing, split_names
+from undercount.data.cells.table import MISSING, Column, Table, first_rows
+from undercount.data.counts import Array
+
+
+def find_strata(table: Table, options: Options) -> list[Column]:
+    """The stratum columns that were named, or else the column called `stratum`."""
+    if options.strata is not None:
+        return [table.find(name) for name in split_names(options.strata, table.names)]
+    found = table.named(STRATUM)
+    lists = split_names(options.lists, table.names)
+    return [column for column in found if column.name not in lists][-1:]
+
+
+def _in_order(codes: Array, size: int) -> tuple[Array, Array]:
+    """Codes renumbered by first appearance, and the first row of each."""
+    first = first_rows(codes, size)
+    order = np.argsort(first)[: int((first < len(codes)).sum())]
+    rank = np.zeros(size, np.min_scalar_type(size))
+    rank[order] = np.arange(len(order))
+    return rank[codes], first[order]
+
+
+def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[list[str], Array]:
+    """The labels outside the rows in `skip`, and each of the other rows' place among them."""
+    limits.check(
+        len(column.values),
+        limits.MAX_STRATA,
+        f"values in column {table.title(column)}",
+        f"Check that it is the {kind} column.",
+    )
+    # Among codes such as EU and AS, NA is a place. Among words it is R's missing value.
+    others = [value for value in column.values if value.lower() not in MISSING]
+    coded = bool(others) and all(re.fullmatch("[A-Z]{2,4}", value) for value in others)
+    names = MISSING - {""} if table.typed else {"na"} if coded else set()
+    gaps = column.where(lambda value: value.lower() in MISSING and value.lower() not in names)
+    if (gaps := gaps & ~skip).any():
+        raise table.error(
+            column,
+            gaps,
+            f": the {kind} is missing. Fill it in, with a name such as 'unknown' if need be, "
+            "or remove the row.",
+        )
+    if doubtful := [value for value in column.values if value.lower() in names]:
+        table.notes.append(f"{listing(doubtful)} was taken as a {kind}, not as a missing value.")
+    kept = column.take(~skip) if skip.any() else column
+    index: dict[str, int] = {}
+    slots = np.array([index.setdefault(fold(value), len(index)) for value in kept.values], np.int32)
+    if len(index) < len(slots):
+        table.notes.append(
+            f"Labels in {table.title(column)} that differ only in letter case or spacing were "
+            "taken as the same."
+        )
+    codes = slots[kept.codes] if len(index) < len(slots) else kept.codes
+    codes, first = _in_order(codes, len(index))
+    return [kept.at(row) for row in first], codes
+
+
+def read_strata(table: Table, columns: list[Column], skip: Array) -> tuple[list[str], Array]:
+    """The strata in order of first appearance, and the stratum of each row not in `skip`."""
+    if not columns:
+        return [], np.zeros(len(table) - int(skip.sum()), np.int32)
+    names, codes = read_labels(table, columns[0], "stratum", skip)
+    for column in columns[1:]:
+        labels, inner = read_labels(table, column, "stratum", skip)
+        pairs, slot = np.unique(codes.astype(np.int64) * len(labels) + inner, return_inverse=True)
+        limits.check(len(pairs), limits.MAX_STRATA, "strata", f"Name fewer in {flag('strata')}.")
+        outer, (codes, first) = codes, _in_order(slot, len(pairs))
+        names = [f"{names[outer[row]]}/{labels[inner[row]]}" for row in first]
+    return names, codes

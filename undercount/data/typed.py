@@ -1,0 +1,66 @@
+"""Cells typed on the command line."""
+
+import re
+from collections.abc import Sequence
+
+from undercount.data.cells.numbers import parse_count
+from undercount.data.cells.options import listing, quote
+from undercount.data.counts import Counts
+from undercount.data.shapes.tally import name_lists
+from undercount.errors import UndercountError
+
+FORM = "Write cells as 11=46,10=20,01=11, and strata as male:11=46,...;female:11=54,..."
+
+
+def _cells(text: str) -> dict[str, int]:
+    cells: dict[str, int] = {}
+    for item in filter(None, re.split(r"[,\s]+", re.sub(r"\s*=\s*", "=", text))):
+        found = re.fullmatch(r"[xXnN]?([01]+)=(.+)", item)
+        if not found:
+            hint = " Leave out thousands separators." if item.isdigit() and cells else ""
+            raise UndercountError(f"{quote(item)} is not a cell. {FORM}{hint}")
+        pattern, value = found.groups()
+        if pattern in cells:
+            raise UndercountError(f"Cell {pattern} is given twice. Give each once in a stratum.")
+        try:
+            cells[pattern] = parse_count(value)
+        except ValueError as error:
+            problem = ". Write a whole number with no separators." if "." in value else error
+            raise UndercountError(f"Cell {pattern} holds {quote(value)}{problem}") from None
+    return cells
+
+
+def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
+    """The counts in `11=46,10=20,01=11`, or in `male:11=46,...;female:11=54,...`.
+
+    >>> parse_cells("x11=46, x10=20, x01=11", lists="census,survey").list_sizes
+    {'census': 66, 'survey': 57}
+    """
+    parts = [part.rpartition(":") for part in text.split(";") if part.strip()]
+    labelled = any(colon for _, colon, _ in parts)
+    if not labelled:
+        parts = [("", "", text.replace(";", ","))]
+    groups: dict[str, dict[str, int]] = {}
+    for label, _, cells in parts:
+        name = label.strip()
+        if labelled and (not name or re.search("[01]=", name)):
+            raise UndercountError(f"Each stratum needs a name, and a ';' after its cells. {FORM}")
+        if name in groups:
+            raise UndercountError(f"Stratum {quote(name)} is given twice. Give each once.")
+        groups[name] = _cells(cells)
+        if not groups[name]:
+            raise UndercountError(
+                f"No cells were given{f' for {quote(name)}' if name else ''}. {FORM}"
+            )
+    keys = list(dict.fromkeys(key for group in groups.values() for key in group))
+    if odd := [key for key in keys if len(key) != len(keys[0])]:
+        raise UndercountError(
+            f"Cells {keys[0]} and {odd[0]} differ in length. Give each one digit for each list."
+        )
+    names = name_lists(lists, len(keys[0]))
+    notes = [f"Lists, in order: {listing(names)}."]
+    if any(sum("1" in key for key in group) < 2 ** len(names) - 1 for group in groups.values()):
+        notes.append("Cells that were not given have a count of 0.")
+    table = [[group.get(key, 0) for key in keys] for group in groups.values()]
+    patterns = [[int(digit) for digit in key] for key in keys]
+    return Counts(names, patterns, table, groups if labelled else (), notes)
