@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from undercount.errors import UndercountError, unknown
+from undercount.errors import FitWarning, UndercountError, unknown
 from undercount.text import Page, Printable, people
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ class Counts(Printable):
 
     `patterns` has a row of 0s and 1s for each pattern that somebody showed, from 11…1
     downwards. `table` has a row for each stratum (one row if there are none) and a column for
-    each pattern. `notes` says where the table came from and how it was read.
+    each pattern. `notes` says where the table came from and how it was read, and `warnings` holds
+    the reader's guesses that could change the answer. Every fit repeats those.
 
     >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
     77
@@ -56,7 +57,8 @@ class Counts(Printable):
     patterns: Array
     table: Array
     strata: tuple[str, ...] = ()
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    warnings: tuple[FitWarning, ...] = ()
 
     def __init__(
         self,
@@ -65,6 +67,7 @@ class Counts(Printable):
         table: ArrayLike,
         strata: Iterable[str] = (),
         notes: Iterable[str] = (),
+        warnings: Iterable[FitWarning] = (),
     ) -> None:
         lists, strata = _names(lists, "list"), _names(strata, "stratum")
         if not 2 <= len(lists) <= MAX_LISTS:
@@ -105,6 +108,7 @@ class Counts(Printable):
                 "table": merged.T.copy(),
                 "strata": strata,
                 "notes": tuple(notes),
+                "warnings": tuple(warnings),
             }
         )
 
@@ -210,11 +214,11 @@ class Counts(Printable):
         if name not in self.strata:
             raise unknown("stratum", name, self.strata)
         row = self.table[self.strata.index(name)]
-        return Counts(self.lists, self.patterns, row, (), self.notes)
+        return Counts(self.lists, self.patterns, row, (), self.notes, self.warnings)
 
     def collapse(self) -> Counts:
         """One table, with the strata added together."""
-        return Counts(self.lists, self.patterns, self.table.sum(0), (), self.notes)
+        return Counts(self.lists, self.patterns, self.table.sum(0), (), self.notes, self.warnings)
 
     def select(self, lists: Sequence[str]) -> Counts:
         """The table of these lists, in this order. People on none of them drop out."""
@@ -227,7 +231,7 @@ class Counts(Printable):
         notes = list(self.notes)
         if lost:
             notes.append(left_out(lost, self.observed))
-        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes)
+        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes, self.warnings)
 
     def to_frame(self) -> pd.DataFrame:
         """The plain form: a 0/1 column per list, `stratum` if there are strata, and `count`."""
