@@ -27,7 +27,7 @@ from benchmarks.timing import (
 )
 from undercount.data.counts import Array, all_patterns
 from undercount.inference.studies.search.pairwise import Pairwise
-from undercount.inference.studies.search.search import rank
+from undercount.inference.studies.search.ranking import rank
 from undercount.inference.tables import Tables
 
 _MILLION = """

@@ -8,15 +8,18 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts, nobody
 from undercount.errors import FitWarning, NotApplicable, UndercountError
-from undercount.inference.fit import for_each, from_batch, run
+from undercount.inference.fit import run, solve
 from undercount.inference.frequentist import estimators
 from undercount.inference.parallel import Where, run_jobs
-from undercount.inference.results.fit import Estimate, Fit
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import require_counts
-from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.hooks import blank
+from undercount.models.blocks.inputs import prepare, require_counts
+from undercount.models.blocks.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +79,7 @@ def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[in
     if model.fixed.get("N") is not None and counts.strata:
         raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
     # Only the table's shape matters to the design, so no prior on N is too narrow for it.
-    design = for_each(blank(counts.lists), model, settings.method)
+    design = prepare(model, blank(counts.lists), settings.method)
     tables, size = Tables.each(counts), chunk_size(settings)
     return {
         start: (design, tables[start : start + size], settings.spawn(6, start), counts.notes)
@@ -98,26 +101,24 @@ def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: boo
         for name in ("estimate", "lower", "upper")
     }
     rows["upper"][np.isnan(rows["upper"]) & ~np.isnan(rows["lower"])] = np.inf
-    codes = [", ".join(dict.fromkeys(w.code for w in fit.warnings)) for fit in fits]
     return rows | {
         "log_likelihood": np.full(len(fits), np.nan),
-        "warnings": np.array(codes, object),
+        "warnings": np.array([codes(fit) for fit in fits], object),
     }
 
 
 def _fits(design: Design, tables: Tables, settings: Settings, notes: tuple[str, ...]) -> list[Fit]:
-    batch = (
-        None if settings.method == "nuts" else estimators.estimate(design, tables, settings, True)
-    )
+    """A table that cannot be fitted gets the reason as its warning."""
+    together = None if settings.method == "nuts" else solve(design, tables, settings)
     fits, like = [], design.counts
     for row in range(len(tables)):
         counts = nobody(like.lists)
         try:
             counts = Counts(like.lists, tables.patterns, tables.x[row], like.strata, notes)
-            if batch is None:
+            if together is None:
                 fits.append(run(counts, design.model, settings.spawn(row)))
             else:
-                fits.append(from_batch(batch, row, design, counts, settings))
+                fits.append(together.answer(row).as_fit(design.on(counts), counts, settings))
         except UndercountError as error:
             failure = (FitWarning("not_identified", str(error)),)
             fits.append(Fit(design.model, counts, settings, Estimate(None), warnings=failure))

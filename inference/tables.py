@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import UndercountError
 from undercount.inference import programs
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.parameters import Parameter
 
 FEW_LISTS = 10  # up to here, every pattern is written out
 
@@ -115,3 +117,23 @@ def like_fitted(
     if design.fractions is not None:
         sizes = sizes.sum(1, keepdims=True) * design.fractions
     return draw(design, values[None], sizes, rng)
+
+
+def reported(design: Design, values: Array, sizes: Array) -> dict[Parameter, Array]:
+    """The free parameters and the derived quantities, from rows of all the values."""
+    out = programs.cells(design)(len(values), values=values, sizes=sizes, observed=sizes)
+    free = {p: values[:, j] for j, p in enumerate(design.parameters) if p.value is None}
+    return free | {p: out[f"derived {p.symbol}"] for p in design.model.extras(design.counts)}
+
+
+def prior_values(design: Design, count: int, rng: np.random.Generator) -> Array:
+    """`[draw, parameter]` from the priors."""
+    shares = iter(rng.dirichlet(design.concentration, count).T)
+
+    def one(p: Parameter) -> Any:
+        if p.value is not None:
+            return np.full(count, p.value)
+        return next(shares) if p in design.simplex else p.law.quantile(rng.random(count))
+
+    raw = np.column_stack([one(p) for p in design.parameters])
+    return programs.from_raw(design)(count, raw=raw)["values"]

@@ -8,7 +8,7 @@ from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, unknown
 from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.model import Formula, Ridge, blank
+from undercount.models.blocks.hooks import Formula, Ridge, blank
 from undercount.models.blocks.parameters import Parameter, capture_rates, require_range
 from undercount.models.blocks.ridges import bbm_ridge
 from undercount.models.blocks.terms import Term
@@ -110,12 +110,11 @@ class BBM2(BBM):
         return [capture_rates(counts.lists)[0], *rates, super().parameters(counts)[-1]]
 
     def cells(self, v: Values, h: Array, counts: Counts) -> Tensor:
-        return pt.stack(
-            [
-                copy_cells(h, [v["p1"], v[f"p2_{s + 1}"]], [((0, 1), v["alpha"])] * on, self.averse)
-                for s, on in enumerate(self.dependent(counts))
-            ]
-        )
+        tables = []
+        for s, dependent in enumerate(self.dependent(counts)):
+            shares = [((0, 1), v["alpha"])] if dependent else []
+            tables.append(copy_cells(h, [v["p1"], v[f"p2_{s + 1}"]], shares, self.averse))
+        return pt.stack(tables)
 
     def extras(self, counts: Counts) -> dict[Parameter, Formula]:
         return {

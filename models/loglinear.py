@@ -9,11 +9,12 @@ from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import FitWarning
 from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.factors import side_by_side
+from undercount.models.blocks.hooks import blank
+from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
-from undercount.models.mt import side_by_side
 
 
 def design_matrix(patterns: Array, terms: Sequence[Term]) -> Array:

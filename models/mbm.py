@@ -7,7 +7,8 @@ from itertools import pairwise
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values, pt
-from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.hooks import blank
+from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, capture_rates
 from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
 

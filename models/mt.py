@@ -5,27 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.data.counts import MAX_LISTS, Array, Counts
-from undercount.lazy import Tensor, Values, pt
+from undercount.lazy import Tensor, Values
+from undercount.models.blocks.factors import log_chances, outcomes
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, capture_rates
-
-
-def side_by_side(columns: list[Tensor]) -> Tensor:
-    """Scalars, or columns with a row per stratum, joined along the last axis."""
-    zero = pt.zeros_like(pt.atleast_1d(max(columns, key=lambda x: x.ndim)))
-    return pt.concatenate([zero + x for x in columns], axis=-1)
-
-
-def log_chances(chances: list[Tensor]) -> Tensor:
-    """log p and log(1 − p) for each chance in turn."""
-    return side_by_side([log for p in chances for log in (pt.log(p), pt.log1p(-p))])
-
-
-def outcomes(h: Array, exposed: Array, width: int) -> Array:
-    """Exponents for `log_chances`: whether each of `width` lists caught or missed those exposed."""
-    result = np.zeros((len(h), width, 2))
-    result[:, : h.shape[1]] = np.stack([h * exposed, (1 - h) * exposed], axis=-1)
-    return result.reshape(len(h), -1)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

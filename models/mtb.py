@@ -9,11 +9,13 @@ from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.model import Formula, Model, Ridge, by_name
+from undercount.models.blocks.factors import log_chances, outcomes
+from undercount.models.blocks.hooks import Formula, Ridge
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.options import by_name
 from undercount.models.blocks.parameters import Parameter, capture_rates, require_range
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import mtb_ridge
-from undercount.models.mt import log_chances, outcomes
 
 _INTEGRATED = (
     "Chatterjee and Mukherjee (2018), A New Integrated Likelihood for Estimating Population Size "
@@ -32,6 +34,14 @@ def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
     """The BBM's `alpha` for an Mtb with this `phi` and `p`; its averse form's below 1."""
     require_range("phi × p", phi * p, 0, 1)
     return abs(phi - 1) * p
+
+
+def _room_for_p(v: Values) -> tuple[Tensor, Tensor]:
+    return 0, pt.minimum(1, 1 / v["phi"])
+
+
+def _room_for_phi(v: Values) -> tuple[Tensor, Tensor]:
+    return 1, 1 / v["p2"]
 
 
 def _uniform(v: Values) -> Tensor:
@@ -81,10 +91,11 @@ class Mtb(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        phi = self.fixed.get("phi")
-        low, high = (
-            self.priors["phi"].support if "phi" in self.priors else (phi or 0, phi or np.inf)
-        )
+        low, high = 0.0, np.inf
+        if "phi" in self.priors:
+            low, high = self.priors["phi"].support
+        elif phi := self.fixed.get("phi"):
+            low = high = phi
         against = {"prone": high <= 1 and low < 1, "averse": low >= 1 and high > 1}
         if not self._always_shown and against.get(self.direction or ""):
             raise UndercountError(
@@ -100,10 +111,7 @@ class Mtb(Model):
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         first, *later = capture_rates(counts.lists, "chance that {} finds someone new")
-        later = [
-            replace(p, span=lambda v: (0, pt.minimum(1, 1 / v["phi"])), given="× min(1, 1/phi)")
-            for p in later
-        ]
+        later = [replace(p, span=_room_for_p, given="× min(1, 1/phi)") for p in later]
         prior = Prior.parse(self.phi_priors[self.direction])
         meaning = "how many times likelier a list is to find someone seen before"
         return [first, *later, Parameter("phi", meaning, "positive", prior=prior)]
@@ -206,7 +214,7 @@ class SEMWiG(Lee):
         if "phi" in self.priors or "phi" in self.fixed:
             return [p1, p2, phi]
         if self.direction == "prone":
-            phi = replace(phi, prior=None, span=lambda v: (1, 1 / v["p2"]), given="from 1 to 1/p")
+            phi = replace(phi, prior=None, span=_room_for_phi, given="from 1 to 1/p")
         else:
             both, first = counts.cells.get("11", 0), counts.list_sizes[counts.lists[0]]
             if both == first:

@@ -8,7 +8,8 @@ from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.model import Formula, Model, blank
+from undercount.models.blocks.hooks import Formula, blank
+from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, capture_rates
 from undercount.models.blocks.priors import Prior
 

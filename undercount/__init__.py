@@ -14,7 +14,8 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.each import fit_each
 from undercount.inference.fit import fit
-from undercount.inference.results.fit import Estimate, Fit
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
 from undercount.models.bbm import BBM, BBM1, BBM2, phi_from_alpha
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter

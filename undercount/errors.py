@@ -34,3 +34,9 @@ class FitWarning:
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"
+
+
+def explain(error: Exception) -> str:
+    """Any error as a sentence, for a part of a result that could not be made."""
+    known = isinstance(error, UndercountError)
+    return str(error) if known else f"It failed ({type(error).__name__}): {error}"

@@ -15,7 +15,9 @@ from typing import Any
 from undercount.data.counts import Counts, pattern_names
 from undercount.errors import FitWarning, UndercountError
 from undercount.files import write_atomically
-from undercount.inference.results.fit import Estimate, Fit, plain
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models import registry
 from undercount.models.blocks.model import Model

@@ -14,11 +14,10 @@ from benchmarks.validation.tables import expect, table
 from undercount.inference.bayes import nuts
 from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
-from undercount.inference.studies.checks.check import prior_values
-from undercount.inference.tables import draw
+from undercount.inference.tables import draw, prior_values
 from undercount.models.blocks.design import bind
+from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import prepare
-from undercount.models.blocks.model import blank
 
 REPLICATES = 500
 _SIZE = {"N": "NegativeBinomial(300, 5)"}

@@ -11,7 +11,7 @@ from undercount.data.counts import Array, Counts, pattern_names
 from undercount.models.blocks.parameters import Parameter
 
 if TYPE_CHECKING:
-    from undercount.inference.bayes.nuts import Draws
+    from undercount.inference.bayes.draws import Draws
 
 _SAMPLE = ("chain", "draw")
 

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import gammaln
 
 from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference import programs
+from undercount.inference.bayes.draws import Draws
 from undercount.inference.bayes.sampler import sample
 from undercount.inference.bayes.starts import starting_points
 from undercount.inference.bayes.straighten import straighten
-from undercount.inference.frequentist.information import reported
 from undercount.inference.results.settings import Settings
+from undercount.inference.tables import reported
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.multinomial import draw_unseen
-from undercount.models.blocks.parameters import Parameter
 
 # Each is slower and safer than the last.
 _CAUTION: tuple[dict[str, Any], ...] = (
@@ -33,37 +31,6 @@ _ATTEMPTS = 5
 _MOST_THINNING = 12
 _MANY_COORDINATES = 60  # beyond this, low-rank adaptation costs more than it saves
 _MOST_WORK = 3e10  # machine instructions in one attempt, after which there is no other
-
-
-@dataclass
-class Draws:
-    """Arrays `[chain, draw, …]`. The last axis of `sizes` and `log_likelihood` is the stratum.
-
-    Each of `parameters` has a last axis too, of length 1 unless it differs between strata.
-    """
-
-    sizes: Array
-    parameters: dict[Parameter, Array]
-    statistics: dict[str, Array]
-    log_likelihood: Array
-    log_prior: dict[str, Array]
-    spreads: dict[Parameter, Array] = field(default_factory=dict)
-    worst_rhat: float = 1.0
-
-    def diagnostics(self) -> dict[str, Any]:
-        total = self.sizes.sum(-1).astype(float)
-        varies = bool(np.ptp(total))
-        return {
-            "ess": float(array_stats.ess(total, method="bulk")) if varies else float(total.size),
-            "rhat": _rhat(total) if varies else 1.0,
-            "divergences": int(self.statistics["diverging"].sum()),
-            "draws": total.size,
-        }
-
-
-def _rhat(x: Array) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num(array_stats.rhat(x), nan=1.0))
 
 
 def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any], list[FitWarning]]:
@@ -128,17 +95,14 @@ def _expand(
 
     # Under partial pooling every stratum is a table of its own to the model.
     single = design.unpooled()
-    values, by_table = (
-        out["values"].reshape(-1, len(design.parameters)),
-        sizes.reshape(-1, single.tables),
-    )
+    values = out["values"].reshape(-1, len(design.parameters))
+    by_table = sizes.reshape(-1, single.tables)
     observed = np.broadcast_to(n, sizes.shape).reshape(by_table.shape)
     cells = programs.cells(single)(len(values), values=values, sizes=by_table, observed=observed)
     factors = np.nan_to_num(cells["log_factors"], neginf=-1e30).reshape(*sizes.shape, -1)
     log_likelihood = np.einsum("dsf,sf->ds", factors, data["statistics"])
-    log_likelihood += cells["log_size"].reshape(sizes.shape) - gammaln(design.counts.table + 1).sum(
-        1
-    )
+    constant = gammaln(design.counts.table + 1).sum(1)
+    log_likelihood += cells["log_size"].reshape(sizes.shape) - constant
 
     log_prior = {k.removeprefix("prior "): x for k, x in out.items() if k.startswith("prior ")}
     if design.size.value is None:

@@ -1,7 +1,8 @@
-"""Bayesian fits: posterior summaries, and a check of how much of them comes from the prior."""
+"""The Bayesian layer's answers: posterior summaries, checked against the likelihood."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,80 +11,84 @@ from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
 from undercount.inference.bayes.datatree import to_datatree
-from undercount.inference.bayes.nuts import Draws, posterior
+from undercount.inference.bayes.draws import Draws, join_strata
+from undercount.inference.bayes.nuts import posterior
 from undercount.inference.frequentist.support import judge
-from undercount.inference.results.fit import Estimate, Fit, in_strata, qualified
+from undercount.inference.results.answer import Answer
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
+from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare
-from undercount.models.blocks.model import Model
 
 
-def fit(counts: Counts, model: Model, settings: Settings) -> Fit:
-    if model.strata == 1 and model.pooling == "none" and len(counts.strata) > 1:
-        draws, diagnostics, warnings, withheld = _separately(counts, model, settings)
-    else:
-        design = prepare(model, counts, "nuts")
-        draws, diagnostics, warnings = posterior(design, settings)
-        found, hold = _judge(design, draws, settings)
-        warnings, withheld = [*found, *warnings], np.full(design.tables, hold)
+@dataclass(frozen=True)
+class _Posterior:
+    design: Design
+    draws: Draws
+    diagnostics: dict[str, Any]
+    warnings: tuple[FitWarning, ...]
+    withheld: bool  # whether only the priors would hold an estimate down
 
-    def summary(x: Array, hold: bool = False) -> Estimate:
+
+class Posteriors:
+    """NUTS on some tables, one after another."""
+
+    def __init__(self, design: Design, tables: Tables, settings: Settings) -> None:
+        self.settings = settings
+        if len(tables) == 1:
+            self.parts = [_sample(design, settings)]
+            return
+        # A default prior may depend on its table's counts, so each table is bound for itself.
+        each = [tables.counts(row, design.counts) for row in range(len(tables))]
+        designs = [prepare(design.model, counts, "nuts") for counts in each]
+        self.parts = [
+            _sample(one, settings.spawn(5, row))
+            for row, one in enumerate(progress.track(designs, "Strata"))
+        ]
+
+    def answer(self, row: int) -> Answer:
+        part = self.parts[row]
+        withheld = [part.withheld] * part.design.tables
+        answer = self._summarise(part.draws, part.design.counts, withheld)
+        return replace(answer, warnings=part.warnings, diagnostics=part.diagnostics)
+
+    def total(self, counts: Counts) -> Answer:
+        draws = join_strata([part.draws for part in self.parts])
+        answer = self._summarise(draws, counts, [part.withheld for part in self.parts])
+        return replace(answer, diagnostics=draws.diagnostics())
+
+    def _summarise(self, draws: Draws, counts: Counts, withheld: list[bool]) -> Answer:
+        names = counts.strata if len(withheld) > 1 else ()
+        strata = {
+            name: self._estimate(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)
+        }
+        parameters = {}
+        for p, x in draws.parameters.items():
+            for s in range(x.shape[2]):
+                if not withheld[s]:
+                    stratum = names[s] if x.shape[2] > 1 else None
+                    parameters[qualified(p.name, stratum)] = self._estimate(x[..., s])
+        for p, x in draws.spreads.items():
+            parameters[f"spread[{p.name}]"] = self._estimate(x)
+        total = self._estimate(draws.sizes.sum(-1), any(withheld))
+        return Answer(total, strata, parameters, datatree=to_datatree(draws, counts))
+
+    def _estimate(self, x: Array, withheld: bool = False) -> Estimate:
+        low, high = self.settings.tails
         with np.errstate(invalid="ignore"):
-            lower, median, upper = np.quantile(x, [settings.tails[0], 0.5, settings.tails[1]])
-        if settings.interval is None:
-            lower = upper = np.nan
-        return Estimate.of(np.nan if hold else median, lower, np.inf if hold else upper, settings)
-
-    names = counts.strata if draws.sizes.shape[2] > 1 else ()
-    parameters = {
-        qualified(p.name, names[s] if x.shape[2] > 1 else None): summary(x[..., s])
-        for p, x in draws.parameters.items()
-        for s in range(x.shape[2])
-        if not withheld[s]
-    }
-    return Fit(
-        model,
-        counts,
-        settings,
-        summary(draws.sizes.sum(-1), bool(withheld.any())),
-        {name: summary(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)},
-        parameters | {f"spread[{p.name}]": summary(x) for p, x in draws.spreads.items()},
-        tuple(warnings),
-        diagnostics,
-        datatree=to_datatree(draws, counts),
-    )
+            lower, median, upper = np.quantile(x, [low, 0.5, high])
+        if withheld:
+            median, upper = np.nan, np.inf
+        return Estimate.of(median, lower, upper, self.settings)
 
 
-def _separately(
-    counts: Counts, model: Model, settings: Settings
-) -> tuple[Draws, dict[str, Any], list[FitWarning], Array]:
-    """Independent posteriors, whose draws add up to draws of the total."""
-    designs = [prepare(model, counts.stratum(name), "nuts") for name in counts.strata]
-    parts, warnings, withheld = [], [], []
-    for s, design in enumerate(progress.track(designs, "Strata")):
-        draws, _, trouble = posterior(design, settings.spawn(5, s))
-        found, hold = _judge(design, draws, settings)
-        parts.append(draws)
-        warnings.append([*found, *trouble])
-        withheld.append(hold)
-    by_symbol = [{p.symbol: x for p, x in part.parameters.items()} for part in parts]
-    joined = Draws(
-        np.concatenate([part.sizes for part in parts], -1),
-        {p: np.concatenate([x[p.symbol] for x in by_symbol], -1) for p in parts[0].parameters},
-        {
-            "diverging": np.any([part.statistics["diverging"] for part in parts], axis=0),
-            **{k: np.sum([part.statistics[k] for part in parts], axis=0) for k in ("energy", "lp")},
-        },
-        np.concatenate([part.log_likelihood for part in parts], -1),
-        {k: np.sum([part.log_prior[k] for part in parts], axis=0) for k in parts[0].log_prior},
-    )
-    return joined, joined.diagnostics(), in_strata(counts, warnings), np.array(withheld)
-
-
-def _judge(design: Design, draws: Draws, settings: Settings) -> tuple[list[FitWarning], bool]:
+def _sample(design: Design, settings: Settings) -> _Posterior:
+    draws, diagnostics, trouble = posterior(design, settings)
     sizes = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
     medians = {p.symbol: float(np.median(x)) for p, x in draws.parameters.items()}
     with progress.task("Checking against the likelihood"):
-        warnings, withhold = judge(design, sizes, medians, settings)
-    return [*design.model.concerns(design), *warnings], withhold
+        doubts, withheld = judge(design, sizes, medians, settings)
+    warnings = (*design.model.concerns(design), *doubts, *trouble)
+    return _Posterior(design, draws, diagnostics, warnings, withheld)

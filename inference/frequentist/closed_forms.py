@@ -91,10 +91,8 @@ def _wolter1(x: Array, design: Design) -> Formula:
 
 
 def _wolter2(x: Array, design: Design) -> Formula:
-    s, r = (
-        independent_stratum(design.model.option("independent"), design.counts),
-        design.model.option("ratio"),
-    )
+    s = independent_stratum(design.model.option("independent"), design.counts)
+    r = design.model.option("ratio")
     sizes = lincoln_petersen(x[:, s])[:, None] * np.array([r, 1.0]) / (1.0 if s else r)
     message = (
         "With this ratio, Wolter's model 2 makes a stratum smaller than the number seen in it. "

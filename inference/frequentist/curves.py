@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import gammaln
 
 from undercount.data.counts import Array, all_patterns
 from undercount.errors import NotApplicable
-from undercount.inference.fit import separate
 from undercount.inference.frequentist.likelihood import Solution
+from undercount.inference.frequentist.mtb_estimators import hyperparameters
 from undercount.inference.frequentist.optimum import Likelihood
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import is_papers_integrated
@@ -29,7 +30,7 @@ def likelihood_curve(fit: Fit) -> pd.DataFrame:
     """
     import pandas as pd
 
-    if separate(fit.counts, fit.model):
+    if fit._design.alone:
         raise NotApplicable("Each stratum has its own curve: fit counts.stratum(name).")
     if fit.curve:
         sizes, heights = np.array(fit.curve["N"]), np.array(fit.curve["log_likelihood"])
@@ -47,7 +48,7 @@ def likelihood_curve(fit: Fit) -> pd.DataFrame:
 
 
 def _profile(fit: Fit) -> tuple[Array, Array]:
-    design = fit._design()
+    design = fit._design
     with np.errstate(all="ignore"):
         likelihood = Likelihood(design, Tables.of(design.counts), fit.method == "conditional")
         solution, floor = Solution(likelihood, 12, True), likelihood.floor[0]
@@ -64,10 +65,6 @@ def _profile(fit: Fit) -> tuple[Array, Array]:
 
 def _published(fit: Fit) -> tuple[Array, Array]:
     """The paper's equation (8), with r1 held at its value at the estimate."""
-    from scipy.special import gammaln
-
-    from undercount.inference.frequentist.mtb_estimators import hyperparameters
-
     x = Tables.of(fit.counts.collapse()).over(all_patterns(2))[0]
     _, s2, s1 = hyperparameters(x, fit.model.option("direction") or "unknown")
     n, first, best = x.sum(), x[0, :2].sum(), fit.estimate or 0.0

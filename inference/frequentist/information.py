@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference import programs
 from undercount.inference.engine.newton import Optima
 from undercount.inference.frequentist.batch import Batch, parameter_rows, with_total
 from undercount.inference.frequentist.optimum import Likelihood
+from undercount.inference.tables import reported
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.parameters import Parameter
 
 _LOOSE = (
     "not determined by this table (the information matrix is singular). Profile limits for N "
@@ -29,13 +28,6 @@ def at_boundary(design: Design, z: Array, n: Array) -> Array:
     low = np.sin(z) ** 2 < np.where(rate, 1e-3 * tiny, 1e-6)
     far_out = np.abs(z) > np.where(rate, 6 - np.log(tiny) / 2, 12)
     return np.where(bounded, low | (np.cos(z) ** 2 < 1e-6), far_out).astype(bool)
-
-
-def reported(design: Design, values: Array, sizes: Array) -> dict[Parameter, Array]:
-    """The free parameters and the derived quantities, from rows of all the values."""
-    out = programs.cells(design)(len(values), values=values, sizes=sizes, observed=sizes)
-    free = {p: values[:, j] for j, p in enumerate(design.parameters) if p.value is None}
-    return free | {p: out[f"derived {p.symbol}"] for p in design.model.extras(design.counts)}
 
 
 def add_standard_errors(

@@ -99,14 +99,19 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         answer = sizes[[inside[0], peak, inside[-1]]]
         found, withheld = judge(one, answer, _typical(one), settings)
         rising = withheld or logs[-1] > logs[peak] - 0.05
-        batch.estimate[row] = (np.inf if rising else np.nan if falling else answer[1]) * shares
+        if rising:
+            batch.estimate[row] = np.inf
+        elif not falling:
+            batch.estimate[row] = answer[1] * shares
         if settings.interval == "profile" and not falling:
             batch.lower[row] = answer[0] * shares
             batch.upper[row] = (np.inf if is_open or rising else answer[2]) * shares
         batch.log_likelihood[row] = logs[peak]
-        if not withheld:
-            found = [RISING] * bool(rising) + [OPEN] * bool(is_open and not rising) + found
-        for warning in [FALLING] * bool(falling) + found:
+        if falling:
+            batch.flag(FALLING, this)
+        if not withheld and (rising or is_open):
+            batch.flag(RISING if rising else OPEN, this)
+        for warning in found:
             batch.flag(warning, this)
         batch.flag(ROUGH, this & (used < 0.02))
         if detailed:

@@ -234,7 +234,9 @@ def _boundary(p: Parameter) -> str:
 def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
     """Put back the constants, and measure the fit against the saturated model."""
     x, n, design = likelihood.tables.x, likelihood.observed, likelihood.design
-    constant = -gammaln(x + 1).sum((1, 2)) + likelihood.conditional * gammaln(n + 1).sum(1)
+    constant = -gammaln(x + 1).sum((1, 2))
+    if likelihood.conditional:
+        constant += gammaln(n + 1).sum(1)
     batch.log_likelihood = value + constant
     if not likelihood.conditional and batch.values is not None:
         out = programs.cells(design)(len(x), values=batch.values, sizes=batch.sizes, observed=n)
@@ -257,10 +259,8 @@ def deviance(design: Design, tables: Tables, tries: int = 2) -> Array:
 
 def profile_at(design: Design, totals: Array) -> Array:
     """The conditional profile of the design's own table at these totals, up to a constant."""
-    likelihood, rows = (
-        Likelihood(design, Tables.of(design.counts), True),
-        np.zeros(len(totals), int),
-    )
+    likelihood = Likelihood(design, Tables.of(design.counts), True)
+    rows = np.zeros(len(totals), int)
     unseen = np.maximum(totals - likelihood.floor[0], 0)
     return likelihood.climb(rows, likelihood.starts(rows, range(6), unseen), unseen).value
 

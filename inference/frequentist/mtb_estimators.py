@@ -37,11 +37,8 @@ def integrated(design: Design, tables: Tables, settings: Settings, detailed: boo
     x, direction = tables.over(all_patterns(2))[:, 0], design.model.option("direction") or "unknown"
     (x11, x10, x01), n = x.T, x.sum(1)
     with np.errstate(all="ignore"):
-        (r2, s2, s1), first, independent = (
-            hyperparameters(x, direction),
-            x11 + x10,
-            lincoln_petersen(x),
-        )
+        r2, s2, s1 = hyperparameters(x, direction)
+        first, independent = x11 + x10, lincoln_petersen(x)
         b = n * (s1 - 1) - r2 - first * s2
         root = (b + np.sqrt(b * b + 4 * r2 * first * (n - s2))) / (2 * r2)
         batch = Batch.of(np.maximum(np.floor(root) + 1, n)[:, None])
@@ -104,7 +101,8 @@ def _chains(x: Array, chains: int, prone: bool, rng: np.random.Generator) -> Arr
         a, b = phi * (second + unseen + x10), second * (1 + phi) + unseen + x10 * phi
         p = 2 * second / (b + np.sqrt(np.maximum(b * b - 4 * a * second, 0)))
         p1, p = first / (n + unseen), np.minimum(p, 1 - 1e-12)
-        total += (n + unseen) * (iteration >= _BURN_IN)
+        if iteration >= _BURN_IN:
+            total += n + unseen
     return np.asarray(total / (_ITERATIONS - _BURN_IN))
 
 

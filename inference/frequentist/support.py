@@ -45,23 +45,23 @@ def judge(
     warnings = [] if single.identified else [_unidentified(single)]
     if design.size.value is not None:
         return warnings, False
-    held, asked = (
-        _identified(single, typical),
-        settings.replace(method="conditional", interval=None),
-    )
+    held = _identified(single, typical)
+    asked = settings.replace(method="conditional", interval=None)
     batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)
     found = batch.warnings(0)
     poor = _strata_misfit(held, design, asked) if design.pooled else likelihood.POOR in found
     misfit = [likelihood.POOR] if poor else []
     if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
-        void = [w for w in [model.void(single)] if w and w.code == "not_identified"]
-        return [*warnings, *void, NO_CEILING if informed else WITHHELD, *misfit], not informed
+        void = model.void(single)
+        if void and void.code == "not_identified":
+            warnings.append(void)
+        return [*warnings, NO_CEILING if informed else WITHHELD, *misfit], not informed
     if likelihood.OPEN in found:
         warnings.append(NO_CEILING)
     elif single.identified and likelihood.FLAT in found:
         warnings.append(_unidentified(single))
-    elif single.identified and not design.pooled and np.isfinite(sizes).all():
-        warnings += [PULLED] if _pulled(design, sizes, batch.estimate[0, 0], informed) else []
+    elif single.identified and _pulled(design, sizes, batch.estimate[0, 0], informed):
+        warnings.append(PULLED)
     return [*warnings, *misfit], False
 
 
@@ -86,6 +86,8 @@ def _strata_misfit(single: Design, pooled: Design, settings: Settings) -> bool:
 def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:
     """Whether the median is outside the likelihood's 80% interval, or users' priors squeeze the
     whole 95% interval inside that one."""
+    if design.pooled or not np.isfinite(sizes).all():
+        return False
     low, median, high = sizes
     heights = likelihood.profile_at(design, np.array([best, low, median, high]))
     inside = heights[0] - heights[1:] < 1.28**2 / 2

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
+from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.results.fit import Estimate, Fit
+from undercount.inference.results.estimate import Estimate
 from undercount.text import Page, number, people
+
+if TYPE_CHECKING:
+    from undercount.inference.results.fit import Fit
 
 METHOD_NAMES = {
     "nuts": "posterior median by NUTS",
@@ -17,11 +22,38 @@ METHOD_NAMES = {
     "moments": "closed form",
     "sem": "stochastic EM, a reconstruction",
 }
+_POOLING = {
+    "none": "Each stratum is fitted alone, and the total is their sum.",
+    "partial": "The strata's rates and dependence scatter around common values.",
+    "complete": "The strata are merged, as if their rates were the same.",
+}
 _MOST_PARAMETERS = 40
 
 
+def listed(words: Sequence[str]) -> str:
+    """`a`, `a and b`, or `a, b and c`."""
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def spanning(values: Iterable[float | None], show: Callable[[float], str] = people) -> str:
+    """`a to b`, one number if they round alike, or nothing if there are no values."""
+    known = [x for x in values if x is not None]
+    if not known:
+        return ""
+    low, high = show(min(known)), show(max(known))
+    return low if low == high else f"{low} to {high}"
+
+
 def percent(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0%}" if 0.1 <= value < 0.99 else f"{value:.1%}"
+    if value is None:
+        return "-"
+    return f"{value:.0%}" if 0.1 <= value < 0.99 else f"{value:.1%}"
 
 
 def limits(x: Estimate, show: Callable[[float | None], str] = people) -> str:
@@ -71,8 +103,8 @@ def fit_statistics(fit: Fit) -> list[str]:
         )
     if fit.aic is not None:
         lines.append(
-            f"Log-likelihood {fit.log_likelihood:.3f}, deviance {fit.deviance:.3f} on {fit.df} "
-            f"degree{'s' * (fit.df != 1)} of freedom, AIC {fit.aic:.2f}."
+            f"Log-likelihood {fit.log_likelihood:.3f}, deviance {fit.deviance:.3f} on "
+            f"{counted(fit.df or 0, 'degree')} of freedom, AIC {fit.aic:.2f}."
         )
     if fit.N.se is not None:
         lines.append(f"Standard error of N: {number(fit.N.se)}.")
@@ -90,8 +122,19 @@ def fit_statistics(fit: Fit) -> list[str]:
     return lines
 
 
+def assumption(fit: Fit) -> str:
+    text = fit.model.assumption(fit.counts)
+    if len(fit.counts.strata) < 2 or fit.model.strata > 1:
+        return text
+    return f"{text} {_POOLING[fit.model.pooling]}"
+
+
+def say_data(page: Page, counts: Counts) -> Page:
+    return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
+
+
 def fit_page(fit: Fit) -> Page:
-    page, counts, model = Page().say(*headline(fit), strong=True), fit.counts, fit.model
+    page, counts = Page().say(*headline(fit), strong=True), fit.counts
     page.say(fit.assumption, label="Assumes")
     say_warnings(page, fit.warnings)
     seen = dict(zip(counts.strata, counts.table.sum(1), strict=False))
@@ -102,27 +145,30 @@ def fit_page(fit: Fit) -> Page:
         for name, x in fit.completeness.items()
     ]
     page.table([("list", "people", "completeness", "interval"), *rows], "<>><")
-    design, shown = (
-        fit._design(),
-        {k: x for k, x in fit.parameters.items() if x.estimate is not None},
-    )
-    priors = {name: prior for name, prior, _ in design.prior_rows()}
-    if len(shown) > _MOST_PARAMETERS:
-        page.say(f"{len(shown)} parameters: see --json, or summary() in Python.")
-    elif fit.method == "nuts":
-        rows = [
-            (k, number(x.estimate), limits(x, number), priors.pop(k, "")) for k, x in shown.items()
+    other_priors = _say_parameters(page, fit)
+    lines = [f"{fit.model.label}, {fit.model.title}; {METHOD_NAMES[fit.method]}."]
+    if fit.method == "nuts":
+        stated = [
+            f"{k} {x}" if x.startswith("fixed") else f"{k} ~ {x}" for k, x in other_priors.items()
         ]
+        lines.append(f"Priors: {'; '.join(stated)}.")
+    page.say(*lines, " ".join(fit_statistics(fit)), label="Model")
+    return say_data(page, counts)
+
+
+def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
+    """Add the table of parameters, and return the priors that it does not show."""
+    priors = {name: prior for name, prior, _ in fit._design.prior_rows()}
+    rows = [
+        [name, number(x.estimate), limits(x, number)]
+        for name, x in fit.parameters.items()
+        if x.estimate is not None
+    ]
+    if len(rows) > _MOST_PARAMETERS:
+        page.say(f"{len(rows)} parameters: see --json, or summary() in Python.")
+    elif fit.method == "nuts":
+        rows = [[*row, priors.pop(row[0], "")] for row in rows]
         page.table([("parameter", "estimate", "interval", "prior"), *rows], "<><<")
     else:
-        short = [(k, number(x.estimate), limits(x, number)) for k, x in shown.items()]
-        page.table([("parameter", "estimate", "Wald interval"), *short], "<><")
-    lines = [f"{model.label}, {model.title}; {METHOD_NAMES[fit.method]}."]
-    if fit.method == "nuts":
-        lines.append(
-            f"Priors: {'; '.join(f'{k} ~ {x}' for k, x in priors.items())}.".replace(
-                "~ fixed", "fixed"
-            )
-        )
-    page.say(*lines, " ".join(fit_statistics(fit)), label="Model")
-    return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
+        page.table([("parameter", "estimate", "Wald interval"), *rows], "<><")
+    return priors

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
-from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, group_of
 from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
 
 # Between strata, on the logit or log scale. It keeps clear of zero, where NUTS meets a funnel.
 SPREAD = Prior("Gamma", (2, 3))
@@ -46,6 +49,12 @@ class Design:
     @property
     def pooled(self) -> bool:
         return self.model.pooling == "partial"
+
+    @property
+    def alone(self) -> bool:
+        """Whether there are strata to be fitted one by one and added up."""
+        one_table = self.model.strata == 1 and self.model.pooling == "none"
+        return one_table and len(self.counts.strata) > 1
 
     @property
     def fractions(self) -> Array | None:
@@ -89,6 +98,16 @@ class Design:
             self, model=replace(self.model, pooling="none"), counts=self.counts.collapse()
         )
 
+    def merged(self) -> Design:
+        """For strata that are fitted alone, the one-table design that they share."""
+        return replace(self, counts=self.counts.collapse()) if self.alone else self
+
+    def on(self, counts: Counts) -> Design:
+        """The same parameters and priors, for another table of the same lists."""
+        design = replace(self, counts=counts)
+        _check_size(design)
+        return design
+
     def exponents(self, patterns: Array) -> Array:
         return self.model.exponents(patterns, self.counts)
 
@@ -113,7 +132,8 @@ class Design:
             return f"{p.law} {p.given}".strip()
 
         rows = [(p.name, prior(p), p.meaning) for p in (self.size, *self.parameters)]
-        rows += [("spread", str(SPREAD), "how much each differs between strata")] * self.pooled
+        if self.pooled:
+            rows.append(("spread", str(SPREAD), "how much each differs between strata"))
         return rows + [
             (name, str(law), "")
             for name, law in self.model.priors.items()
@@ -121,49 +141,63 @@ class Design:
         ]
 
 
-def bind(model: Model, counts: Counts, sketch: bool = False) -> Design:
-    """Apply the user's priors and values. A `sketch` passes over names that need the real lists."""
+def bind(model: Model, counts: Counts) -> Design:
+    """The model's parameters for this table, with the user's priors and values applied."""
+    design = _bind(model, counts, strict=True)
+    _check_size(design)
+    return design
+
+
+def sketch(model: Model) -> Design:
+    """The design on the model's own example, passing over names that need the real lists."""
+    return _bind(model, model.example(), strict=False)
+
+
+def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     model.require(counts)
     each = len(counts.table) > 1 and model.option("ratio") is None
     meaning = "size of each stratum" if each else "size of the population"
     declared = [Parameter("N", meaning, "positive", prior=RECIPROCAL), *model.parameters(counts)]
-    current = {p.symbol: p for p in declared}
-    groups = {p.group for p in declared}
-    dirichlet: Prior | None = None
-    # Whole groups come first, so that a setting for one member overrides its group's.
-    settings = [*model.priors.items(), *model.fixed.items()]
-    for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
-        if sketch and group_of(name) not in groups:
-            valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))
-            raise unknown(f"parameter of {model.name}", name, valid)
-        for found in _matches(declared, name, None if sketch else model):
-            p = current[found.symbol]
-            if isinstance(setting, Prior) and setting.family == "Dirichlet" and p.kind == "share":
-                dirichlet = setting
-            elif isinstance(setting, Prior):
-                if model.fixed.get(name) is not None:
-                    raise UndercountError(f"{name} has both a prior and a fixed value. Keep one.")
-                prior = setting.checked(p.name, UNIT if p.span else p.range)
-                current[p.symbol] = replace(p, prior=prior, value=None)
-            else:
-                current[p.symbol] = replace(p, value=_in_range(p, setting))
-    size, *parameters = current.values()
+    (size, *parameters), dirichlet = _apply_settings(model, declared, strict)
     shares = [p for p in parameters if p.kind == "share"]
     if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
         raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
     length = 1 + sum(p.value is None and p.prior is None for p in shares)
     weights = dirichlet.args if dirichlet else (1.0,)
-    if len(weights) not in (1, length) and not sketch:
+    if len(weights) == 1:
+        weights = weights * length
+    if strict and len(weights) != length:
         raise UndercountError(
             f"{dirichlet} needs {length} numbers here: one for each free share, and the last for "
             "the remainder. A single number applies to all."
         )
-    design = Design(
-        model, counts, tuple(parameters), size, weights * length if len(weights) == 1 else weights
-    )
-    if not sketch:
-        _check_size(design)
-    return design
+    return Design(model, counts, tuple(parameters), size, weights)
+
+
+def _apply_settings(
+    model: Model, declared: list[Parameter], strict: bool
+) -> tuple[list[Parameter], Prior | None]:
+    """The parameters as the user set them, and any Dirichlet prior given for the shares."""
+    current, dirichlet = {p.symbol: p for p in declared}, None
+    groups = {p.group for p in declared}
+    # Whole groups come first, so that a setting for one member overrides its group's.
+    settings = [*model.priors.items(), *model.fixed.items()]
+    for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
+        if not strict and group_of(name) not in groups:
+            valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))
+            raise unknown(f"parameter of {model.name}", name, valid)
+        for found in _matches(declared, name, model if strict else None):
+            p = current[found.symbol]
+            if not isinstance(setting, Prior):
+                current[p.symbol] = replace(p, value=_in_range(p, setting))
+            elif setting.family == "Dirichlet" and p.kind == "share":
+                dirichlet = setting
+            elif model.fixed.get(name) is not None:
+                raise UndercountError(f"{name} has both a prior and a fixed value. Keep one.")
+            else:
+                prior = setting.checked(p.name, UNIT if p.span else p.range)
+                current[p.symbol] = replace(p, prior=prior, value=None)
+    return list(current.values()), dirichlet
 
 
 def _matches(parameters: Iterable[Parameter], name: str, model: Model | None) -> list[Parameter]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
@@ -12,15 +12,18 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 
 from undercount.data.counts import Counts
+from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import SPREAD, Design
 from undercount.models.blocks.inputs import posterior_data, prepare, uses_ridge
-from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, assemble
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import between, unbounded
 from undercount.models.blocks.unknown_n import LogOdds, data, exact_unseen, numbers, observe
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
 
 Weight = Callable[[Values], Tensor]
 
@@ -40,6 +43,11 @@ class Graph:
 def build(model: Model, counts: Counts) -> Any:
     """The graph for users: it also records N and each group of parameters."""
     design = prepare(model, counts, "nuts")
+    if design.alone:
+        raise NotApplicable(
+            f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
+            "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
+        )
     graph = posterior(design)
     with graph.model:
         n = pt.as_tensor(graph.model["observed"])
@@ -116,13 +124,16 @@ def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
     for p in design.free:
         if p not in design.simplex:
             args = inputs[f"{p.symbol}_args"]
-            suffix = "_centre" if design.pooled else "_fraction" if p.span else ""
-            value = p.law.variable(p.symbol + suffix, args)
             if design.pooled:
-                limits = p.law.limits(args)
-                spread = _scatter(p.symbol, unbounded(value, *limits), graph, inputs)
-                value = between(spread, *limits)[0]
-            (known if p.kind == "share" else raw)[p.symbol] = value
+                centre, limits = p.law.variable(f"{p.symbol}_centre", args), p.law.limits(args)
+                scattered = _scatter(p.symbol, unbounded(centre, *limits), graph, inputs)
+                value = between(scattered, *limits)[0]
+            else:
+                value = p.law.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
+            if p.kind == "share":
+                known[p.symbol] = value
+            else:
+                raw[p.symbol] = value
     if design.simplex:
         shares = pm.Dirichlet("shares", inputs["concentration"], default_transform=LogOdds())
         parts = [shares[i] for i in range(len(design.simplex))]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.models.blocks.design import Design, bind
-from undercount.models.blocks.model import Model
 from undercount.models.blocks.priors import UNIT
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
 
 METHODS = ("nuts", "mle", "conditional", "integrated", "moments", "sem")
 
@@ -40,7 +44,7 @@ def require_counts(counts: object) -> Counts:
 
 
 def prepare(model: Model, counts: Counts, method: str) -> Design:
-    """The design for one joint fit, or an error that says why there is none."""
+    """The model bound to the counts for this method, or an error that says why it cannot be."""
     require_counts(counts)
     check_method(model, method)
     if model.pooling == "complete":
@@ -48,15 +52,10 @@ def prepare(model: Model, counts: Counts, method: str) -> Design:
     design = bind(model, counts)
     if design.pooled and len(counts.strata) < 2:
         raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
-    if len(counts.table) != design.tables:
-        raise NotApplicable(
-            f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
-            "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
-        )
     for name, row in zip(counts.strata, counts.table, strict=False):
         if not row.any():
             raise NotApplicable(f"Nobody was seen in the stratum {name}. Merge it with another.")
-    model.check(design, method)
+    model.check(design.merged(), method)
     if method in ("mle", "conditional") and not design.identified:
         raise NotApplicable(
             f"These data cannot identify every parameter of {model.name}, so its likelihood has no "

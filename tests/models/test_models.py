@@ -9,10 +9,9 @@ from pytest import approx
 
 import undercount as uc
 from tests.helpers import MALARIA, MALES, VOLES, cell_probabilities, every_pattern
-from undercount.inference.studies.checks.check import prior_values
-from undercount.inference.tables import log_factors, probabilities
+from undercount.inference.tables import log_factors, prior_values, probabilities
 from undercount.models.blocks.design import bind
-from undercount.models.blocks.model import blank
+from undercount.models.blocks.hooks import blank
 from undercount.models.registry import MODELS
 
 PEOPLE = 400_000

@@ -10,8 +10,9 @@ from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit, print_json
 from undercount.inference.each import each_fit
-from undercount.inference.results.fit import codes, in_strata, sizes_row
-from undercount.inference.results.words import limits, say_warnings
+from undercount.inference.results.rows import codes, sizes_row
+from undercount.inference.results.warnings import in_strata
+from undercount.inference.results.words import limits, say_data, say_warnings
 from undercount.models import registry
 from undercount.text import Page, people
 
@@ -64,7 +65,7 @@ def _print_each(
         found = [f.warnings for f in fits.values()]
         say_warnings(page, in_strata(counts, found) if counts.strata else first.warnings)
         page.say(f"{first.model.label}, {first.method}.", label="Model")
-        print(page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data").text())
+        print(say_data(page, counts).text())
     if csv:
         import pandas as pd
 

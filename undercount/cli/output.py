@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import undercount as uc
-from undercount.inference.results.fit import plain
+from undercount.inference.results.rows import plain
 
 
 def print_json(value: Any) -> None:

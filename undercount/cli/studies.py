@@ -9,6 +9,7 @@ import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit
+from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
 from undercount.text import Page
@@ -17,10 +18,7 @@ from undercount.text import Page
 def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) -> None:
     emit(result, as_json, csv)
     if not as_json:
-        print(
-            "\n"
-            + Page().say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data").text()
-        )
+        print(f"\n{say_data(Page(), counts).text()}")
 
 
 @o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)

@@ -95,12 +95,16 @@ def span(values: Sequence[float | None], room: float = 0.06) -> tuple[bool, floa
     return False, low - 0.05 * width, high + room * width
 
 
+def size_label(log: bool) -> str:
+    return "Total population, N (log scale)" if log else "Total population, N"
+
+
 def size_axis(ax: Axes, values: Sequence[float | None], room: float = 0.06) -> float:
     """Make the horizontal axis one of N that holds `values`, and return its right end."""
     log, low, high = span(values, room)
     ax.set_xscale("log" if log else "linear")
     ax.set_xlim(low, high)
-    ax.set_xlabel("Total population, N" + " (log scale)" * log)
+    ax.set_xlabel(size_label(log))
     plain_numbers(ax.xaxis)
     return high
 

@@ -38,8 +38,10 @@ def check(result: Check, *, ax: Axes | None = None) -> Figure:
         if not inside.all():
             ax.plot(observed[~inside], y[~inside], "X", color=c.RED, label="observed, outside")
         c.name_ticks(ax.yaxis, y.tolist(), names)
-        part = f" (the {len(table)} worst of {len(result.table):,})"
-        ax.set_xlabel("People with each pattern" + part * (len(table) < len(result.table)))
+        label = "People with each pattern"
+        if len(table) < len(result.table):
+            label += f" (the {len(table)} worst of {len(result.table):,})"
+        ax.set_xlabel(label)
         ax.set_ylim(len(table) - 0.5, -0.5)
         c.plain_numbers(ax.xaxis)
         c.legend(ax, 2)
@@ -66,15 +68,14 @@ def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:
         ax.set(yscale="log" if log else "linear", ylim=(bottom, top), xlim=(0, draws.size))
         c.plain_numbers(ax.yaxis)
         middles = ((np.arange(chains) + 0.5) * length).tolist()
-        c.name_ticks(
-            ax.xaxis, middles, [f"{'chain ' * (chains < 7)}{i + 1}" for i in range(chains)]
-        )
+        word = "chain " if chains < 7 else ""
+        c.name_ticks(ax.xaxis, middles, [f"{word}{i + 1}" for i in range(chains)])
         ax.set_ylabel("Draws of N")
-        ax.set_title(
+        title = (
             f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])}, "
             f"{d['divergences']} divergences"
-            + "\nNo estimate: only the priors hold these draws down"
-            * (fit.estimate is None),
-            fontsize=10,
         )
+        if fit.estimate is None:
+            title += "\nNo estimate: only the priors hold these draws down"
+        ax.set_title(title, fontsize=10)
     return c.figure_of(ax)

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.frequentist.curves import likelihood_curve
-from undercount.inference.results.fit import Fit, sizes_row
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import sizes_row
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.models import robust
@@ -42,7 +43,9 @@ def likelihood(fits: Fit | Sequence[Fit], *, ax: Axes | None = None) -> Figure:
         for fit, name, curve, (colour, dashes) in zip(fits, names, curves, c.LINES, strict=False):
             x, y = curve["N"].to_numpy(), curve["log_likelihood"].to_numpy()
             how = fit.settings.weight or fit.method
-            label = f"{name}, {how}" + ": no estimate" * (fit.estimate is None)
+            label = f"{name}, {how}"
+            if fit.estimate is None:
+                label += ": no estimate"
             ax.plot(x, y, color=colour, linestyle=dashes, label=label)
             if fit.estimate is not None:
                 ax.plot(fit.estimate, np.interp(fit.estimate, x, y), "o", c=colour, gid="estimate")
@@ -78,7 +81,7 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None) -> Figure:
     with c.canvas(ax, 3.5) as ax:
         ax.set(yscale="log" if log else "linear", ylim=(bottom, top))
         ax.set(xlabel=f"Assumed {short(result.varied, 40).replace('odds_ratio', 'odds ratio')}")
-        ax.set_ylabel("Total population, N" + " (log scale)" * log)
+        ax.set_ylabel(c.size_label(log))
         c.plain_numbers(ax.yaxis)
         ax.plot(x, N, "o-", color=c.BLUE, markersize=4, label="estimate", gid="estimate")
         if np.isfinite(lower).any():
@@ -94,7 +97,9 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None) -> Figure:
             words = f"threshold {people(tip.threshold)}"
             ax.axhline(tip.threshold, color=c.RED, linestyle="--", linewidth=1, label=words)
             if tip.value is not None:
-                words = f"tips at {number(tip.value)}" + " (ruled out)" * tip.ruled_out
+                words = f"tips at {number(tip.value)}"
+                if tip.ruled_out:
+                    words += " (ruled out)"
                 ax.vlines(tip.value, bottom, tip.threshold, c.RED, "--", linewidth=1)
                 ax.plot(tip.value, tip.threshold, "s", color=c.RED, label=words, gid="tipping")
         c.legend(ax)

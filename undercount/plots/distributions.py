@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 
 from undercount.data.counts import Array
 from undercount.errors import NotApplicable, UndercountError
-from undercount.inference.fit import separate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.words import limits
-from undercount.inference.studies.checks.check import prior_values
+from undercount.inference.tables import prior_values
 from undercount.models.blocks.design import bind
 from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
@@ -84,7 +83,7 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     dependence, or the capture rates if there are none. Each gets a panel, so `ax` takes only one.
     """
     tree_of(fit)
-    design = fit._design()
+    design = fit._design
     if design.pooled:
         raise NotApplicable("Under partial pooling the priors are for the strata's common centre.")
     if fit.estimate is None:
@@ -117,8 +116,8 @@ def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
 
     after, counts = draws_of(tree_of(fit), p), fit.counts
     # A prior may depend on its stratum's counts, as SEMWiG's does.
-    tables = map(counts.stratum, counts.strata) if separate(counts, fit.model) else []
-    designs = [bind(fit.model, table) for table in tables] or [fit._design()]
+    tables = map(counts.stratum, counts.strata) if fit._design.alone else []
+    designs = [bind(fit.model, table) for table in tables] or [fit._design]
     column = [q.symbol for q in designs[0].parameters].index(p.symbol)
     before = [
         prior_values(design, 40_000, np.random.default_rng(0))[:, column]
@@ -136,7 +135,7 @@ def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
         ax.stairs(density(x), edges, fill=True, color="#D0D0D0", alpha=0.8, label="prior")
     named = 1 < after.shape[1] <= len(c.LINES)
     for s, x in enumerate(after.T):
-        colour, dashes = c.LINES[s * named]
+        colour, dashes = c.LINES[s if named else 0]
         label = f"posterior, {short(counts.strata[s], 12)}" if named else "posterior"
         ax.stairs(density(x), edges, color=colour, linestyle=dashes, linewidth=1.5, label=label)
     ax.set(xlabel=short(p.name, 34), yticks=[])

@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from undercount.errors import NotApplicable, UndercountError, unknown
-from undercount.inference.results.fit import Estimate, Fit, codes, finite, records
+from undercount.inference.results.estimate import Estimate, finite
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes, records
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
@@ -122,13 +124,16 @@ def _draw(ax: Axes, y: int, row: _Row, end: float) -> None:
             ax.annotate(words, (1, y), (-8, 5), where, ha="right", **note)
         return
     driven = "prior_driven" in row.warnings
+    label = "rests on priors" if driven else None
+    if poor:
+        label = "fits poorly"
     ax.plot(
         N.estimate,
         y,
         "D" if driven else "o",
         color=colour,
         markerfacecolor="white" if poor else colour,
-        label="fits poorly" if poor else "rests on priors" if driven else None,
+        label=label,
         gid="estimate",
     )
     ax.annotate(people(N.estimate), (N.estimate, y), (0, 5.5), **note)
@@ -157,7 +162,8 @@ def simulation(study: Study, target: str = "N", *, ax: Axes | None = None) -> Fi
                 ax.hlines(y, low, high, c.BLUE, linewidth=6, label="half of them")
                 ax.plot(median, y, "o", color=c.INK, markerfacecolor="white", label="median")
             notes = [] if r["coverage"] is None else [f"covers {r['coverage']:.0%}"]
-            notes += [f"{math.ceil(100 * r['failed'])}% failed"] * bool(r["failed"])
+            if r["failed"]:
+                notes.append(f"{math.ceil(100 * r['failed'])}% failed")
             place = ("axes fraction", "data")
             ax.annotate(
                 "\n".join(notes), (1, y), (4, 0), place, "offset points", va="center", fontsize=9

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from undercount.data.counts import Counts
+from undercount.inference.results.words import counted
 from undercount.plots.canvas import BLUE, GREY, INK, canvas, figure_of, name_ticks, require
 from undercount.plots.lettering import short
 from undercount.text import people
@@ -76,8 +77,8 @@ def _upset(counts: Counts, ax: Axes) -> None:
     ax.set(xticks=[], ylim=(-k - 0.4, tall + 1.2 + long))
     ax.spines[:].set_visible(False)
     rest = len(totals) - len(order)
-    hidden = people(totals.sum() - totals[order].sum())
-    ax.set_xlabel(
-        "People on exactly the lists marked"
-        + f"\nNot shown: {hidden} more, in {rest:,} rarer pattern{'s' * (rest > 1)}" * (rest > 0)
-    )
+    label = "People on exactly the lists marked"
+    if rest > 0:
+        hidden = people(totals.sum() - totals[order].sum())
+        label += f"\nNot shown: {hidden} more, in {counted(rest, 'rarer pattern')}"
+    ax.set_xlabel(label)

@@ -8,7 +8,8 @@ from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import UndercountError, unknown
-from undercount.inference.results.fit import Fit, codes
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.models import registry
@@ -153,7 +154,7 @@ def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
         return
     if fit.strata and all(x.estimate is not None for x in fit.strata.values()):
         return
-    design = fit._design()  # pooled shares of dependent people are slow to sample
+    design = fit._design  # pooled shares of dependent people are slow to sample
     quick = 2 < count <= _POOLED and len(design.free) <= 8 and not design.simplex
     if "nuts" in fit.model.methods and (pooling == "partial" or (quick and design.identified)):
         model = fit.model.replace(pooling="partial")

@@ -68,15 +68,13 @@ def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text
     """A box for each warning, with `who` it concerns. Many get a box for each code."""
     pairs = list(dict.fromkeys(zip(warnings, who or [""] * len(warnings), strict=True)))
     if len(pairs) <= _MOST_BOXES:
-        return [
-            Text(w.message, "warning", f"Warning ({w.code}){f' for {x}' * bool(x)}")
-            for w, x in pairs
-        ]
+        return [Text(w.message, "warning", _label(w, x)) for w, x in pairs]
     lines: dict[str, list[str]] = {}
     advice: dict[str, dict[str, None]] = {}
     for w, x in pairs:
         first, _, rest = w.message.partition(". ")
-        lines.setdefault(w.code, []).append(f"\n• {f'{x}: ' * bool(x)}{first.rstrip('.')}.")
+        line = f"{x}: {first}" if x else first
+        lines.setdefault(w.code, []).append(f"\n• {line.rstrip('.')}.")
         advice.setdefault(w.code, {})[rest] = None
     return [
         Text("".join(found) + "\n" + " ".join(advice[code]), "warning", f"Warnings ({code})")
@@ -84,9 +82,9 @@ def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text
     ]
 
 
+def _label(warning: FitWarning, who: str) -> str:
+    return f"Warning ({warning.code}) for {who}" if who else f"Warning ({warning.code})"
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 
-from undercount.inference.results.fit import Estimate, Fit, codes
-from undercount.inference.results.words import limits, model_names
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes
+from undercount.inference.results.words import limits, listed, model_names, spanning
 from undercount.reporting.analysis import Analysis, is_open
-from undercount.reporting.blocks import Block, Text, listed, warned
+from undercount.reporting.blocks import Block, Text, warned
 from undercount.text import people
 
 _DIALS = {
@@ -34,12 +36,6 @@ def name_of(fit: Fit, a: Analysis) -> str:
         if other.model == fit.model:
             return name
     return fit.model.label
-
-
-def between(values: Iterable[float | None], show: Callable[[float], str] = people) -> str:
-    """`a to b`, one number if they round alike, or nothing if there are no values."""
-    known = [x for x in values if x is not None]
-    return " to ".join(dict.fromkeys([show(min(known)), show(max(known))])) if known else ""
 
 
 def envelope(sizes: Sequence[Estimate]) -> Estimate:
@@ -121,7 +117,7 @@ def _of_main(a: Analysis, fit: Fit) -> list[Block]:
             f"{fit.assumption} The analyst chose this model, {fit.model.label}.", label="Assumption"
         ),
     ]
-    if others := between(f.estimate for f in a.plausible if not is_open(f)):
+    if others := spanning(f.estimate for f in a.plausible if not is_open(f)):
         which = f"The models that {_standing(a)}"
         if len(a.counts.lists) == 2:
             which = "Two lists cannot choose between assumptions. The models compared"
@@ -143,8 +139,8 @@ def _of_range(a: Analysis) -> list[Block]:
     if not sized:
         why = "No model that fits can bound the total: see the comparison for the reasons."
         return [Text(f"{floor}. The data support no estimate.", "lead"), Text(f"{_seen(a)} {why}")]
-    totals = between(f.estimate for f in sized)
-    missed = between(f.unseen.estimate for f in sized)
+    totals = spanning(f.estimate for f in sized)
+    missed = spanning(f.unseen.estimate for f in sized)
     if any(f.estimate is None if two else is_open(f) for f in close):
         lead = f"{floor}. The data give no upper limit."
         body = f"The models that do have a limit give {totals}."
@@ -231,12 +227,12 @@ def _movement(a: Analysis) -> list[Block]:
     for step in ("sweep", "priors"):
         study = a.steps[step]
         kept = [p for p in study.points if p.fit and not p.reason] if study else []
-        if len(kept) < 2 or not (found := between(p.fit.estimate for p in kept)):
+        if len(kept) < 2 or not (found := spanning(p.fit.estimate for p in kept)):
             continue
         what = "Other reasonable priors give"
         if step == "sweep":
             two = study.varied == "odds_ratio" and len(a.counts.lists) == 2
-            values = between((p.value for p in kept), "{:g}".format)
+            values = spanning((p.value for p in kept), "{:g}".format)
             what = _DIALS["two" if two else study.varied].format(values) + " gives"
         some = ", and in some cases no finite estimate" * any(p.fit.estimate is None for p in kept)
         lines.append(f"{what} {found}{some}.")

@@ -8,11 +8,11 @@ from typing import Any
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
+from undercount.errors import explain
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Heading, Picture, Result, Table, Text
 from undercount.reporting.pictures import encoded
 from undercount.reporting.sections import sections
-from undercount.reporting.steps import explain
 from undercount.text import escape, html_table
 
 _ABOUT = (
@@ -73,7 +73,7 @@ def _code(source: str, shown: dict[str, str]) -> Any:
 
 def _paragraph(block: Text) -> str:
     text = _literal(block.text)
-    label = f"<strong>{_literal(block.label)}:</strong> " * bool(block.label)
+    label = f"<strong>{_literal(block.label)}:</strong> " if block.label else ""
     return f"<p><strong>{text}</strong></p>" if block.style == "lead" else f"<p>{label}{text}</p>"
 
 

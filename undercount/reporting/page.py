@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import jinja2
 
+from undercount.errors import explain
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Picture, Result, Text
 from undercount.reporting.pictures import encoded
 from undercount.reporting.sections import sections
-from undercount.reporting.steps import explain
 from undercount.text import printable
 
 

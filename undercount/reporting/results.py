@@ -8,19 +8,24 @@ import numpy as np
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.results.fit import Estimate, Fit, codes, records
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes, records
 from undercount.inference.results.words import (
     METHOD_NAMES,
     fit_statistics,
     headline,
     limits,
+    listed,
     model_names,
 )
 from undercount.inference.studies.checks.check import Check
 from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.comparison.words import reasons_left_out
 from undercount.inference.studies.search.search import Search
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
-from undercount.reporting.blocks import Table, Text, capital, listed, warned
+from undercount.inference.studies.sensitivity.words import value_of
+from undercount.reporting.blocks import Table, Text, capital, warned
 from undercount.text import number, people
 
 Shown = list[Text | Table]
@@ -28,8 +33,17 @@ MOST_ROWS = 40
 
 
 def _first(rows: Sequence[Sequence[str]], align: str, what: str, most: int = MOST_ROWS) -> Shown:
-    note = Text(f"The table shows {most} of {len(rows) - 1:,} {what}.", "note")
-    return [Table(rows[: most + 1], align), *[note] * (len(rows) > most + 1)]
+    shown: Shown = [Table(rows[: most + 1], align)]
+    if len(rows) > most + 1:
+        shown.append(Text(f"The table shows {most} of {len(rows) - 1:,} {what}.", "note"))
+    return shown
+
+
+def _with_optional_last(rows: Sequence[Sequence[str]], align: str) -> Table:
+    """The table, without its last column if that is empty."""
+    if any(row[-1] for row in rows[1:]):
+        return Table(rows, align)
+    return Table([row[:-1] for row in rows], align[:-1])
 
 
 def _estimate(x: Estimate) -> str:
@@ -75,11 +89,10 @@ def of_comparison(comparison: Comparison, verdicts: bool) -> Shown:
         [name, f"{capital(f.model.title)} ({METHOD_NAMES[f.method]}). {f.assumption}"]
         for name, f in zip(names, fits, strict=True)
     ]
-    grouped: dict[str, list[str]] = {}
-    for name, why in comparison.left_out.items():
-        grouped.setdefault(why, []).append(name)
-    reasons = " ".join(f"{', '.join(who)}: {why}" for why, who in grouped.items())
-    return [*shown, Table(rows, "<<"), *[Text(reasons, "note", "Left out")] * bool(reasons)]
+    shown.append(Table(rows, "<<"))
+    if reasons := reasons_left_out(comparison):
+        shown.append(Text(" ".join(reasons), "note", "Left out"))
+    return shown
 
 
 def of_fit(fit: Fit, parameters: bool = True) -> Shown:
@@ -95,31 +108,29 @@ def of_fit(fit: Fit, parameters: bool = True) -> Shown:
         shown += _first(rows, "<>>>", "strata, the largest first")
     found = {k: x for k, x in fit.parameters.items() if x.estimate is not None}
     if parameters and 0 < len(found) <= 20:
-        meaning = {name: words for name, _, words in fit._design().prior_rows()}
+        meaning = {name: words for name, _, words in fit._design.prior_rows()}
         meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
         rows = [["parameter", "estimate", "interval", "meaning"]]
         rows += [
             [k, number(x.estimate), limits(x, number), meaning.get(k, "")] for k, x in found.items()
         ]
-        width = 3 + any(row[3] for row in rows[1:])
-        shown.append(Table([row[:width] for row in rows], "<>><"[:width]))
+        shown.append(_with_optional_last(rows, "<>><"))
     how = f"{fit.model.label}; {METHOD_NAMES[fit.method]}."
     return [*shown, Text(" ".join([how, *fit_statistics(fit)]), "note")]
 
 
 def of_sensitivity(study: Sensitivity) -> Shown:
     varied = study.varied.replace("_", " ")
-    values = [p.value if isinstance(p.value, str) else f"{p.value:.4g}" for p in study.points]
+    values = [value_of(p) for p in study.points]
     rows = [[varied, "estimate", "interval", "notes"]]
     for value, p in zip(values, study.points, strict=True):
         N = p.fit.N if p.fit and not p.reason else None
         sizes = [_estimate(N), limits(N)] if N else ["-", "-"]
         rows.append([value, *sizes, p.reason or codes(p.fit)])
-    width = 3 + any(row[3] for row in rows[1:])
     places = values if varied == "priors" else [f"{varied} {x}" for x in values]
     shown: Shown = [
         Text(" ".join(study.findings).replace("odds_ratio", "the odds ratio")),
-        Table([row[:width] for row in rows], "<>><"[:width]),
+        _with_optional_last(rows, "<>><"),
         *_warnings(places, [None if p.reason else p.fit for p in study.points]),
     ]
     if varied == "priors":
@@ -139,6 +150,7 @@ def of_search(search: Search) -> Shown:
         ]
         for r in records(search.table[search.table["status"] == ""].head(6))
     ]
+    merged = " The strata are merged." if search.best.counts.strata else ""
     return [
         Text(
             f"The best of {len(search.table):,} models gives {people(search.selected.estimate)}. "
@@ -150,7 +162,7 @@ def of_search(search: Search) -> Shown:
         *warned(search.warnings),
         Text(
             f"{search.replicates_without_estimate} of {search.replicates} resampled tables had no "
-            f"estimate.{' The strata are merged.' * bool(search.best.counts.strata)}",
+            f"estimate.{merged}",
             "note",
         ),
     ]

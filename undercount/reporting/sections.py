@@ -8,9 +8,8 @@ from importlib.metadata import version
 from typing import Any
 
 import undercount as uc
-from undercount.inference.fit import separate
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.words import METHOD_NAMES, limits, percent
+from undercount.inference.results.words import METHOD_NAMES, limits, percent, spanning
 from undercount.reporting import results
 from undercount.reporting.analysis import Analysis, is_open
 from undercount.reporting.blocks import (
@@ -24,7 +23,7 @@ from undercount.reporting.blocks import (
     Text,
     capital,
 )
-from undercount.reporting.finding import between, finding, name_of
+from undercount.reporting.finding import finding, name_of
 from undercount.reporting.steps import is_built_in
 from undercount.text import people
 
@@ -118,7 +117,7 @@ def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
 
 
 def _has_curve(fit: Fit) -> bool:
-    one_total = not separate(fit.counts, fit.model) and fit.model.fixed.get("N") is None
+    one_total = not fit._design.alone and fit.model.fixed.get("N") is None
     return one_total and fit.method in ("mle", "conditional", "integrated")
 
 
@@ -133,7 +132,7 @@ def _main(a: Analysis) -> list[Block]:
         )
     if fit and fit.method == "nuts" and fit.estimate is not None:
         pictures.append(Picture("posterior", "fit", "How probable each total is under this model."))
-        design = fit._design()
+        design = fit._design
         if not design.pooled and 0 < sum(p.column is None for p in design.free) <= 6:
             caption = "The dependence before and after seeing the data. Where the two agree, the "
             pictures.append(Picture("prior_posterior", "fit", f"{caption}data said nothing."))
@@ -212,7 +211,7 @@ def _completeness(a: Analysis) -> list[Block]:
         upper = max((x.upper for x in shares if x.upper is not None), default=None)
         lower = None if None in lowers else min(filter(None, lowers), default=0.0)
         reach = "-" if upper is None else limits(uc.Estimate(None, lower, upper), percent)
-        estimate = between(quoted, percent) or "none"
+        estimate = spanning(quoted, percent) or "none"
         rows.append([name, people(size), estimate, reach])
     endless = " Where the total has no upper limit, completeness has no lower one."
     text = f"The share of the whole population that each list holds, under {basis}."
@@ -240,9 +239,7 @@ def _methods(a: Analysis) -> list[Block]:
         )
     blocks: list[Block] = [Text(" ".join(lines))]
     if fit and fit.method == "nuts":
-        blocks.append(
-            Table([("parameter", "prior", "meaning"), *fit._design().prior_rows()], "<<<")
-        )
+        blocks.append(Table([("parameter", "prior", "meaning"), *fit._design.prior_rows()], "<<<"))
     used = [f.model for f in [*fits, *filter(None, [fit])]]
     used += [a.steps["sweep"].model] if a.steps["sweep"] else []
     used += [a.steps["search"].best.model] if a.steps["search"] else []

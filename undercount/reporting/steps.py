@@ -10,7 +10,7 @@ from typing import Any
 import undercount as uc
 from undercount import progress
 from undercount.data.counts import Counts, pattern_names
-from undercount.errors import UndercountError
+from undercount.errors import explain
 from undercount.models import registry
 from undercount.models.blocks.model import Model
 
@@ -66,11 +66,6 @@ class Steps:
         return _model_code(value) if isinstance(value, Model) else _literal(value)
 
 
-def explain(error: Exception) -> str:
-    known = isinstance(error, UndercountError)
-    return str(error) if known else f"It failed ({type(error).__name__}): {error}"
-
-
 def is_built_in(model: Model) -> bool:
     return type(model) in registry.MODELS.values()
 
@@ -86,7 +81,8 @@ def _model_code(model: Model) -> str:
         for f in dataclasses.fields(model)
         if getattr(model, f.name) != ({} if f.name in ("priors", "fixed") else f.default)
     ]
-    return f"{'uc.' * is_built_in(model)}{type(model).__name__}({', '.join(given)})"
+    module = "uc." if is_built_in(model) else ""
+    return f"{module}{type(model).__name__}({', '.join(given)})"
 
 
 def _counts_code(counts: Counts) -> str:

@@ -10,26 +10,24 @@ from scipy.special import xlogy
 
 from undercount.data.counts import Array, pattern_names
 from undercount.errors import NotApplicable
-from undercount.inference import programs
 from undercount.inference.frequentist import likelihood
-from undercount.inference.results.fit import Fit, records
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, whole
+from undercount.inference.studies.checks import words
 from undercount.inference.tables import (
-    FEW_LISTS,
     Tables,
     like_fitted,
     log_factors,
+    prior_values,
     probabilities,
     shown_patterns,
 )
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.parameters import Parameter
-from undercount.text import Page, Printable, number, people
+from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_ROWS = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,53 +49,14 @@ class Check(Printable):
 
     @property
     def finding(self) -> str:
-        outside = int(
-            (~self.table["observed"].between(self.table["lower"], self.table["upper"])).sum()
-        )
-        cells = f"{outside} of {len(self.table)} counts lie outside their predictive intervals."
-        if len(self.fit.counts.lists) > FEW_LISTS:
-            cells = "Only the patterns that occur are shown, so most lie above their fitted counts."
-        if self.p_value is None:
-            return f"The counts give no goodness-of-fit test of this model. {cells}"
-        kind = "posterior predictive" if self.fit.method == "nuts" else "bootstrap"
-        verdict = "does not reproduce" if self.p_value < 0.05 else "is consistent with"
-        return f"The model {verdict} the counts ({kind} p = {self.p_value:.2g}). {cells}"
+        return words.check_finding(self)
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"p_value": self.p_value, "df": self.df, "finding": self.finding}
         return {"model": self.fit.model.name, **fields, "rows": records(self.table)}
 
     def _page(self) -> Page:
-        page, shown = Page().say(self.finding, strong=True), self.table
-        if len(shown) > _MOST_ROWS:
-            shown = shown.loc[shown["residual"].abs().nlargest(_MOST_ROWS // 2).index]
-            page.say(f"The {len(shown)} largest residuals:")
-        prior = "prior_lower" in shown
-        rows = [
-            ["cell", "observed", "fitted", "residual", "predictive", "prior predictive"][
-                : 5 + prior
-            ]
-        ]
-        for r in records(shown):
-            ranges = [
-                f"{people(r[f'{k}lower'])} to {people(r[f'{k}upper'])}"
-                for k in ("", "prior_")[: 1 + prior]
-            ]
-            cell = f"{r['stratum']} {r['pattern']}".strip()
-            rows.append(
-                [
-                    cell,
-                    people(r["observed"]),
-                    number(r["fitted"]),
-                    f"{r['residual']:+z.2f}",
-                    *ranges,
-                ]
-            )
-        page.table(rows, "<>>><<"[: 5 + prior])
-        return page.say(
-            f"{self.fit.model.label}; patterns are over {', '.join(self.fit.counts.lists)}.",
-            label="Model",
-        )
+        return words.check_page(self)
 
 
 def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check:
@@ -117,7 +76,7 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         seed=fit.settings.seed if seed is None else seed,
         replicates=whole("replicates", replicates, 20),
     )
-    whole_design, rng = fit._design(), settings.rng(9)
+    whole_design, rng = fit._design, settings.rng(9)
     counts, design = whole_design.counts, whole_design.unpooled()
     patterns = shown_patterns(counts)
     x = Tables.of(counts).over(patterns)[0]
@@ -193,19 +152,6 @@ def _posterior_values(fit: Fit, design: Design, tables: int, count: int) -> Arra
         for p in design.parameters
     ]
     return np.stack(columns, axis=-1)
-
-
-def prior_values(design: Design, count: int, rng: np.random.Generator) -> Array:
-    """`[draw, parameter]` from the priors."""
-    shares = iter(rng.dirichlet(design.concentration, count).T)
-
-    def one(p: Parameter) -> Any:
-        if p.value is not None:
-            return np.full(count, p.value)
-        return next(shares) if p in design.simplex else p.law.quantile(rng.random(count))
-
-    raw = np.column_stack([one(p) for p in design.parameters])
-    return programs.from_raw(design)(count, raw=raw)["values"]
 
 
 def _refit(

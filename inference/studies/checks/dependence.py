@@ -11,8 +11,9 @@ from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.inference.frequentist import likelihood
-from undercount.inference.results.fit import records
+from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.check import tail_share
 from undercount.inference.tables import Tables, like_fitted
 from undercount.models.blocks.design import Design, bind
@@ -38,15 +39,7 @@ class DependenceTest(Printable):
         return fields | {"rows": records(self.table)}
 
     def _page(self) -> Page:
-        rows = [
-            (r["null"], f"{r['statistic']:.2f}", f"{r['p_value']:.3f}") for r in records(self.table)
-        ]
-        page = Page().say(f"Tests of dependence in {self.model.label}", strong=True)
-        return page.table([("null hypothesis", "statistic", "p-value"), *rows], "<>>").say(
-            "A small p-value is evidence of that dependence. A large one does not show "
-            "independence, and is no reason to drop the dependence from the estimate. "
-            f"{self.replicates} bootstrap replicates, seed {self.seed}."
-        )
+        return words.dependence_page(self)
 
 
 def dependence_test(
@@ -71,19 +64,18 @@ def dependence_test(
     asked = {"method": "conditional", "interval": None, "replicates": replicates, "seed": seed}
     model, settings = resolve(model, len(require_counts(counts).lists), **options | asked)
     merged = counts if model.strata > 1 else counts.collapse()
-    design = bind(model, merged)
+    design = bind(model, counts)
     shares = [p for p in design.free if p.group == "alpha"]
     if not shares or not design.identified:
         raise NotApplicable(
             f"{model.name} has no alpha that these data can estimate. Use bbm1 or bbm2 for two "
             "lists in two strata, tbm1 or tbm2 for three lists, or mbm."
         )
-    tables = (
-        Tables.each(counts) if model.strata == 1 and model.pooling == "none" else Tables.of(merged)
-    )
-    nulls = {f"{p.name} = 0": [p] for p in shares} | (
-        {"every alpha = 0": shares} if shares[1:] else {}
-    )
+    tables = Tables.each(counts) if design.alone else Tables.of(merged)
+    nulls = {f"{p.name} = 0": [p] for p in shares}
+    if len(shares) > 1:
+        nulls["every alpha = 0"] = shares
+    design = design.on(merged)
     rows = []
     for label in progress.track(list(nulls), "Testing dependence"):
         null = bind(model.replace(fixed={p.symbol: 0.0 for p in nulls[label]}), merged)
@@ -105,13 +97,8 @@ def likelihood_ratio(
     observed = float(statistic(tables, 24).sum())
     values = likelihood.estimate(null, tables, settings, True).values
     assert values is not None
-    simulated = sum(
-        statistic(
-            like_fitted(
-                null, values[row], tables.observed[row], settings.replicates, settings.rng(10, row)
-            ),
-            2,
-        )
-        for row in range(len(tables))
-    )
-    return observed, tail_share(np.asarray(simulated), observed)
+    simulated = np.zeros(settings.replicates)
+    for row, seen in enumerate(tables.observed):
+        again = like_fitted(null, values[row], seen, settings.replicates, settings.rng(10, row))
+        simulated += statistic(again, 2)
+    return observed, tail_share(simulated, observed)

@@ -16,7 +16,8 @@ from undercount.models.loglinear import LLM2, LogLinear
 def with_options(model: Model, options: dict[str, Any]) -> Model:
     """The model with those of the options that it takes."""
     own = {f.name for f in dataclasses.fields(model) if f.init}
-    own -= {"pooling"} if model.strata > 1 else set()
+    if model.strata > 1:
+        own.remove("pooling")
     return model.replace(**{k: x for k, x in options.items() if k in own and x is not None})
 
 
@@ -35,7 +36,8 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
             elif cls is LogLinear:
                 chosen += _best_loglinear(counts)
             else:
-                chosen += cls().variants(counts)[: 1 if options.get("direction") else None]
+                variants = cls().variants(counts)  # a stated direction makes them all alike
+                chosen += variants[:1] if options.get("direction") else variants
         except NotApplicable as reason:
             left_out[name] = str(reason)
     return chosen, left_out
@@ -54,7 +56,8 @@ def _best_loglinear(counts: Counts) -> list[Model]:
         if LogLinear(terms=terms).interactions(counts) not in covered
         and len(terms) < k * (k - 1) // 2
     ]
-    found += [LogLinear(terms="pairs")] * (3 < k <= 6)
+    if 3 < k <= 6:
+        found.append(LogLinear(terms="pairs"))
     if not found:
         raise NotApplicable("its best terms by AIC give one of the models above.")
     return found

@@ -12,20 +12,21 @@ from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable, unknown
 from undercount.inference.fit import run
 from undercount.inference.frequentist.estimators import percentiles
-from undercount.inference.results.fit import Estimate, Fit, records
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, fresh_seed
-from undercount.inference.results.words import limits, say_warnings
+from undercount.inference.studies.search import words
 from undercount.inference.studies.search.pairwise import EXISTS, STATUS, Pairwise
+from undercount.inference.studies.search.ranking import Ranking, rank
 from undercount.inference.tables import Tables, draw_cells
 from undercount.models.blocks.inputs import require_counts
 from undercount.models.blocks.terms import term_name
 from undercount.models.loglinear import LogLinear
-from undercount.text import Page, Printable, people
+from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-EXHAUSTIVE = 5  # lists, which have 1,024 models
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,90 +73,10 @@ class Search(Printable):
         }
 
     def _page(self) -> Page:
-        name, counts = self.criterion.upper(), self.best.counts
-        page = Page().say(
-            f"Estimated total: {people(self.selected.estimate)} ({self.best.settings.level:.0%} "
-            f"interval, allowing for the choice of model: {limits(self.selected)})",
-            f"{people(counts.observed)} were seen. Averaged over models: "
-            f"{people(self.averaged.estimate)} ({limits(self.averaged)}). Taking the best model as "
-            f"true would claim {limits(self.best.N)}.",
-            strong=True,
-        )
-        page.say(
-            f"Lists depend on each other in pairs only. By {name}: {self.best.assumption}",
-            label="Assumes",
-        )
-        say_warnings(page, self.warnings)
-        rows = [
-            (
-                people(r["estimate"]),
-                f"{r['delta']:.1f}",
-                f"{r['weight']:.0%}",
-                r["terms"] or "independence",
-            )
-            for r in records(self.table[self.table["status"] == ""].head(8))
-        ]
-        page.table([("estimate", f"Δ{name}", "weight", "terms"), *rows], ">>><")
-        how = "all" if len(counts.lists) <= EXHAUSTIVE else "a stepwise search through"
-        return page.say(
-            f"{how} {len(self.table):,} pairwise log-linear models, of which "
-            f"{(self.table['status'] != '').sum():,} have no estimate. "
-            f"{self.replicates_without_estimate} of {self.replicates} bootstrap replicates had "
-            f"none. Seed {self.seed}.",
-            label="Tried",
-        )
+        return words.page(self)
 
 
-@dataclass(frozen=True)
-class _Ranking:
-    """The models tried, best first. Those without an estimate come last."""
-
-    models: Array
-    unseen: Array
-    deviance: Array
-    status: Array
-    score: Array
-
-    @property
-    def weights(self) -> Array:
-        weights = np.where(
-            self.status == EXISTS, np.exp(np.minimum(self.score[0] - self.score, 0) / 2), 0
-        )
-        return np.asarray(weights / max(weights.sum(), 1))
-
-    def sizes(self, n: float) -> tuple[float, float]:
-        """N by the best model, and averaged."""
-        if self.status[0] != EXISTS:
-            return np.inf, np.inf
-        averaged = np.expm1(self.weights @ np.log1p(np.nan_to_num(self.unseen)))
-        return n + self.unseen[0], n + float(averaged)
-
-
-def rank(engine: Pairwise, x: Array, criterion: str) -> _Ranking:
-    penalty = 2 if criterion == "aic" else np.log(x.sum())
-
-    def scored(models: Array) -> list[Array]:
-        unseen, deviance, status = engine.fit(x, models)
-        return [models, unseen, deviance, status, deviance + penalty * models.sum(1)]
-
-    def ordered(parts: list[Array]) -> list[Array]:
-        _, first = np.unique(np.packbits(parts[0], axis=1), axis=0, return_index=True)
-        order = first[np.lexsort((parts[4][first].round(5), parts[3][first] != EXISTS))]
-        return [part[order] for part in parts]
-
-    if engine.k <= EXHAUSTIVE:
-        return _Ranking(*ordered(scored(engine.every_model())))
-    flips = np.eye(len(engine.pairs), dtype=bool)
-    tried, current = scored(flips[:1] & False), None
-    while current is None or (tried[0][0] != current).any():
-        current = tried[0][0]
-        tried = ordered(
-            [np.concatenate(x) for x in zip(tried, scored(current ^ flips), strict=True)]
-        )
-    return _Ranking(*tried)
-
-
-def _start(counts: Counts, criterion: str) -> tuple[Pairwise, Array, _Ranking]:
+def _start(counts: Counts, criterion: str) -> tuple[Pairwise, Array, Ranking]:
     if criterion not in ("aic", "bic"):
         raise unknown("criterion", criterion, ("aic", "bic"))
     LogLinear().require(require_counts(counts))

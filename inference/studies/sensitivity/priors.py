@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 Alternatives = dict[str, dict[str, Any]]
 POWERS = (0.8, 1.25)
-SENSITIVE = 0.05  # ArviZ's threshold
 
 
 def default_alternatives(design: Design) -> Alternatives:
@@ -76,7 +75,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
 
     from undercount.inference.bayes.datatree import draws_of, sizes_of
 
-    tree, design = fit.datatree, fit._design()
+    tree, design = fit.datatree, fit._design
     assert tree is not None
     priors = {str(name): x.values.ravel() for name, x in tree["log_prior"].data_vars.items()}
     names = {p.symbol: p.name for p in design.parameters}
@@ -113,24 +112,3 @@ def _scaled(draws: Array, log_density: Array) -> tuple[float, float, float]:
 def _weighted_median(x: Array, log_weights: Array) -> float:
     weights = np.exp(log_weights - log_weights.max())
     return float(np.quantile(x, 0.5, weights=weights, method="inverted_cdf"))
-
-
-def diagnosis(table: pd.DataFrame) -> str:
-    values = table.set_index(["quantity", "component"])["sensitivity"].to_dict()
-
-    def of(quantity: str) -> tuple[float, float, str]:
-        prior, likelihood = values[quantity, "all priors"], values[quantity, "likelihood"]
-        text = f"(sensitivity to the priors {prior:.3f}, to the likelihood {likelihood:.3f})"
-        return prior, likelihood, text
-
-    for quantity in reversed(table["quantity"].unique()):
-        prior, likelihood, numbers = of(quantity)
-        if prior >= max(SENSITIVE, likelihood):
-            through = "" if quantity == "N" else f", through {quantity}"
-            return f"N is driven by the priors{through} {numbers}: report them with the estimate."
-    prior, _, numbers = of("N")
-    if table["quantity"].nunique() > 1:
-        return f"inconclusive {numbers}. The model is not identified, so N rests on its priors."
-    if prior < SENSITIVE:
-        return f"N is not driven by the priors {numbers}."
-    return f"N responds to the priors, but more to the data {numbers}."

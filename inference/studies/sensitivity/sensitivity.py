@@ -12,11 +12,10 @@ from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.fit import run
-from undercount.inference.results.fit import Estimate, codes, records, said_once, sizes_row
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.rows import codes, records, sizes_row
 from undercount.inference.results.settings import Settings, resolve
-from undercount.inference.results.words import METHOD_NAMES, limits, say_warnings
-from undercount.inference.studies.sensitivity import priors as prior_checks
-from undercount.inference.studies.sensitivity import sweep
+from undercount.inference.studies.sensitivity import priors, sweep, words
 from undercount.inference.studies.sensitivity.sweep import (
     ODDS_RATIO,
     Bounds,
@@ -28,7 +27,7 @@ from undercount.models.blocks.design import bind
 from undercount.models.blocks.inputs import require_counts
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear
-from undercount.text import Page, Printable, number, people
+from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,87 +103,10 @@ class Sensitivity(Printable):
     @property
     def findings(self) -> list[str]:
         """What the study shows, in sentences."""
-        allowed = [p.fit for p in self.points if p.fit and not p.reason]
-        found = [f.estimate for f in allowed if f.estimate is not None]
-        over = "these priors" if self.varied == "priors" else f"these values of {self.varied}"
-        lines = [f"Across {over} the data support no estimate."]
-        if found:
-            lines = [
-                f"Across {over} the estimate runs from {people(min(found))} "
-                f"to {people(max(found))}."
-            ]
-            lines[0] += " Some give no finite estimate." * (len(found) < len(allowed))
-        if tip := self.tipping_point:
-            lines.append(
-                f"No value of {self.varied} from {' to '.join(map(number, tip.searched or ()))} "
-                f"brings the estimate to {people(tip.threshold)}."
-                if tip.value is None
-                else f"The estimate crosses {people(tip.threshold)} at {self.varied} = "
-                f"{number(tip.value)}{', a value that the data reject' * tip.ruled_out}."
-            )
-        if b := self.bounds:
-            estimates, interval = (
-                Estimate(None, b.lowest, b.highest),
-                Estimate(None, b.lower, b.upper),
-            )
-            lines.append(
-                f"If {self.varied} lies between {b.limits[0]:g} and {b.limits[1]:g}, N is "
-                f"{'without an estimate' if b.lowest is None else limits(estimates)} "
-                f"({self.settings.level:.0%} interval for that range: "
-                f"{limits(interval)})."
-            )
-        if self.power_scaling is not None:
-            lines.append(f"Power-scaling: {prior_checks.diagnosis(self.power_scaling)}")
-        return lines
+        return words.findings(self)
 
     def _page(self) -> Page:
-        page, first = Page().say(*self.findings, strong=True), self.points[0].fit
-        rows = [[self.varied, "estimate", "interval", "change", "notes"]]
-        for p in self.points:
-            N = p.fit.N if p.fit else Estimate(None)
-            change = (
-                f"{N.estimate / first.estimate - 1:+.0%}"
-                if N.estimate and first and first.estimate
-                else "-"
-            )
-            value = p.value if isinstance(p.value, str) else f"{p.value:.4g}"
-            note = "ruled out by the data" if p.reason else codes(p.fit)
-            rows.append([value, people(N.estimate), limits(N), change, note])
-        if self.varied == "priors":
-            page.table(rows, "<><><")
-            page.say(
-                *(f"{p.value}: {p.fit.model.label}" for p in self.points[1:] if p.fit),
-                label="Priors",
-            )
-        else:
-            page.table([row[:3] + row[4:] for row in rows], "<><<")
-        if self.power_scaling is not None:
-            scaled = [
-                (
-                    f"{r['quantity']}: {r['component']}",
-                    f"{r['sensitivity']:.3f}",
-                    number(r["weaker"]),
-                    number(r["stronger"]),
-                )
-                for r in records(self.power_scaling)
-            ]
-            page.table(
-                [("power-scaled", "sensitivity", "if weaker", "if stronger"), *scaled], "<>>>"
-            )
-        page.say(*dict.fromkeys(p.reason for p in self.points if not p.fit), label="No fit")
-        kept = [p for p in self.points if p.fit and not p.reason]
-        places = [
-            p.value if self.varied == "priors" else f"{self.varied}={p.value:.4g}" for p in kept
-        ]
-        found = [p.fit.warnings for p in kept if p.fit]
-        say_warnings(page, said_once([str(x) for x in places], found, "every row"))
-        two_lists = self.varied == ODDS_RATIO and self.model.name == LogLinear.name
-        return page.say(
-            f"{self.model.label}, {self.model.title}; {METHOD_NAMES[self.settings.method]}.",
-            *["It carries the odds ratio, whatever model was named: 1 is Lincoln-Petersen."]
-            * (two_lists and first is not None and len(first.counts.lists) == 2),
-            label="Model",
-        )
+        return words.page(self)
 
 
 def sensitivity(
@@ -292,8 +214,8 @@ def _priors(
     if settings.method != "nuts":
         raise NotApplicable("Alternative priors need the method nuts.")
     base = run(counts, model, settings)
-    sets = alternatives or prior_checks.default_alternatives(base._design())
-    models = {name: model.replace(priors=priors) for name, priors in sets.items()}
+    sets = alternatives or priors.default_alternatives(base._design)
+    models = {name: model.replace(priors=chosen) for name, chosen in sets.items()}
     for other in models.values() if alternatives else ():
         bind(other, counts)
     points = [Point("as given", base)]
@@ -302,5 +224,5 @@ def _priors(
             points.append(Point(name, run(counts, models[name], settings)))
         except NotApplicable as refusal:
             points.append(Point(name, None, str(refusal)))
-    scaling = None if base.estimate is None else prior_checks.power_scaling(base)
+    scaling = None if base.estimate is None else priors.power_scaling(base)
     return Sensitivity(model, settings, "priors", tuple(points), power_scaling=scaling)

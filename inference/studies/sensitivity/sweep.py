@@ -15,7 +15,8 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.inference.fit import run
 from undercount.inference.frequentist import likelihood
-from undercount.inference.results.fit import Fit, finite
+from undercount.inference.results.estimate import finite
+from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import bind
@@ -124,9 +125,9 @@ class Dial:
             return [round(ratio * x, 4) for x in (0.9, 0.95, 1, 1.05, 1.1)]
         if self.range == POSITIVE:
             return list(self.model.dial_values or (0.5, 0.67, 0.8, 1, 1.25, 1.5, 2))
-        return (
-            [-1, -0.5, -0.25, 0, 0.25, 0.5, 1] if self.range == REAL else [0, 0.05, 0.1, 0.2, 0.3]
-        )
+        if self.range == REAL:
+            return [-1, -0.5, -0.25, 0, 0.25, 0.5, 1]
+        return [0, 0.05, 0.1, 0.2, 0.3]
 
     def _rejected(self, model: Model) -> str:
         """A likelihood-ratio test of this value against leaving it free."""

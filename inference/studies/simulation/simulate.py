@@ -22,8 +22,9 @@ from undercount.inference.studies.simulation.study import Study, summarise
 from undercount.inference.tables import Tables
 from undercount.models import registry
 from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import METHODS, prepare
-from undercount.models.blocks.model import Model, blank
+from undercount.models.blocks.model import Model
 
 Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
 Size = int | Sequence[int] | None
@@ -133,10 +134,8 @@ def _population(truth: str | Model, size: Size) -> _Population:
         raise UndercountError(f"{truth.name} is only an estimator. Draw from a model such as mt.")
     sizes = [] if size is None else np.atleast_1d(size).tolist()
     if len(sizes) != truth.strata or max(sizes) > MAX_PEOPLE:
-        raise UndercountError(
-            f"Give the true size{' of each of the two strata' * (truth.strata > 1)} (--size), "
-            f"at most {MAX_PEOPLE:,}."
-        )
+        which = "size of each of the two strata" if truth.strata > 1 else "size"
+        raise UndercountError(f"Give the true {which} (--size), at most {MAX_PEOPLE:,}.")
     # A model for any number of lists has as many as its values name.
     like = truth.example()
     numbered = [int(name[1:]) for name in truth.fixed if re.fullmatch(r"p\d\d?|u\d", name)]

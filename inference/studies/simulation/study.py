@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.results.fit import records
-from undercount.inference.results.words import percent
-from undercount.text import Page, Printable, number, people
+from undercount.inference.results.rows import records
+from undercount.inference.studies.simulation import words
+from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,32 +41,7 @@ class Study(Printable):
         return fields | {"rows": records(self.table)}
 
     def _page(self) -> Page:
-        def with_error(value: str, error: str) -> str:
-            return value if value == "-" else f"{value} ±{error}"
-
-        rows = [("estimator", "true", "bias", "RRMSE", "range", "coverage", "width", "failed")]
-        rows += [
-            (
-                r["estimator"] + ("" if r["target"] == "N" else f": {r['target']}"),
-                people(r["truth"]),
-                with_error(number(r["bias"]), f"{r['bias_se'] or 0:.2g}"),
-                with_error(number(r["rrmse"]), f"{r['rrmse_se'] or 0:.1g}"),
-                f"{people(r['low'])} to {people(r['high'])}",
-                with_error(
-                    "-" if r["coverage"] is None else f"{r['coverage']:.1%}",
-                    f"{100 * (r['coverage_se'] or 0):.1f}",
-                ),
-                people(r["width"]),
-                percent(r["failed"]),
-            )
-            for r in records(self.table)
-        ]
-        page = Page().say(f"{self.replicates:,} tables from {self.truth}", strong=True)
-        return page.table(rows, "<>>>>>>>").say(
-            f"± is Monte Carlo error. The range holds {self.level:.0%} of the estimates; coverage "
-            f"and median width are of {self.level:.0%} intervals. Fits with no estimate count as "
-            f"failed and are left out of bias and RRMSE. Seed {self.seed}."
-        )
+        return words.page(self)
 
 
 def summarise(

@@ -1,0 +1,61 @@
+"""`Draws`: a posterior sample, with its diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from undercount.data.counts import Array
+from undercount.models.blocks.parameters import Parameter
+
+
+@dataclass
+class Draws:
+    """Arrays `[chain, draw, …]`. The last axis of `sizes` and `log_likelihood` is the stratum.
+
+    Each of `parameters` has a last axis too, of length 1 unless it differs between strata.
+    """
+
+    sizes: Array
+    parameters: dict[Parameter, Array]
+    statistics: dict[str, Array]
+    log_likelihood: Array
+    log_prior: dict[str, Array]
+    spreads: dict[Parameter, Array] = field(default_factory=dict)
+    worst_rhat: float = 1.0
+
+    def diagnostics(self) -> dict[str, Any]:
+        total = self.sizes.sum(-1).astype(float)
+        varies = bool(np.ptp(total))
+        return {
+            "ess": float(array_stats.ess(total, method="bulk")) if varies else float(total.size),
+            "rhat": _rhat(total) if varies else 1.0,
+            "divergences": int(self.statistics["diverging"].sum()),
+            "draws": total.size,
+        }
+
+
+def _rhat(x: Array) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(array_stats.rhat(x), nan=1.0))
+
+
+def join_strata(parts: Sequence[Draws]) -> Draws:
+    """The draws of strata that were sampled alone, as draws of them all."""
+    by_symbol = [{p.symbol: x for p, x in part.parameters.items()} for part in parts]
+    statistics = {
+        "diverging": np.any([part.statistics["diverging"] for part in parts], axis=0),
+        "energy": np.sum([part.statistics["energy"] for part in parts], axis=0),
+        "lp": np.sum([part.statistics["lp"] for part in parts], axis=0),
+    }
+    return Draws(
+        np.concatenate([part.sizes for part in parts], -1),
+        {p: np.concatenate([x[p.symbol] for x in by_symbol], -1) for p in parts[0].parameters},
+        statistics,
+        np.concatenate([part.log_likelihood for part in parts], -1),
+        {k: np.sum([part.log_prior[k] for part in parts], axis=0) for k in parts[0].log_prior},
+    )

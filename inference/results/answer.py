@@ -1,0 +1,41 @@
+"""`Answer`: what a method hands back, before it is joined to the model and data as a `Fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from undercount.data.counts import Counts
+from undercount.errors import FitWarning
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.settings import Settings
+from undercount.models.blocks.design import Design
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The fields are those of `Fit`. A `refusal` says why the method cannot take the table."""
+
+    N: Estimate
+    strata: Mapping[str, Estimate] = field(default_factory=dict)
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    warnings: tuple[FitWarning, ...] = ()
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    log_likelihood: float | None = None
+    deviance: float | None = None
+    df: int | None = None
+    aic: float | None = None
+    datatree: xr.DataTree | None = None
+    curve: Mapping[str, Sequence[float]] | None = None
+    refusal: str = ""
+
+    def as_fit(self, design: Design, counts: Counts, settings: Settings) -> Fit:
+        fields = {name: x for name, x in vars(self).items() if name != "refusal"}
+        fit = Fit(design.model, counts, settings, **fields)
+        vars(fit)["_design"] = design
+        return fit

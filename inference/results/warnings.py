@@ -1,0 +1,44 @@
+"""Warnings from many fits, said once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from undercount.data.counts import Counts
+from undercount.errors import FitWarning
+
+MEANINGS = {
+    "boundary": "a parameter is at the edge of its range",
+    "unbounded": "the data give no upper limit",
+    "not_identified": "the data do not determine the model",
+    "prior_driven": "the prior, not the data, sets the answer",
+    "poor_fit": "the model does not reproduce the counts",
+    "convergence": "the computation had trouble",
+    "assumption": "the data strain an assumption of the method",
+}
+
+
+def said_once(
+    places: Sequence[str], warnings: Sequence[Sequence[FitWarning]], everywhere: str
+) -> list[FitWarning]:
+    """The warnings of many fits, each said once with the places that it concerns."""
+    where: dict[FitWarning, list[str]] = {}
+    for name, found in zip(places, warnings, strict=True):
+        for warning in found:
+            where.setdefault(warning, []).append(name)
+    merged = []
+    for warning, names in where.items():
+        more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+        place = everywhere if len(names) == len(places) else ", ".join(names[:6]) + more
+        merged.append(FitWarning(warning.code, f"In {place}: {warning.message}"))
+    return merged
+
+
+def in_strata(counts: Counts, warnings: Sequence[Sequence[FitWarning]]) -> list[FitWarning]:
+    merged = []
+    for warning in said_once(counts.strata, warnings, "every stratum"):
+        if warning.code == "unbounded":
+            hint = "Small strata can borrow from the rest: --pooling partial."
+            warning = FitWarning(warning.code, f"{warning.message} {hint}")
+        merged.append(warning)
+    return merged

@@ -1,0 +1,115 @@
+"""A comparison in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.rows import codes
+from undercount.inference.results.warnings import MEANINGS
+from undercount.inference.results.words import limits, listed, model_names, spanning
+from undercount.text import Page, number, people
+
+if TYPE_CHECKING:
+    from undercount.inference.studies.comparison.compare import Comparison
+
+
+def findings(comparison: Comparison) -> list[str]:
+    fits, close = comparison.fits, comparison.contenders
+    if len(fits[0].counts.lists) == 2 and _totals(fits):
+        return [
+            "Two lists cannot show how dependent they are, so the data cannot choose between "
+            f"assumptions about it. These give {_totals(fits)}. Choose by what you know of how "
+            "the lists were made."
+        ]
+    names = dict(zip(fits, model_names(fits), strict=True))
+    lines = _best(close, names)
+    others = [f for f in fits if f.aic is not None and f.estimate and f not in close]
+    others = [f for f in others if "poor_fit" not in codes(f) and "unbounded" not in codes(f)]
+    if others:
+        lines.append(
+            f"The counts do not reject {_named(others, names)} either, at {_totals(others)}."
+        )
+    if endless := [f for f in close if f.estimate is None]:
+        lines.append(
+            f"{_they_fit(endless, names)} as well as any model, with no finite estimate: the data "
+            "alone cannot rule out a much larger population."
+        )
+    if close and all("poor_fit" in codes(f) for f in close):
+        lines.append("Even the best model fits poorly, so every estimate here is in doubt.")
+    if comparison.searched:
+        lines.append(
+            "The terms of loglinear are the best by AIC, then by BIC, on these same data, so "
+            "its intervals are too narrow. 'undercount search' allows for that choice."
+        )
+    return lines
+
+
+def _best(close: list[Fit], names: dict[Fit, str]) -> list[str]:
+    """What the models that fit best say, if any has an estimate."""
+    sized = sorted((f for f in close if f.estimate is not None), key=lambda f: f.estimate or 0)
+    if not sized:
+        return []
+    if _disagree(sized[0], sized[-1]):
+        how = "the counts exactly" if all(f._exact for f in sized) else "about equally well by AIC"
+        return [
+            f"The data cannot choose between {_named(sized, names)}. They fit {how}, yet give "
+            f"{listed([people(f.estimate) for f in sized])}. They differ in what they assume "
+            "about the people on no list, so only knowledge of how the lists were made can "
+            "decide. Report the range."
+        ]
+    among = "Of the models with an estimate, " if len(sized) < len(close) else ""
+    return [
+        f"{among}{_they_fit(sized, names)} best, at {_totals(sized)}. A good fit to the people "
+        "seen does not prove a model right about the people unseen."
+    ]
+
+
+def _disagree(low: Fit, high: Fit) -> bool:
+    """By a tenth of the total, or by a quarter of the unseen if that is more than a trifle."""
+    gap = (high.estimate or 0) - (low.estimate or 0)
+    return gap > 0.1 * (low.estimate or 0) or gap > max(0.25 * (low.unseen.estimate or 0), 5)
+
+
+def _totals(fits: Sequence[Fit]) -> str:
+    return spanning(f.estimate for f in fits)
+
+
+def _named(fits: Sequence[Fit], names: dict[Fit, str]) -> str:
+    return listed([names[f] for f in fits])
+
+
+def _they_fit(fits: Sequence[Fit], names: dict[Fit, str]) -> str:
+    return f"{_named(fits, names)} {'fits' if len(fits) == 1 else 'fit'}"
+
+
+def reasons_left_out(comparison: Comparison) -> list[str]:
+    """A line for each reason, with the models that it applies to."""
+    grouped: dict[str, list[str]] = {}
+    for name, why in comparison.left_out.items():
+        grouped.setdefault(why, []).append(name)
+    return [f"{', '.join(names)}: {why}" for why, names in grouped.items()]
+
+
+def page(comparison: Comparison) -> Page:
+    fits, names = comparison.fits, model_names(comparison.fits)
+    page = Page().say(*comparison.findings, strong=True)
+    rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
+    key = []  # to the labels that were too long for the table
+    for name, f in zip(names, fits, strict=True):
+        scores = ("-", "-", "-")
+        if f.aic is not None:
+            scores = (f"{f.deviance:.2f}", number(f.df), f"{f.aic:.1f}")
+        rows.append((name, f.method, people(f.estimate), limits(f.N), *scores, codes(f)))
+        if name.endswith("]"):
+            key.append(f"{name.partition(' ')[2]} {f.model.label}")
+    page.table(rows, "<<><>>><").say(*key)
+    used = {w.code for f in fits for w in f.warnings}
+    meanings = [f"{code}: {text}." for code, text in MEANINGS.items() if code in used]
+    page.say(*meanings, label="Warnings").say(*reasons_left_out(comparison), label="Left out")
+    counts = fits[0].counts
+    seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
+    if any(f.method == "nuts" for f in fits):
+        seen += f" Seed {fits[0].settings.seed}."
+    return page.say(seen, *counts.notes, label="Data")

@@ -1,0 +1,75 @@
+"""What the machinery asks of a few models. Most models keep every default here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import numpy as np
+
+from undercount.data.counts import Counts
+from undercount.errors import FitWarning
+from undercount.lazy import Tensor, Values
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.design import Design
+    from undercount.models.blocks.model import Model
+
+Formula = Callable[[Values], Tensor]
+Ridge = Callable[[Tensor, Tensor, Tensor], tuple[Values, Tensor]]
+
+
+class Hooks:
+    """The part of `Model` that steers fitting, `compare` and `sensitivity`."""
+
+    lists: ClassVar[tuple[int, int]]
+    strata: ClassVar[int] = 1  # how many tables the model describes together
+    methods: ClassVar[tuple[str, ...]] = ("nuts", "mle", "conditional", "integrated")
+    directions: ClassVar[tuple[str | None, ...]] = ()  # the values of its option `direction`
+    sequential: ClassVar[bool] = False  # whether `exponents` takes the first few lists alone
+    dial: ClassVar[str] = ""  # the parameter that holds the untestable assumption, if one does
+    dial_values: ClassVar[tuple[float, ...]] = ()  # for a sweep, if the usual ones do not suit
+    weights: ClassVar[Mapping[str, Formula]] = {}  # named weights for the integrated likelihood
+
+    def option(self, name: str) -> Any:
+        """An option that only some models have, or None."""
+        return getattr(self, name, None)
+
+    def ridge(self, counts: Counts) -> Ridge | None:
+        """Coordinates that separate what the data identify from `dial`: see `ridges`."""
+        return None
+
+    def confounded(self, design: Design) -> bool:
+        """Whether the free parameters are unidentified although there are enough cells."""
+        return False
+
+    def check(self, design: Design, method: str) -> None:
+        """Raise `NotApplicable` if `method` makes no sense for this design."""
+
+    def concerns(self, design: Design) -> list[FitWarning]:
+        """Warnings that the table itself gives rise to."""
+        return []
+
+    def void(self, design: Design) -> FitWarning | None:
+        """Why no estimate exists for this table, where the model can prove it."""
+        return None
+
+    def variants(self, counts: Counts) -> list[Model]:
+        """What `compare` tries of this model unasked. Raise `NotApplicable` to stay out."""
+        return [cast("Model", self)]
+
+    def structure(self, counts: Counts) -> object:
+        """Whatever shapes the graph, beyond the class, the symbols and the table's size."""
+        return self.option("direction")
+
+    def example(self) -> Counts:
+        """A table of the right shape, for showing the model before there are data."""
+        return blank([f"list{j + 1}" for j in range(self.lists[0])], self.strata)
+
+
+def blank(lists: Sequence[str], strata: int | Sequence[str] = 1) -> Counts:
+    """A placeholder table that only gives names and shape."""
+    if isinstance(strata, int):
+        strata = [f"stratum{s + 1}" for s in range(strata)] if strata > 1 else []
+    patterns = np.vstack([np.ones(len(lists)), np.eye(len(lists))])
+    return Counts(lists, patterns, np.ones((len(strata) or 1, len(patterns))), strata)

@@ -1,0 +1,129 @@
+"""What a user sets on a model: priors, fixed values and options, as an immutable value."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from undercount.errors import UndercountError, unknown
+from undercount.models.blocks.hooks import Hooks
+from undercount.models.blocks.priors import Prior
+
+POOLINGS = ("none", "partial", "complete")
+
+
+class Frozen[T](Mapping[str, T]):
+    """A mapping that cannot change."""
+
+    def __init__(self, items: Mapping[str, T]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> T:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ModelOptions(Hooks):
+    """The part of `Model` that checks, copies and names its options."""
+
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    fixed: Mapping[str, float | None] = field(default_factory=dict)
+    pooling: str = "none"
+
+    name: ClassVar[str]
+    _always_shown: ClassVar[str] = ""  # an option that the label gives even at its default
+
+    def __post_init__(self) -> None:
+        priors = {name: Prior.parse(prior) for name, prior in by_name(self.priors).items()}
+        fixed = {name: _value(name, value) for name, value in by_name(self.fixed).items()}
+        object.__setattr__(self, "priors", Frozen(priors))
+        object.__setattr__(self, "fixed", Frozen(fixed))
+        if self.pooling not in POOLINGS:
+            raise unknown("pooling", self.pooling, POOLINGS)
+        if self.pooling != "none" and self.strata > 1:
+            raise UndercountError(f"{self.name} ties its two strata together and takes no pooling.")
+        if self.directions and self.option("direction") not in self.directions:
+            valid = filter(None, self.directions)
+            raise unknown(f"direction for {self.name}", self.option("direction"), valid)
+        ratio = _value("ratio", self.option("ratio"))
+        if ratio is not None and ratio <= 0:
+            raise UndercountError(
+                f"The ratio of stratum sizes must be above zero, not {self.option('ratio')}."
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other options. `priors` and `fixed` are merged into the present ones."""
+        priors, fixed = by_name(changes.pop("priors", None)), by_name(changes.pop("fixed", None))
+        valid = [f.name for f in dataclasses.fields(self) if f.init]
+        for name in changes:
+            if name not in valid:
+                raise UndercountError(
+                    f"{self.name} takes no {name}. Its options are: {', '.join(valid)}."
+                )
+        return dataclasses.replace(
+            self,
+            priors={k: p for k, p in self.priors.items() if k not in fixed} | dict(priors),
+            fixed={k: x for k, x in self.fixed.items() if k not in priors} | dict(fixed),
+            **changes,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The name and options, ready for JSON."""
+        options = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+        options = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
+        priors = {name: prior.text() for name, prior in self.priors.items()}
+        return {"name": self.name, **options, "priors": priors, "fixed": dict(self.fixed)}
+
+    @property
+    def label(self) -> str:
+        """The name with whatever differs from the defaults, such as `mtb (phi=1.5)`."""
+        parts = []
+        for option in dataclasses.fields(self):
+            value = getattr(self, option.name)
+            shown = value != option.default or option.name == self._always_shown
+            if shown and option.name not in ("priors", "fixed"):
+                parts.append(_option(option.name, value))
+        parts += [f"{name} ~ {prior}" for name, prior in self.priors.items()]
+        parts += [f"{k} free" if x is None else f"{k}={x:g}" for k, x in self.fixed.items()]
+        return f"{self.name} ({', '.join(parts)})" if parts else self.name
+
+
+def by_name(given: object) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise UndercountError(
+            f"Give priors and fixed values by name, as in {{'phi': ...}}, not as {given!r}."
+        )
+    return given or {}
+
+
+def _option(name: str, value: object) -> str:
+    if isinstance(value, tuple):
+        return " ".join(value)
+    return str(value) if name == "direction" else f"{name}={value}"
+
+
+def _value(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise UndercountError(f"{name} must be a finite number, not {value!r}.")
+    return number
