@@ -5,20 +5,30 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from undercount.data.counts import Counts
 from undercount.errors import UndercountError
 from undercount.files import write_atomically
 from undercount.inference.results.fit import Fit
+from undercount.text import printable
 
 
 def export(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write a fit's summary, any result's `table`, or a DataFrame as CSV.
+    """Write a fit's summary, any result's `table`, the plain form of `Counts` or a frame as CSV.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, and control
+    characters are spelled out as they are in the terminal.
     """
     import pandas as pd
 
-    frame = result.summary() if isinstance(result, Fit) else result
-    frame = frame if isinstance(frame, pd.DataFrame) else getattr(frame, "table", None)
+    frame: Any
+    if isinstance(result, Fit):
+        frame = result.summary()
+    elif isinstance(result, Counts):
+        frame = result.to_frame()
+    elif isinstance(result, pd.DataFrame):
+        frame = result
+    else:
+        frame = getattr(result, "table", None)
     if not isinstance(frame, pd.DataFrame):
         raise UndercountError(f"A {type(result).__name__} has no result table to export.")
     if not isinstance(frame.index, pd.RangeIndex):
@@ -29,5 +39,8 @@ def export(result: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _inert(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{printable(value)}"
+    return printable(value)

@@ -213,9 +213,9 @@ def test_number_of_lists():
     def table(k):
         return pd.DataFrame([[1] * k, [1] + [0] * (k - 1)], columns=[f"t{i}" for i in range(k)])
 
-    assert read_counts(table(32)).cells == {"1" * 32: 1, "1" + "0" * 31: 1}
-    with pytest.raises(UndercountError, match="2 to 32 lists"):
-        read_counts(table(33))
+    assert read_counts(table(60)).cells == {"1" * 60: 1, "1" + "0" * 59: 1}
+    with pytest.raises(UndercountError, match="2 to 60 lists"):
+        read_counts(table(61))
 
 
 def test_small_csv_needs_no_heavy_import():

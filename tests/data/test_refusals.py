@@ -60,7 +60,6 @@ DATED = {"cutoff": "2024-07-01"}
         ("history / 101 / 110", {"lists": "a,b"}, "3 lists"),
         ("x11,x10,xO1 / 1,2,3", {}, "no column for pattern '01'"),
         ("x11,x10,x01,x00 / 1,2,3,4", {}, "Row 2, column 'x00'"),
-        ("id,list / 1,a / 2,b / 1,a", {}, "Row 4.*duplicate of row 2"),
         ("id,list / 1,a / ,b", {}, "Row 3.*ID is missing"),
         ("id,list / 1.2E+17,a / 1.2E+17,b", {}, "rounded"),
         ("who,list / p,a / q,b", {}, "--id"),

@@ -1,19 +1,13 @@
 """Each shape of table, and the ordinary mess in it, gives the clean counts."""
 
-import io
-
 import pytest
 
+from tests.data.tables import read
 from undercount.data.counts import Counts
 from undercount.readers import parse_cells, read_counts
 
 CELLS = {"11": 46, "10": 20, "01": 11}
 PEOPLE = {"11": 1, "10": 2, "01": 1}
-
-
-def read(text, **options):
-    """Read a table whose rows are separated by slashes with spaces around them."""
-    return read_counts(io.BytesIO(text.replace(" / ", "\n").encode()), **options)
 
 
 def notes(counts):
@@ -182,8 +176,8 @@ def test_files_of_ids(tmp_path, head):
     (tmp_path / "lab.csv").write_text("age,id\n30,Q1\n41,q2\n")
     counts = read_counts([tmp_path / "ward.csv", tmp_path / "lab.csv"])
     assert counts == Counts.from_cells(PEOPLE, ["ward", "lab"])
-    assert "letter case" in notes(counts)
-    assert "Q1" not in notes(counts)
+    assert "letter case" in counts.warnings[0].message
+    assert "Q1" not in str(counts)
     assert tmp_path.name not in notes(counts)
     named = read_counts({"L": tmp_path / "lab.csv", "W": tmp_path / "ward.csv"})
     assert named.list_sizes == {"L": 2, "W": 3}

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import undercount as uc
-from undercount.cli import commands, studies
+from undercount.cli import commands, data, studies
 from undercount.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +15,7 @@ for _command in (
     commands.fit,
     commands.report,
     *studies.COMMANDS,
+    data.data,
     commands.show,
     commands.models,
     commands.datasets,

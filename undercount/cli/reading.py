@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from undercount.cli.options import Options, option, words
+from undercount.cli.options import Options, option
 from undercount.data import datasets
+from undercount.data.cells.options import list_names
 from undercount.data.counts import Counts
 from undercount.errors import UndercountError
 from undercount.files import is_file
@@ -22,15 +23,35 @@ def counts(
         typer.Argument(
             metavar="DATA",
             help="A file, - for standard input, a bundled data set, cells such as "
-            "11=46,10=20,01=11, or one file of IDs per list.",
+            "11=46,10=20,01=11 or n1=66,n2=57,m=46, or one file of IDs per list.",
         ),
     ],
-    lists: Annotated[str | None, _data("The list columns, in order.", "A,B,C")] = None,
-    count: Annotated[str | None, _data("The column of counts.", "COL")] = None,
+    lists: Annotated[
+        str | None, _data("The list columns, in order, or a range: y01..y19.", "A,B,C")
+    ] = None,
+    count: Annotated[str | None, _data("The column of counts, or none.", "COL")] = None,
     strata: Annotated[str | None, _data("The columns that define strata.", "COL,...")] = None,
     stratum: Annotated[str | None, _data("Use only this stratum.", "NAME")] = None,
-    sheet: Annotated[str | None, _data("The sheet of a workbook.", "NAME")] = None,
-    id: Annotated[str | None, _data("The column of person IDs.", "COL")] = None,
+    where: Annotated[
+        list[str] | None,
+        _data("Keep only these rows, or with != drop them; repeatable.", "COL=V,..."),
+    ] = None,
+    present: Annotated[str | None, _data("The marks for present, or filled.", "V,...")] = None,
+    absent: Annotated[str | None, _data("The marks for absent, or blank.", "V,...")] = None,
+    drop_unseen: Annotated[
+        bool, _data("Leave out rows that are on no list.", None, "--drop-unseen")
+    ] = False,
+    sheet: Annotated[
+        list[str] | None,
+        _data("The sheet of a workbook; repeat it for a sheet of IDs per list.", "NAME"),
+    ] = None,
+    id: Annotated[str | None, _data("The column of person IDs, or none.", "COL")] = None,
+    id_match: Annotated[
+        str | None, _data("Whether to overlook case, punctuation and zeros in IDs.", "exact|loose")
+    ] = None,
+    merge_repeats: Annotated[
+        bool, _data("Take rows with the same ID as one person.", None, "--merge-repeats")
+    ] = False,
     list_column: Annotated[
         str | None, _data("The column that names a record's list.", "COL")
     ] = None,
@@ -44,6 +65,9 @@ def counts(
     thousands: Annotated[str | None, _data("The thousands separator.", "CHAR")] = None,
 ) -> Counts:
     given = {k: x for k, x in locals().items() if x is not None and k not in ("data", "stratum")}
+    for switch in ("drop_unseen", "merge_repeats"):
+        if not given[switch]:
+            del given[switch]
     table = _read(data, given)
     return table if stratum is None else table.stratum(stratum)
 
@@ -57,7 +81,7 @@ def _read(data: list[str], given: Options) -> Counts:
             from undercount.readers import parse_cells
 
             if extra := given.keys() - {"lists"}:
-                raise UndercountError(f"Typed cells take no --{extra.pop()}.")
+                raise UndercountError(f"Typed cells take no --{extra.pop().replace('_', '-')}.")
             return parse_cells(source, given.get("lists"))
         if Path(source).name == source and not Path(source).suffix:
             raise UndercountError(
@@ -72,5 +96,7 @@ def _read(data: list[str], given: Options) -> Counts:
 def _bundled(name: str, given: Options) -> Counts:
     table = datasets.load(name)
     if extra := given.keys() - {"lists", *(["strata"] if table.strata else [])}:
-        raise UndercountError(f"The bundled data set {name} takes no --{extra.pop()}.")
-    return table.select(words(given["lists"])) if "lists" in given else table
+        raise UndercountError(
+            f"The bundled data set {name} takes no --{extra.pop().replace('_', '-')}."
+        )
+    return table.select(list_names(given["lists"], table.lists)) if "lists" in given else table

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
+    from undercount.data.cells.options import Values, Where
+
 Array = NDArray[Any]
 
-MAX_LISTS = 32
+MAX_LISTS = 60
 MAX_PEOPLE = 10**11
 
 
@@ -47,7 +49,8 @@ class Counts(Printable):
     `patterns` has a row of 0s and 1s for each pattern that somebody showed, from 11…1
     downwards. `table` has a row for each stratum (one row if there are none) and a column for
     each pattern. `notes` says where the table came from and how it was read, and `warnings` holds
-    the reader's guesses that could change the answer. Every fit repeats those.
+    the reader's guesses that could change the answer. Every fit repeats those. `roles` pairs
+    each column of the source with what it was taken for.
 
     >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
     77
@@ -59,6 +62,7 @@ class Counts(Printable):
     strata: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[FitWarning, ...] = ()
+    roles: tuple[tuple[str, str], ...] = ()
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class Counts(Printable):
         strata: Iterable[str] = (),
         notes: Iterable[str] = (),
         warnings: Iterable[FitWarning] = (),
+        roles: Iterable[tuple[str, str]] = (),
     ) -> None:
         lists, strata = _names(lists, "list"), _names(strata, "stratum")
         if not 2 <= len(lists) <= MAX_LISTS:
@@ -109,6 +114,7 @@ class Counts(Printable):
                 "strata": strata,
                 "notes": tuple(notes),
                 "warnings": tuple(warnings),
+                "roles": tuple(roles),
             }
         )
 
@@ -159,40 +165,55 @@ class Counts(Printable):
         cutoff: str | datetime.date | None = None,
         dayfirst: bool | None = None,
         thousands: str | None = None,
+        present: Values = None,
+        absent: Values = None,
+        where: Where = None,
+        drop_unseen: bool = False,
+        id_match: str | None = None,
+        merge_repeats: bool = False,
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
         A row may be a person, a pattern with its count, a stratum with columns `x11`, `x10` and
         `x01`, or one person's record on one list. Messages count the rows from 1.
 
-        - `lists`: the lists, in order. By default, every column of 1/0, yes/no or x/blank.
+        - `lists`: the lists, in order, or a range `y01..y19`. By default, every column of marks.
         - `count`: the column of counts, or `"none"` if each row is one person.
         - `strata`: the columns that divide people into groups. By default, `stratum`.
         - `id`, `list_column`: the columns of person IDs and, in long records, of list names.
+          `id="none"` says that no column holds IDs.
         - `history`: a column of patterns such as `101`.
         - `date`, `cutoff`: the column of dates in long records, and the first day of period 2.
         - `dayfirst`: whether 01/02/2024 is in February.
         - `thousands`: the thousands separator, which settles whether `1.000` is a thousand.
+        - `present`, `absent`: the marks, with `"filled"` and `"blank"` as special values.
+        - `where`: the rows to keep, as `{"year": 2021}`, `"year=2020,2021"` or `"site!=Total"`.
+        - `drop_unseen`: leave out rows that are on no list.
+        - `id_match`: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
+        - `merge_repeats`: take rows with the same ID as one person.
         """
+        given = {name: x for name, x in locals().items() if name not in ("cls", "frame")}
         from undercount.data.cells.arrow import from_frame
         from undercount.data.cells.options import Options
         from undercount.data.shapes.detect import to_counts
 
-        options = Options(
-            lists, count, strata, id, list_column, history, date, cutoff, dayfirst, thousands
-        )
-        return to_counts(from_frame(frame), options)
+        return to_counts(from_frame(frame), Options(**given))
 
     @classmethod
-    def from_lists(cls, ids: Mapping[str, Iterable[Hashable]]) -> Counts:
+    def from_lists(
+        cls, ids: Mapping[str, Iterable[Hashable]], *, id_match: str | None = None
+    ) -> Counts:
         """From the IDs on each list, matched exactly. A missing or duplicated ID is an error.
+
+        IDs that nearly match give a warning, which `id_match` settles as in `from_frame`.
 
         >>> Counts.from_lists({"hospital": ["a", "b", "c"], "lab": ["c", "d"]}).cells
         {'11': 1, '10': 2, '01': 1}
         """
+        from undercount.data.cells.options import Options
         from undercount.data.shapes.ids import match
 
-        return match(ids)
+        return match(ids, Options(id_match=id_match))
 
     @property
     def observed(self) -> int:
@@ -258,6 +279,8 @@ class Counts(Printable):
         page = Page().say(
             f"{people(self.observed)} people on {len(self.lists)} lists{strata}", strong=True
         )
+        for warning in self.warnings:
+            page.say(warning.message, label=f"Warning ({warning.code})")
         split = 0 < len(self.strata) <= 6
         columns = self.table if split else self.table.sum(0, keepdims=True)
         rows = [[*self.lists, *(self.strata if split else ["count"])]]

@@ -1,102 +1,188 @@
-"""One file of IDs for each list."""
+"""One file or sheet of IDs for each list."""
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from undercount.data.cells.options import ID, Options, flag, listing, quote, split_names, word
+from undercount.data.cells.identifiers import has_digit
+from undercount.data.cells.options import (
+    Options,
+    flag,
+    fold,
+    listing,
+    quote,
+    setting,
+    split_names,
+    word,
+)
 from undercount.data.cells.table import Column, Table
+from undercount.data.cells.where import keep_rows
 from undercount.data.counts import Counts
-from undercount.data.formats.sources import is_file, read_table
+from undercount.data.formats.sources import fetch, has_sheets, is_file, read_table
 from undercount.data.shapes import ids
-from undercount.data.shapes.tally import check_lists, name_lists
+from undercount.data.shapes.ignored import doubt_periods
+from undercount.data.shapes.tally import Account, check_lists, name_lists, roles
 from undercount.data.shapes.tidy import drop_empty, drop_person_totals
 from undercount.errors import UndercountError, unknown
 
 HEADING = re.compile(r"(full|first|last|sur)?names?|code|number|key|tag|email")
+# The rule under a header, and the count under the rows, that database clients print.
+FRAME = r"^([-=+|_ ]{3,}|\(\d+ \D+\)|\d+ rows? (selected|in set|affected).*)$"
 
 
-def _name_files(files: Sequence[Any] | Mapping[str, Any], options: Options) -> dict[str, Any]:
+def _name_files(
+    files: Sequence[Any] | Mapping[str, Any], sheets: list[Any], options: Options
+) -> dict[str, tuple[Any, Any]]:
+    """Each list's file and sheet."""
     check_lists(len(files))
-    if not all(map(is_file, files.values() if isinstance(files, Mapping) else files)):
+    paths = list(files.values() if isinstance(files, Mapping) else files)
+    if not all(map(is_file, paths)):
         raise UndercountError(
             "Give one file of IDs for each list. For IDs that are already in memory, use "
             "Counts.from_lists, and for counts, Counts.from_cells."
         )
+    if len(sheets) <= 1:
+        sheets = [sheets[0] if sheets else None for _ in paths]
+    if len(sheets) != len(paths):
+        raise UndercountError(
+            f"There are {len(paths)} files and {len(sheets)} sheets. Give {flag('sheet')} once "
+            "for all, or once for each file."
+        )
+    places = list(zip(paths, sheets, strict=True))
     if isinstance(files, Mapping):
+        named = dict(zip(files, places, strict=True))
         for name in (names := split_names(options.lists, files) or list(files)):
             if name not in files:
                 raise unknown("list", name, files)
-        files = [files[name] for name in names]
-    elif options.lists is None and all(isinstance(file, str | os.PathLike) for file in files):
-        names = [Path(file).stem for file in files]
+        places = [named[name] for name in names]
+    elif options.lists is None and all(isinstance(path, str | os.PathLike) for path in paths):
+        names = [Path(path).stem for path in paths]
+        if len(set(names)) < len(names) and len(set(sheets)) == len(sheets):
+            names = [str(sheet) for sheet in sheets]
     else:
-        names = name_lists(options.lists, len(files))
+        names = name_lists(options.lists, len(paths))
+    _check_names(names)
+    return dict(zip(names, places, strict=True))
+
+
+def _check_names(names: list[str]) -> None:
     if len(set(names)) < len(names):
         raise UndercountError(
             f"The lists would be named {listing(names)}. Give each its own name with "
             f"{flag('lists')}."
         )
-    return dict(zip(names, files, strict=True))
 
 
-def _has_digit(value: str) -> bool:
-    return any(map(str.isdigit, value))
+def _drop_heading(table: Table) -> None:
+    """In one column with no known header, words above IDs that all have digits are a heading."""
+    values = table.columns[0].sample()
+    words = next((i for i, value in enumerate(values) if has_digit(value)), 0)
+    rest = [value for value in values[words:] if not has_digit(value)]
+    if words > 3 or len(values) < words + 2 or 4 * len(rest) > len(values) - words:
+        words = 1 if HEADING.fullmatch(word(values[0])) else 0
+    if words:
+        table.drop(np.arange(len(table)) < words, "a heading, not an ID")
+    else:
+        table.notes.append("There is no header, so the first row was taken as an ID.")
+    table.columns[0].name = "id"
 
 
 def _id_column(table: Table, options: Options) -> Column:
     drop_empty(table)
+    table.drop(table.columns[0].matching(FRAME), "not IDs")
+    drop_empty(table)
     drop_person_totals(table, None)
-    if len(table.columns) == 1 and not table.columns[0].name:
-        values = table.columns[0].sample()
-        words = next((i for i, value in enumerate(values) if _has_digit(value)), 0)
-        if words > 3 or len(values) < words + 2 or not all(map(_has_digit, values[words:])):
-            words = 1 if HEADING.fullmatch(word(values[0])) else 0
-        if words:
-            table.drop(np.arange(len(table)) < words, "a heading, not an ID")
-        else:
-            table.notes.append("There is no header, so the first row was taken as an ID.")
-        return table.columns[0]
-    if options.id is not None:
-        column = table.find(options.id)
+    bare = len(table.columns) == 1 and not table.columns[0].name
+    if bare:
+        _drop_heading(table)
+    keep_rows(table, options, strict=False)
+    named = [column for column in table.columns if column.name]
+    if bare or (len(named) == 1 and options.id is None):
+        column = named[0]
     else:
-        named = [column for column in table.columns if column.name]
-        column = ids.one_of(table, named if len(named) == 1 else table.named(ID), "IDs", "id")
-    ignored = [table.title(other) for other in table.columns if other is not column]
-    table.notes.append(
-        f"IDs are in column {table.title(column)}."
-        + (f" Ignored columns: {', '.join(ignored)}." if ignored else "")
-    )
+        column = ids.find_ids(table, options)
+    column.role = "ID"
+    if not bare:
+        ignored = [table.title(other) for other in table.columns if not other.role]
+        table.notes.append(
+            f"IDs are in column {table.title(column)}."
+            + (f" Ignored columns: {', '.join(ignored)}." if ignored else "")
+        )
     return column
+
+
+def _match(
+    readers: Mapping[str, Callable[[], Table]], options: Options, account: Account
+) -> Counts:
+    unused = ("count", "strata", "list_column", "history", "date", "cutoff", "present", "absent")
+    options.forbid("files of IDs", *unused)
+    members, bare = {}, []
+    for name, read in readers.items():
+        try:
+            table = read()
+            column = _id_column(table, options)
+            ids.check_present(table, column, options)
+            if not options.merge_repeats:
+                remedy = f"If they are the same person, give {setting('merge_repeats')}."
+                ids.check_unique(table, column, remedy)
+        except UndercountError as error:
+            raise UndercountError(f"List {quote(name)}: {error}") from None
+        members[name] = column.values
+        if repeats := len(table) - len(column.values):
+            table.notes.append(f"{repeats:,} of the rows repeat an ID, which was counted once.")
+        doubt_periods(table, options)
+        account.notes += [f"List {quote(name)}: {note}" for note in table.notes]
+        account.doubts += [f"List {quote(name)}: {doubt}" for doubt in table.doubts]
+        account.roles += [(f"{name}: {title}", role) for title, role in roles(table)]
+        if any(note.startswith("There is no header") for note in table.notes):
+            bare.append(column.at(0))
+    same_start = len(bare) == len(members) and len(set(bare)) == 1
+    if same_start and not has_digit(bare[0]) and options.id_match is None:
+        raise UndercountError(
+            f"Every file starts with {quote(bare[0])}, which could be a heading or an ID. If it "
+            f"is a heading, name it with {flag('id')}. If not, give {setting('id_match', 'exact')}."
+        )
+    return ids.match(members, options, account)
 
 
 def read_id_files(
     files: Sequence[Any] | Mapping[str, Any],
     options: Options,
-    sheet: str | int | None,
+    sheets: list[Any],
     encoding: str | None,
 ) -> Counts:
-    options.forbid("files of IDs", "count", "strata", "list_column", "history", "date", "cutoff")
-    members, notes, bare = {}, [], []
-    for name, file in _name_files(files, options).items():
-        try:
-            table = read_table(file, Options(id=options.id), sheet, encoding, ids=True)
-            column = _id_column(table, options)
-            ids.check_present(table, column)
-            ids.check_unique(table, column, "Keep one row if they are the same person.")
-        except UndercountError as error:
-            raise UndercountError(f"List {quote(name)}: {error}") from None
-        members[name] = column.values
-        notes += [f"List {quote(name)}: {note}" for note in table.notes]
-        if any(note.startswith("There is no header") for note in table.notes):
-            bare.append(column.at(0))
-    if len(bare) == len(members) and len(set(bare)) == 1 and not _has_digit(bare[0]):
-        raise UndercountError(
-            f"Every file starts with {quote(bare[0])}, which could be a heading or an ID. If it "
-            f"is a heading, name it with {flag('id')}. If not, add a first line that says id."
+    def read(file: Any, sheet: Any) -> Table:
+        return read_table(fetch(file), Options(id=options.id), sheet, encoding, ids=True)
+
+    places = _name_files(files, sheets, options)
+    return _match({name: partial(read, *x) for name, x in places.items()}, options, Account([]))
+
+
+def read_id_sheets(
+    fetched: tuple[bytes, bool], options: Options, sheets: list[Any], guessed: bool
+) -> Counts:
+    """One list from each of these sheets, which the user did not name if they were `guessed`."""
+    account, chosen = Account([]), split_names(options.lists)
+    if chosen and set(map(fold, chosen)) <= {fold(str(sheet)) for sheet in sheets}:
+        sheets, guessed = list(chosen), False
+    if len({fold(str(sheet)) for sheet in sheets}) < len(sheets):
+        raise UndercountError(f"{flag('sheet')} names a sheet twice. Name each once.")
+    if not has_sheets(fetched[0]):
+        raise UndercountError(f"This file has no sheets. Leave out {flag('sheet')}.")
+    names = name_lists(chosen or [str(sheet) for sheet in sheets], len(sheets))
+    _check_names(names)
+    if guessed:
+        account.doubts.append(
+            f"Each of the sheets {listing(sheets)} was taken as the IDs of one list. Confirm it by "
+            f"giving {flag('sheet')} once for each."
         )
-    return ids.match(members, notes)
+    readers = {
+        name: partial(read_table, fetched, Options(id=options.id), sheet, None, ids=True)
+        for name, sheet in zip(names, sheets, strict=True)
+    }
+    return _match(readers, options, account)

@@ -4,10 +4,10 @@ import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from undercount.data.cells.options import Options, flag
+from undercount.data.cells.options import Options, Values, Where, flag
 from undercount.data.counts import Counts
-from undercount.data.formats.sources import is_file, read_table
-from undercount.data.id_files import read_id_files
+from undercount.data.formats.sources import fetch, id_sheets, is_file, read_table
+from undercount.data.id_files import read_id_files, read_id_sheets
 from undercount.data.shapes.detect import to_counts
 from undercount.errors import UndercountError
 
@@ -18,7 +18,7 @@ def read_counts(
     lists: Sequence[str] | str | None = None,
     count: str | None = None,
     strata: Sequence[str] | str | None = None,
-    sheet: str | int | None = None,
+    sheet: Sequence[str | int] | str | int | None = None,
     id: str | None = None,
     list_column: str | None = None,
     history: str | None = None,
@@ -27,40 +27,62 @@ def read_counts(
     dayfirst: bool | None = None,
     encoding: str | None = None,
     thousands: str | None = None,
+    present: Values = None,
+    absent: Values = None,
+    where: Where = None,
+    drop_unseen: bool = False,
+    id_match: str | None = None,
+    merge_repeats: bool = False,
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 
-    `source` is a CSV, TSV, Excel, ODS, Stata or Parquet file (a path, an open file, or `-` for
-    standard input), a pandas or Polars frame, or one file of IDs per list (a sequence of paths,
-    or a mapping from list name to path).
+    `source` is a CSV, TSV, Excel, ODS, Stata, SPSS, SAS, R, MARK or Parquet file (a path, an open
+    file, or `-` for standard input), a pandas or Polars frame, or one file of IDs per list (a
+    sequence of paths, or a mapping from list name to path).
 
-    `sheet` is a workbook's sheet, by name or by number from 1. `encoding` is that of a text
-    file, such as `cp1251`. The other options are those of `Counts.from_frame`.
+    `sheet` is a workbook's sheet, by name or by number from 1, or several that each hold the IDs
+    of one list. `encoding` is that of a text file, such as `cp1251`. The other options are those
+    of `Counts.from_frame`.
 
-    Anything that cannot be read with certainty raises `UndercountError`.
+    A guess that could change the answer is in the result's `warnings`. What cannot be read raises
+    `UndercountError`.
 
     >>> import io
     >>> read_counts(io.StringIO("census,survey,count\\n1,1,46\\n1,0,20\\n0,1,11")).observed
     77
     """
-    options = Options(
-        lists, count, strata, id, list_column, history, date, cutoff, dayfirst, thousands
-    )
+    given = {k: x for k, x in locals().items() if k not in ("source", "sheet", "encoding")}
+    options = Options(**given)
+    sheets: list[Any] = [] if sheet is None else [sheet]
+    if isinstance(sheet, list | tuple):
+        sheets = list(sheet)
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if isinstance(source, list | tuple | Mapping):
-        return read_id_files(source, options, sheet, encoding)
+        return read_id_files(source, options, sheets, encoding)
     if is_file(source):
-        table = read_table(source, options, sheet, encoding)
-        try:
-            return to_counts(table, options)
-        except UndercountError as error:
-            # A wrong code page or sheet is the likeliest cause of a name that is not found.
-            causes = [note for note in table.notes if note.startswith(("The text", "Sheet"))]
-            raise UndercountError(" ".join([str(error), *causes])) from None
-    for name, given in (("sheet", sheet), ("encoding", encoding)):
-        if given is not None:
-            raise UndercountError(f"{flag(name)} applies only to files. Leave it out.")
+        return _read_file(fetch(source), options, sheets, encoding)
+    if sheets or encoding is not None:
+        name = "sheet" if sheets else "encoding"
+        raise UndercountError(f"{flag(name)} applies only to files. Leave it out.")
     from undercount.data.cells.arrow import from_frame
 
     return to_counts(from_frame(source), options)
+
+
+def _read_file(
+    fetched: tuple[bytes, bool], options: Options, sheets: list[Any], encoding: str | None
+) -> Counts:
+    if len(sheets) > 1:
+        return read_id_sheets(fetched, options, sheets, guessed=False)
+    causes = []
+    try:
+        table = read_table(fetched, options, sheets[0] if sheets else None, encoding)
+        # A wrong code page or sheet is the likeliest cause of a name that is not found.
+        causes = [note for note in table.notes if note.startswith(("The text", "Sheet"))]
+        return to_counts(table, options)
+    except UndercountError as error:
+        refusal = UndercountError(" ".join([str(error), *causes]))
+    if not sheets and (found := id_sheets(fetched[0])):
+        return read_id_sheets(fetched, options, found, guessed=True)
+    raise refusal

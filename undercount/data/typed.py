@@ -3,35 +3,49 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from undercount.data.cells.numbers import parse_count
 from undercount.data.cells.options import listing, quote
 from undercount.data.counts import Counts
+from undercount.data.shapes.summaries import cells_from_overlaps, convention, overlap_names
 from undercount.data.shapes.tally import name_lists
 from undercount.errors import UndercountError
 
-FORM = "Write cells as 11=46,10=20,01=11, and strata as male:11=46,...;female:11=54,..."
+FORM = (
+    "Write cells as 11=46,10=20,01=11, list sizes and their overlap as n1=66,n2=57,m=46, and "
+    "strata as male:11=46,...;female:11=54,..."
+)
 
 
-def _cells(text: str) -> dict[str, int]:
+def _cells(text: str) -> tuple[dict[str, int], bool]:
+    """One stratum's cells, and whether they were given as list sizes and overlaps."""
+    items = [item for item in re.split(r"[,\s]+", re.sub(r"\s*=\s*", "=", text)) if item]
+    overlaps = overlap_names(item.partition("=")[0] for item in items)
     cells: dict[str, int] = {}
-    for item in filter(None, re.split(r"[,\s]+", re.sub(r"\s*=\s*", "=", text))):
-        found = re.fullmatch(r"[xXnN]?([01]+)=(.+)", item)
-        if not found:
+    for item in items:
+        name, _, value = item.partition("=")
+        pattern = re.fullmatch(r"[xXnN]?([01]+)", name)
+        if not value or not (name in overlaps.values() if overlaps else pattern):
             hint = " Leave out thousands separators." if item.isdigit() and cells else ""
             raise UndercountError(f"{quote(item)} is not a cell. {FORM}{hint}")
-        pattern, value = found.groups()
-        if pattern in cells:
-            raise UndercountError(f"Cell {pattern} is given twice. Give each once in a stratum.")
+        if pattern and not overlaps:
+            name = pattern[1]
+        if name in cells:
+            raise UndercountError(f"Cell {name} is given twice. Give each once in a stratum.")
         try:
-            cells[pattern] = parse_count(value)
+            cells[name] = parse_count(value)
         except ValueError as error:
             problem = ". Write a whole number with no separators." if "." in value else error
-            raise UndercountError(f"Cell {pattern} holds {quote(value)}{problem}") from None
-    return cells
+            raise UndercountError(f"Cell {name} holds {quote(value)}{problem}") from None
+    if overlaps:
+        sizes = {lists: np.array([cells[name]]) for lists, name in overlaps.items()}
+        cells = {key: int(x[0]) for key, x in cells_from_overlaps(overlaps, sizes).items()}
+    return cells, bool(overlaps)
 
 
 def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
-    """The counts in `11=46,10=20,01=11`, or in `male:11=46,...;female:11=54,...`.
+    """The counts in `11=46,10=20,01=11`, `n1=66,n2=57,m=46` or `male:11=46,...;female:...`.
 
     >>> parse_cells("x11=46, x10=20, x01=11", lists="census,survey").list_sizes
     {'census': 66, 'survey': 57}
@@ -41,13 +55,15 @@ def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
     if not labelled:
         parts = [("", "", text.replace(";", ","))]
     groups: dict[str, dict[str, int]] = {}
+    overlaps = False
     for label, _, cells in parts:
         name = label.strip()
-        if labelled and (not name or re.search("[01]=", name)):
+        if labelled and (not name or re.search("[0-9m]=", name)):
             raise UndercountError(f"Each stratum needs a name, and a ';' after its cells. {FORM}")
         if name in groups:
             raise UndercountError(f"Stratum {quote(name)} is given twice. Give each once.")
-        groups[name] = _cells(cells)
+        groups[name], sized = _cells(cells)
+        overlaps = overlaps or sized
         if not groups[name]:
             raise UndercountError(
                 f"No cells were given{f' for {quote(name)}' if name else ''}. {FORM}"
@@ -59,6 +75,8 @@ def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
         )
     names = name_lists(lists, len(keys[0]))
     notes = [f"Lists, in order: {listing(names)}."]
+    if overlaps:
+        notes.append(convention(len(names)))
     if any(sum("1" in key for key in group) < 2 ** len(names) - 1 for group in groups.values()):
         notes.append("Cells that were not given have a count of 0.")
     table = [[group.get(key, 0) for key in keys] for group in groups.values()]

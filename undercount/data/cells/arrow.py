@@ -98,15 +98,25 @@ class Varied(Column):
         keys.sort()
         return bool((keys[1:] != keys[:-1]).all())
 
-    def near_twins(self) -> int:
+    def perhaps_twins(self) -> list[str]:
         if self._integers is not None:
-            return 0
+            return []
         distinct = pc.unique(self._text)
-        loose = pc.replace_substring_regex(pc.utf8_lower(distinct), r"^0+|\.0$", "")
-        return len(distinct) - len(pc.unique(loose))
+        bare = pc.utf8_lower(distinct)
+        if not pc.all(pc.ascii_is_alnum(bare)).as_py():
+            bare = pc.replace_substring_regex(
+                pc.utf8_normalize(bare, "NFKD"), r"\.0$|[^\pL\pN]", ""
+            )
+        if pc.any(pc.match_substring_regex(bare, r"(^|\D)0")).as_py():
+            bare = pc.replace_substring_regex(bare, r"(^|\D)0+", r"\1")
+        codes = _numpy(pc.dictionary_encode(bare).indices, np.int32)
+        shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
+        return [distinct[row].as_py() for row in shared.tolist()]
 
     def take(self, keep: Array) -> Column:
-        return Varied(self.name, self._raw.filter(pa.array(keep)))
+        column = Varied(self.name, self._raw.filter(pa.array(keep)))
+        column.role = self.role
+        return column
 
 
 def _numpy(cells: Any, kind: type) -> Array:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from undercount.data.cells.table import Column, Table
+from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
 
@@ -40,6 +40,35 @@ def _day(value: str, dayfirst: bool) -> int:
         century = 0 if len(year) != 2 else 2000 if int(year) < 69 else 1900
         return datetime.date(century + int(year), int(month), int(day)).toordinal()
     return 0
+
+
+def is_date(value: str) -> bool:
+    return bool(_day(value, True) or _day(value, False))
+
+
+def is_dates(column: Column) -> bool:
+    """Whether most of its values are dates."""
+    filled = [value for value in column.sample()[:30] if value.lower() not in MISSING]
+    dated = [is_date(value) for value in filled if any(map(str.isdigit, value))]
+    return 2 * sum(dated) > len(dated) and len(filled) - len(dated) <= 3
+
+
+def in_time_order(labels: list[str]) -> list[str]:
+    """Occasions sorted by their numbers, dates or months. Other labels keep their order."""
+    for dayfirst in (True, False):
+        days = {label: _day(label, dayfirst) for label in labels}
+        if all(days.values()):
+            return sorted(labels, key=days.__getitem__)
+    months = {label: _day(f"1 {label} 2000", True) for label in labels if label.isalpha()}
+    if len(months) == len(labels) and all(months.values()):
+        # A season may run over the new year, so it starts after the longest gap.
+        ordered = sorted(labels, key=months.__getitem__)
+        gaps = [(months[x] - months[ordered[i - 1]]) % 366 for i, x in enumerate(ordered)]
+        start = gaps.index(max(gaps)) if max(gaps) > 31 else 0
+        return ordered[start:] + ordered[:start]
+    if len({re.sub(r"\d+(st|nd|rd|th)?", "0", label.lower()) for label in labels}) == 1:
+        return sorted(labels, key=lambda label: [int(x) for x in re.findall(r"\d{1,18}", label)])
+    return labels
 
 
 def read_cutoff(cutoff: object, dayfirst: bool | None) -> datetime.date:

@@ -12,8 +12,10 @@ from undercount.data.counts import MAX_PEOPLE, Array
 NUMBER = re.compile(r"[-+]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 PLAIN = re.compile(r"\+?\d{1,30}([.,]\d{1,30})?([eE][-+]?\d{1,2})?")
 GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])(?:\d{2,3}\2){0,5}\d{3})(?:(?!\2)[.,](\d{1,30}))?")
-SUPPRESSED = re.compile(r"[<>≤≥].*|\*+|\d+\s*[-–]\s*\d+|\[?[cxs]\]?|supp.*", re.IGNORECASE)
-UNKNOWN = MISSING | {"?", "-", "–", "—"}
+SUPPRESSED = re.compile(
+    r"[<>≤≥].*|\*+|\d+\s*[-–]\s*\d+|\[?[cxs]\]?|supp.*|\.\.+|:|n\.?p\.?", re.IGNORECASE
+)
+UNKNOWN = re.compile(r"\D*|[xnfm]_?0+", re.IGNORECASE)
 
 
 def parse_count(value: str, thousands: str | None = None, decimal_comma: bool = False) -> int:
@@ -53,6 +55,40 @@ def is_numbers(column: Column) -> bool:
     return 2 * sum(bool(NUMBER.fullmatch(value)) for value in filled) > len(filled)
 
 
+def is_suppressed(column: Column) -> bool:
+    """Whether it holds numbers of which some are withheld, as `<5` is."""
+    filled = [value for value in column.sample() if value.lower() not in MISSING]
+    words = [value for value in filled if not NUMBER.fullmatch(value)]
+    if not words or not all(map(SUPPRESSED.fullmatch, words)):
+        return False
+    if len(words) < len(filled):
+        return True
+    return all(value.startswith(("<", "≤")) for value in words)
+
+
+def whole_numbers(table: Table, column: Column) -> Array | None:
+    """The first rows as integers, if every one of them that is filled is written as one."""
+    cells = [column.at(row).removesuffix(".0").rstrip(".") for row in range(min(len(table), 1000))]
+    cells = [cell for cell in cells if cell]
+    if cells and all(cell.isdecimal() and len(cell) < 18 for cell in cells):
+        return np.array([int(cell) for cell in cells])
+    return None
+
+
+def counts_upwards(table: Table, column: Column) -> bool:
+    """Whether it numbers the rows, though some may have been deleted, or the order reversed."""
+    numbers = whole_numbers(table, column)
+    if numbers is None or len(numbers) < 3:
+        return False
+    steps = np.diff(numbers)
+    if len(numbers) < 8:
+        return bool((steps > 0).all() and 2 * (steps == 1).sum() > len(steps))
+    distinct = len(np.unique(numbers))
+    if distinct >= 0.9 * len(numbers) and np.ptp(numbers) < 2 * len(table):
+        return True  # They may also have been sorted by another column.
+    return bool((steps > 0).all() or (distinct > 3 and (steps == 1).mean() > 0.7))
+
+
 def _parse(table: Table, column: Column, value: str, thousands: str | None) -> int:
     return parse_count(value, "," if column.numeric else thousands, table.decimal_comma)
 
@@ -71,7 +107,7 @@ def try_counts(table: Table, column: Column, thousands: str | None) -> Array:
 def read_counts(table: Table, column: Column, thousands: str | None, unseen: Array) -> Array:
     """Each row's count. In `unseen` rows, which are on no list, it may be left unknown."""
     counts = try_counts(table, column, thousands)
-    counts[unseen & column.where(lambda value: value.lower() in UNKNOWN)] = 0
+    counts[unseen & column.where(UNKNOWN.fullmatch)] = 0
     if (bad := counts < 0).any():
         try:
             _parse(table, column, column.at(int(bad.argmax())), thousands)

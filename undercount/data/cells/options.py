@@ -2,24 +2,36 @@
 
 import datetime
 import re
+import shlex
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from undercount.errors import UndercountError
 
 Names = Sequence[str] | str | None
+Values = Iterable[object] | str | float | None
+Where = Mapping[str, object] | Sequence[str] | str | None
 
 COUNT = re.compile("counts?|n|freq|frequency")
 STRATUM = re.compile("stratum|strata")
 HISTORY = re.compile("(capture|encounter)?(history|pattern)|ch")
-LIST = re.compile("(list|source|register|registry)(name)?")
+LIST = re.compile("(data)?(list|source|register|registry)(s|name)?|occasion|fuente|fonte|quelle")
 DATE = re.compile("date")
 ID = re.compile(
     "(person|patient|case|subject|participant|individual|animal|client|unique|p|u)?"
     "(ids?|identifier)|person|patient|subject|individual"
 )
+RECORD_ID = re.compile("recordid")  # In long records, this may number the records instead.
 CELL = re.compile(r"([xn]?)(\d+)")
+TRAIT = re.compile(
+    "(is)?(sex|sexe|sexo|gender|geschlecht|male|female|man|woman|died|dead|deceased|alive"
+    "|survived|pregnant|smoker|married|employed|vaccinated|adult|child|urban|rural|outcome"
+    "|status|confirmed|duplicate|matched|eligible|consent|age|agegroup|group|weight)"
+)
+NUMBERED = re.compile(r"(.*?)(\d{1,9})")
+WHOLE = re.compile(r"(-?\d*)[.,]0+")
 
 
 def fold(text: str) -> str:
@@ -32,9 +44,23 @@ def word(name: str) -> str:
     return re.sub(r"[\s_.-]+", "", fold(name))
 
 
+def key(value: str) -> str:
+    """A value as it is compared with one that the user gave: folded, and `1.00` is `1`."""
+    value = fold(value)
+    if whole := WHOLE.fullmatch(value):
+        return whole[1] or "0"
+    return value
+
+
 def flag(name: str) -> str:
     """An option as both Python and the command line spell it."""
     return f"{name}= (--{name.replace('_', '-')})"
+
+
+def setting(name: str, value: str | bool = True) -> str:
+    """An option with its value, ready to be copied into Python or a shell."""
+    typed = "" if value is True else f" {shlex.quote(str(value))}"
+    return f"{name}={value!r} (--{name.replace('_', '-')}{typed})"
 
 
 def quote(text: str) -> str:
@@ -59,6 +85,67 @@ def split_names(names: Names, existing: Iterable[str] = ()) -> list[str]:
     return [str(name).strip() for name in names]
 
 
+def split_values(values: object) -> list[str]:
+    """Like `split_names`, for marks and labels. An empty value is the special value `blank`."""
+    if values is None:
+        return []
+    if isinstance(values, str):
+        values = values.split(",")
+    if not isinstance(values, Iterable):
+        values = [values]
+    return ["blank" if value is None else str(value).strip() or "blank" for value in values]
+
+
+def list_names(names: Names, existing: Iterable[str] = ()) -> list[str]:
+    """The names of lists, with each range such as `y01..y19` written out."""
+    existing = list(existing)
+    folded = [fold(name) for name in existing]
+    result = []
+    for name in split_names(names, existing):
+        first, dots, last = (part.strip() for part in name.partition(".."))
+        if not (first and dots and last) or fold(name) in folded:
+            result.append(name)
+        elif fold(first) in folded and fold(last) in folded:
+            start, end = folded.index(fold(first)), folded.index(fold(last))
+            series = [x for x in _series(first, last) if fold(x) in folded]
+            if len(series) < 2:
+                series = existing[start : end + 1] or existing[end : start + 1][::-1]
+            result += series
+        else:
+            result += _series(first, last) or [name]
+    return result
+
+
+def _series(first: str, last: str) -> list[str]:
+    """Every name from `first` to `last`, if they differ only in a final number."""
+    start, end = NUMBERED.fullmatch(first), NUMBERED.fullmatch(last)
+    if not start or not end or fold(start[1]) != fold(end[1]):
+        return []
+    step = 1 if int(start[2]) <= int(end[2]) else -1
+    numbers = range(int(start[2]), int(end[2]) + step, step)
+    width = min(len(start[2]), len(end[2]))
+    return [f"{start[1]}{number:0{width}}" for number in numbers[:1000]]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One item of `where`: keep the rows with these values in this column, or else drop them."""
+
+    column: str
+    values: list[str]
+    keep: bool = True
+
+    @staticmethod
+    def parse(text: object) -> "Condition":
+        # A REDCap name such as "Source (choice=Lab)" has an equals sign of its own.
+        found = re.fullmatch(r"((?>\([^()]*\)|[^=])+?)(!?=)(.*)", str(text), re.DOTALL)
+        if not found:
+            raise UndercountError(
+                f"{flag('where')} takes COLUMN=VALUE,... or COLUMN!=VALUE,..., not {text!r}."
+            )
+        return Condition(found[1].strip(), split_values(found[3]), found[2] == "=")
+
+
 @dataclass(frozen=True)
 class Options:
     """The options of `read_counts` that concern the table rather than the file."""
@@ -73,13 +160,49 @@ class Options:
     cutoff: str | datetime.date | None = None
     dayfirst: bool | None = None
     thousands: str | None = None
+    present: Values = None
+    absent: Values = None
+    where: Where = None
+    drop_unseen: bool = False
+    id_match: str | None = None
+    merge_repeats: bool = False
 
     def __post_init__(self) -> None:
+        if self.id_match not in (None, "exact", "loose"):
+            raise UndercountError(
+                f"{flag('id_match')} takes exact or loose, not {self.id_match!r}."
+            )
+        if both := self.marks[0] & self.marks[1]:
+            raise UndercountError(
+                f"{listing(sorted(both))} is in both {flag('present')} and {flag('absent')}. "
+                "Give it one meaning."
+            )
         if self.thousands not in (None, ",", ".", " ", "'"):
             raise UndercountError(
                 f"{flag('thousands')} takes a comma, a point, a space or an apostrophe, "
                 f"not {self.thousands!r}."
             )
+
+    @cached_property
+    def marks(self) -> tuple[set[str], set[str]]:
+        """The values that were declared to mean present, and those that mean absent."""
+        return set(map(key, split_values(self.present))), set(map(key, split_values(self.absent)))
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        if isinstance(self.where, Mapping):
+            return [
+                Condition(str(name), split_values([x] if x is None else x))
+                for name, x in self.where.items()
+            ]
+        if isinstance(self.where, str) or not isinstance(self.where, Iterable | None):
+            return [Condition.parse(self.where)]
+        return [Condition.parse(text) for text in self.where or ()]
+
+    def picked(self, column: str) -> set[str]:
+        """The values of this column that `where` asks for."""
+        asked = [c for c in self.conditions if c.keep and fold(c.column) == fold(column)]
+        return {key(value) for condition in asked for value in condition.values}
 
     def columns(self) -> set[str]:
         """Every name that may be a column's, folded."""
@@ -90,5 +213,6 @@ class Options:
     def forbid(self, shape: str, *names: str) -> None:
         """Refuse options that would have no effect on this shape."""
         for name in names:
-            if getattr(self, name) is not None:
+            given = getattr(self, name)
+            if given is not None and given is not False:
                 raise UndercountError(f"{flag(name)} does not apply to {shape}. Leave it out.")

@@ -60,10 +60,14 @@ class Column:
     """Distinct trimmed `values`, all of them in use, and for each row the `codes` of its value.
 
     `numeric` says that the source stored numbers, so a point in them is a decimal point.
+    `labels` are those of a 0/1 variable in Stata or SPSS, if they could not be understood.
+    `role` is what the column has been taken for.
     """
 
     name: str
     numeric: bool = False
+    labels: tuple[str, ...] = ()
+    role: str = ""
 
     def __init__(self, name: str, values: Iterable[str], codes: Array) -> None:
         self.name = name.strip(SPACES)
@@ -122,10 +126,9 @@ class Column:
         """A quick test that no two rows are alike. False calls for a look at `identity`."""
         return len(self.values) == len(self.codes)
 
-    def near_twins(self) -> int:
-        """How many values differ from another only in letter case, leading zeros or `.0`."""
-        loose = {value.lower().removesuffix(".0").lstrip("0") for value in self.values}
-        return len(self.values) - len(loose)
+    def perhaps_twins(self) -> list[str]:
+        """Distinct values, among which are all that nearly match another."""
+        return self.values
 
     def take(self, keep: Array) -> Column:
         codes = self.codes[keep]
@@ -134,7 +137,7 @@ class Column:
         if not used.all():
             codes = (used.cumsum() - 1).astype(codes.dtype)[codes]
         column = Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes)
-        column.numeric = self.numeric
+        column.numeric, column.labels, column.role = self.numeric, self.labels, self.role
         return column
 
 
@@ -142,8 +145,10 @@ class Column:
 class Table:
     """Columns, the number by which the user knows each row, and notes on the reading so far.
 
+    `doubts` are the guesses that could change the answer, which become warnings.
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
+    `counted` says that the format itself tells which column holds the counts.
     """
 
     columns: list[Column]
@@ -151,6 +156,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     typed: bool = False
     decimal_comma: bool = False
+    doubts: list[str] = field(default_factory=list)
+    counted: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -173,6 +180,12 @@ class Table:
             raise UndercountError(f"{len(found)} columns are named {quote(name)}. Rename one.")
         return found[0]
 
+    def is_none(self, name: object) -> bool:
+        """Whether an option says `none`, and that is not the name of a column."""
+        return (
+            name is not None and fold(str(name)) == "none" and "none" not in map(fold, self.names)
+        )
+
     def named(self, pattern: re.Pattern[str]) -> list[Column]:
         return [column for column in self.columns if pattern.fullmatch(word(column.name))]
 
@@ -188,7 +201,7 @@ class Table:
         found = np.flatnonzero(mask)
         more = f" and {len(found) - 8:,} more" if len(found) > 8 else ""
         numbers = ", ".join(str(self.rows[int(i)]) for i in found[:8])
-        return f"row{'s' * (len(found) > 1)} {numbers}{more}"
+        return f"rows {numbers}{more}" if len(found) > 1 else f"row {numbers}"
 
     def drop(self, mask: Array, why: str = "") -> None:
         """Remove rows, with a note if there is a reason to give. Columns are made anew."""

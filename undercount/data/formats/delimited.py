@@ -11,10 +11,11 @@ from itertools import islice
 import numpy as np
 
 from undercount.data.cells.limits import check_size
-from undercount.data.cells.marks import mark
 from undercount.data.cells.options import Options
 from undercount.data.cells.table import Table
+from undercount.data.cells.words import mark
 from undercount.data.formats.grid import HEAD, Header, build, find_header
+from undercount.data.shapes.cross_table import cross_table
 from undercount.errors import UndercountError
 
 LARGE = 500_000
@@ -134,6 +135,9 @@ def read_delimited(data: bytes, options: Options, ids: bool) -> Table:
     check_size(lines - 1, 1)
     head = list(islice(_rows(data, delimiter), HEAD))
     check_size(1, max(map(len, head), default=0))
+    if not ids and len(head) < HEAD and (crossed := cross_table(head, options)):
+        crossed.decimal_comma = delimiter == ";"
+        return crossed
     header = find_header(head, options, ids)
     body = [row for row in head[header.depth :] if any(row)]
     if (

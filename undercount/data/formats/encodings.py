@@ -14,10 +14,18 @@ MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+COMMON_HANGUL = frozenset(
+    "가각간감강개거건검게결경계고곡공과관광괴교구국군권귀규그근금급기김나남내년노농는능니다단달담"
+    "당대더덕도독동두등라락란람랑래량러력련령례로록료류를름리림마만망매면명모목무문물미민바박반발"
+    "방배백번법변별병보복본봉부북분불비사산삼상생서석선설성세센소속손송수순스습시식신실심아악안암"
+    "야약양어언업에여역연영예오온와완외요용우운울원월위유육율은을음읍응의이익인일임입자작장재저적"
+    "전점정제조족종주준중증지직진질집차찰참창처천철청체초총촌최추춘출충취치타탁태택터통투특파판평"
+    "포표품하학한함합항해행향험현협형호홍화확환활황회효후희"
+)
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 NOT_TEXT = (
     "The file is damaged, or is not a table in a format that can be read: CSV, TSV, xlsx, xls, "
-    "ODS, Stata or Parquet. Export it again as one of those."
+    "ODS, Stata, SPSS, SAS, R, MARK or Parquet. Export it again as one of those."
 )
 
 
@@ -56,6 +64,16 @@ def _check_not_mixed(data: bytes) -> None:
         )
 
 
+def _chinese_or_korean(sample: bytes) -> str | None:
+    """The same bytes spell either, but Chinese read as Korean is mostly rare syllables."""
+    try:
+        sample.decode("gb2312")
+        letters = [c for c in sample.decode("cp949") if not c.isascii()]
+    except UnicodeDecodeError:
+        return None
+    return "cp949" if 2 * sum(c in COMMON_HANGUL for c in letters) > len(letters) else "gb18030"
+
+
 def _code_page(data: bytes) -> str:
     """The likeliest code page. Accents among ASCII letters are too few to tell pages apart."""
     first = re.search(rb"[\x80-\xff]", data)
@@ -68,6 +86,8 @@ def _code_page(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(sample, cp_isolation=CODE_PAGES).best():
+            if best.encoding in ("cp949", "gb18030"):
+                return _chinese_or_korean(sample) or best.encoding
             return best.encoding
     return "latin-1" if any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
 

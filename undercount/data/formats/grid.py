@@ -3,20 +3,20 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import batched, zip_longest
+from itertools import batched, takewhile, zip_longest
 
 import numpy as np
 
 from undercount.data.cells.limits import check_size
-from undercount.data.cells.marks import mark
 from undercount.data.cells.numbers import NUMBER
-from undercount.data.cells.options import COUNT, HISTORY, ID, Options, fold, quote, word
+from undercount.data.cells.options import COUNT, HISTORY, ID, Options, fold, list_names, quote, word
 from undercount.data.cells.table import SPACES, Column, Table
+from undercount.data.cells.words import mark
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
 
 HEAD = 200
-KNOWN = re.compile(f"{COUNT.pattern}|{HISTORY.pattern}|{ID.pattern}|list|x[01]{{2,}}")
+KNOWN = re.compile(f"{COUNT.pattern}|{HISTORY.pattern}|{ID.pattern}|recordid|list|x[01]{{2,}}")
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,58 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
+def _uncommented(head: Sequence[Sequence[str]], given: set[str]) -> Header | None:
+    """A header written as the last comment above the data, as in `# ID Occasion`."""
+    lines = [(i, row) for i, row in enumerate(head) if _filled(row)]
+    comments = list(takewhile(lambda line: line[1][0].startswith("#"), lines))
+    body = [row for _, row in lines[len(comments) :]]
+    if not comments or not body:
+        return None
+    at, (first, *rest) = comments[-1]
+    names = [first.lstrip("# "), *rest] if first.lstrip("# ") else rest
+    if len(names) != len(body[0]) or len(names) < 2 or first[1:2].isdigit():
+        return None
+    if any(KNOWN.fullmatch(word(cell)) or fold(cell) in given for cell in body[0] if cell != "N"):
+        return None
+    again = any(
+        cell and cell == row[i] for row in body[1:] for i, cell in enumerate(body[0][: len(row)])
+    )
+    if not again and not any(map(NUMBER.fullmatch, body[0])):
+        return None
+    return Header([" ".join(name.split()) for name in names], at + 1, [])
+
+
+def _has_corner(head: Sequence[Sequence[str]], i: int) -> bool:
+    """Whether row `i` names every column but the first, which holds row names."""
+    row, below = head[i], head[i + 1] if i + 1 < len(head) else []
+    if len(row) < 2 or row[0].strip() or len(_filled(row)) != len(row) - 1:
+        return False
+    return len(below) == len(row) and below[0].strip() in ("0", "1")
+
+
 def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> Header:
     """The header among the first rows: the fullest row above the data, favouring known names."""
     rows = {i: cells for i, row in enumerate(head) if (cells := _filled(row))}
     if not rows:
         raise UndercountError("The file is empty. It needs a header and rows of data.")
-    given = options.columns()
+    given, lists = options.columns(), set(map(fold, list_names(options.lists)))
+    if commented := _uncommented(head, given):
+        return commented
+    first = next(iter(rows))
+    if len(rows[first]) == 1 and _has_corner(head, first):
+        return Header([cell.strip(SPACES) for cell in head[first]], first + 1, [])
 
     def known(i: int) -> bool:
-        return any(KNOWN.fullmatch(word(c)) or fold(c) in given for c in rows[i] if c != "N")
+        cells = [cell for cell in rows[i] if cell != "N"]
+        # One list's name may be in a row of long records, but two are in the header.
+        if len(lists & set(map(fold, cells))) > 1:
+            return True
+        return any(KNOWN.fullmatch(word(cell)) or fold(cell) in given - lists for cell in cells)
 
     wide = [i for i, cells in rows.items() if len(cells) > 1 and not cells[0].startswith("# ")]
     narrow = [i for i in rows if len(rows[i]) == 1 and known(i)]
     if not wide or (narrow and 2 * len(wide) < len(rows) and not known(wide[0])):
-        at = narrow[0] if narrow else next(iter(rows))
+        at = narrow[0] if narrow else first
         if ids and not narrow:
             return Header([""] * max(map(len, head)), 0, [])
     else:
@@ -71,7 +109,10 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
         at = max(
             above,
             key=lambda i: (
-                len(rows[i]) + 1.75 * known(i) - 0.5 * any(map(NUMBER.fullmatch, rows[i]))
+                len(rows[i])
+                + 1.75 * known(i)
+                + 0.75 * _has_corner(head, i)
+                - 0.5 * any(map(NUMBER.fullmatch, rows[i]))
             ),
         )
         if _is_data(rows[above[0]]) and not known(at):

@@ -12,17 +12,23 @@ from undercount.data.cells.options import Options, flag
 from undercount.data.cells.table import Table
 from undercount.data.formats.delimited import read_delimited
 from undercount.data.formats.encodings import to_utf8
+from undercount.data.formats.mark import is_mark, read_mark
+from undercount.data.formats.r_data import is_r, read_r
 from undercount.errors import UndercountError
 
 MAX_BYTES = 4 * 10**9
 BLOCK = 1 << 24
 WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]")
+READSTAT = {
+    "sav": re.compile(rb"\$FL[23]@"),
+    "sas7bdat": re.compile(rb"\0{12}\xc2\xea\x81\x60"),
+    "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
+}
 PACKED = rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a"
 FOREIGN = {
     PACKED: "compressed. Unpack it first",
     rb"%PDF-": "a PDF. Copy the table into a spreadsheet",
-    rb"\$FL[23]@": "an SPSS file. Export it as CSV",
     rb"\x89HDF|CDF[\x01\x02]": "a netCDF file, such as a saved fit, not a table. Give the data",
     rb"(?i)\s*<(\?xml|!doctype|html|table)": "HTML or XML. Open it and save it as CSV or xlsx",
     rb"\s*(\[\s*[\[{]|\{\s*\")": "JSON. Convert it to CSV",
@@ -47,7 +53,8 @@ def _drain(stream: Any) -> tuple[bytes, bool]:
     return data.getvalue(), decoded
 
 
-def _fetch(source: Any) -> tuple[bytes, bool]:
+def fetch(source: Any) -> tuple[bytes, bool]:
+    """A source's bytes, and whether they come from a stream that had decoded them."""
     name = "The input"
     try:
         if isinstance(source, str) and source == "-":
@@ -74,18 +81,20 @@ def _fetch(source: Any) -> tuple[bytes, bool]:
 
 
 def read_table(
-    source: Any,
+    fetched: tuple[bytes, bool],
     options: Options,
     sheet: str | int | None,
     encoding: str | None,
     ids: bool = False,
 ) -> Table:
     """The table in a file. A file of `ids` may be one column with no header."""
-    data, decoded = _fetch(source)
+    data, decoded = fetched
     if data.startswith(WORKBOOK):
         from undercount.data.formats.workbooks import read_workbook
 
         return read_workbook(data, options, sheet, ids)
+    if is_r(data):
+        return read_r(data, sheet)
     if sheet is not None and not ids:
         raise UndercountError(f"This file has no sheets. Leave out {flag('sheet')}.")
     if data.startswith(b"PAR1\x15"):
@@ -96,10 +105,29 @@ def read_table(
         from undercount.data.formats.columnar import read_stata
 
         return read_stata(data, options)
+    for kind, start in READSTAT.items():
+        if start.match(data):
+            from undercount.data.formats.columnar import read_spss_or_sas
+
+            return read_spss_or_sas(data, kind, options, encoding)
     for magic, what in FOREIGN.items():
         if re.match(magic, data[:1000].removeprefix(b"\xef\xbb\xbf")):
             raise UndercountError(f"The file is {what}.")
     data, notes = to_utf8(data, None if decoded else encoding)
-    table = read_delimited(data, options, ids)
+    table = read_mark(data, options) if is_mark(data) else read_delimited(data, options, ids)
     table.notes[:0] = notes
     return table
+
+
+def has_sheets(data: bytes) -> bool:
+    """Whether it is a workbook, or an R file, whose objects are chosen as sheets are."""
+    return data.startswith(WORKBOOK) or is_r(data)
+
+
+def id_sheets(data: bytes) -> list[str]:
+    """The sheets of a workbook that has a list of IDs on each. Nothing for any other file."""
+    if not data.startswith(WORKBOOK):
+        return []
+    from undercount.data.formats import workbooks
+
+    return workbooks.id_sheets(data)

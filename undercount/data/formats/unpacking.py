@@ -8,6 +8,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from undercount.data.cells.limits import check
@@ -18,6 +19,14 @@ MAX_SHEET_CELLS = 50_000_000
 REMEDY = "Delete any stray cells far from the table, or save the sheet as CSV."
 REFERENCE = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
 SHARED = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
+
+
+@dataclass
+class Findings:
+    """Notes on a workbook, and for ODS each sheet's merged cells as (top, column, bottom)."""
+
+    notes: list[str] = field(default_factory=list)
+    merged: dict[str, list[tuple[int, int, int]]] = field(default_factory=dict)
 
 
 def _check_cells(rows: int, columns: int) -> None:
@@ -67,6 +76,7 @@ class _OdsExtent:
 
     def __init__(self) -> None:
         self.row = self.column = self.width = self.rows = self.cells = self.size = 0
+        self.sheet, self.found = "", Findings()
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table-row":
@@ -74,6 +84,9 @@ class _OdsExtent:
             self.row, self.column = self.row + self.rows, 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self.cells = int(attributes.get("table:number-columns-repeated", 1))
+            if (down := int(attributes.get("table:number-rows-spanned", 1))) > 1:
+                span = (self.row - 1, self.column, self.row + down - 2)
+                self.found.merged.setdefault(self.sheet, []).append(span)
             self.column += self.cells
             if any(name.startswith("office:") for name in attributes):
                 self.width = max(self.width, self.column)
@@ -83,33 +96,37 @@ class _OdsExtent:
             self.grow(int(attributes.get("text:c", 1)))
         elif tag == "table:table":
             self.row = self.width = 0
+            self.sheet = attributes.get("table:name", "")
 
     def grow(self, characters: int) -> None:
         self.size += characters * self.rows * self.cells
         _check_unpacked(self.size)
 
 
-def _measure_ods(archive: zipfile.ZipFile) -> None:
+def _measure_ods(archive: zipfile.ZipFile) -> Findings:
     extent, parser = _OdsExtent(), expat.ParserCreate()
     parser.StartElementHandler = extent.start
     parser.CharacterDataHandler = lambda text: extent.grow(len(text.strip()))
     with archive.open("content.xml") as stream:
         while block := stream.read(1 << 20):
             parser.Parse(block)
+    return extent.found
 
 
-def measure(data: bytes) -> list[str]:
-    """Refuse an archive that is too large or not a workbook. Returns notes on what it holds."""
+def measure(data: bytes) -> Findings:
+    """Refuse an archive that is too large or not a workbook."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_unpacked(sum(member.file_size for member in archive.infolist()))
         names = {name.lower().replace("\\", "/") for name in archive.namelist()}
         if "content.xml" in names:
-            _measure_ods(archive)
-        elif "xl/workbook.xml" not in names:
+            return _measure_ods(archive)
+        if "xl/workbook.xml" not in names:
             raise UndercountError(
                 "The file is a zip archive, but not an xlsx or ODS workbook. Unpack it, or save "
                 "it as xlsx or CSV."
             )
-        elif _measure_xlsx(archive):
-            return ["The workbook has error cells such as #N/A, which were read as empty."]
-    return []
+        if _measure_xlsx(archive):
+            return Findings(
+                ["The workbook has error cells such as #N/A, which were read as empty."]
+            )
+    return Findings()

@@ -1,14 +1,18 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from undercount.data.cells.options import Options, flag, fold, listing, quote
+from undercount.data.cells.marks import has_marks
+from undercount.data.cells.options import ID, LIST, Options, flag, fold, listing, quote
 from undercount.data.cells.table import Table, text
 from undercount.data.formats.grid import HEAD, build, find_header
-from undercount.data.formats.unpacking import measure
+from undercount.data.formats.unpacking import Findings, measure
+from undercount.data.shapes.cross_table import cross_table
 from undercount.errors import UndercountError, unknown
 
 
@@ -36,29 +40,28 @@ def _choose(book: CalamineWorkbook, sheet: str | int | None, ids: bool) -> Calam
     if len(choices) > 1:
         raise UndercountError(
             f"The workbook has several sheets with data. Choose one with {flag('sheet')}: "
-            f"{listing(choices)}."
+            f"{listing(choices)}. If each holds the IDs of one list, give it once for each."
         )
     return page if page.name == choices[0] else book.get_sheet_by_name(choices[0])
 
 
-def _cells(page: CalamineSheet) -> list[list[Any]]:
+def _cells(page: CalamineSheet, found: Findings) -> list[list[Any]]:
     """The rows from the top of the sheet, with a label merged down several rows in each."""
     rows: list[list[Any]] = page.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in page.merged_cell_ranges or ():
+    merged = [(top, left, bottom) for (top, left), (bottom, _) in page.merged_cell_ranges or ()]
+    for top, left, bottom in merged or found.merged.get(page.name, []):
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
     return rows
 
 
-def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: bool) -> Table:
+@contextmanager
+def _opened(data: bytes) -> Iterator[tuple[CalamineWorkbook, Findings]]:
     try:
-        notes = measure(data) if data.startswith(b"PK") else []
+        found = measure(data) if data.startswith(b"PK") else Findings()
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            page = _choose(book, sheet, ids)
-            rows = _cells(page)
-            if len(book.sheet_names) > 1:
-                notes.insert(0, f"Sheet: {quote(page.name)}.")
+            yield book, found
     except (UndercountError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A panic in the library's Rust code is not an Exception.
@@ -66,7 +69,40 @@ def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: b
             "The workbook is damaged, cut short or protected by a password. Open it and save it "
             "again without one, as xlsx or CSV."
         ) from None
-    header = find_header([list(map(text, row)) for row in rows[:HEAD]], options, ids)
+
+
+def id_sheets(data: bytes) -> list[str]:
+    """The sheets that have a column of IDs, unless some sheet could hold all the lists."""
+    names = []
+    with _opened(data) as (book, _):
+        for meta in book.sheets_metadata:
+            if meta.typ != SheetTypeEnum.WorkSheet or meta.visible != SheetVisibleEnum.Visible:
+                continue
+            rows = book.get_sheet_by_name(meta.name).to_python(skip_empty_area=False, nrows=HEAD)
+            head = [list(map(text, row)) for row in rows]
+            try:
+                header = find_header(head, Options(), ids=True)
+            except UndercountError:
+                continue
+            table = build(header, head[header.depth :])
+            if table.named(LIST) or sum(map(has_marks, table.columns)) > 1:
+                return []
+            if table.named(ID):
+                names.append(meta.name)
+    return names if len(names) > 1 else []
+
+
+def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: bool) -> Table:
+    with _opened(data) as (book, found):
+        page = _choose(book, sheet, ids)
+        rows, notes = _cells(page, found), found.notes
+        if len(book.sheet_names) > 1:
+            notes.insert(0, f"Sheet: {quote(page.name)}.")
+    head = [list(map(text, row)) for row in rows[:HEAD]]
+    if not ids and len(rows) < HEAD and (crossed := cross_table(head, options)):
+        crossed.notes[:0] = notes
+        return crossed
+    header = find_header(head, options, ids)
     body = rows[header.depth :]
     table = build(header, (list(map(text, row)) for row in body))
     for i, column in enumerate(table.columns):

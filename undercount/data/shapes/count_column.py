@@ -1,13 +1,29 @@
 """Whether a row is one person or carries a count: a mistake here changes every total."""
 
 import re
+from typing import NoReturn
 
 import numpy as np
 
-from undercount.data.cells.marks import is_list, mark
-from undercount.data.cells.numbers import is_numbers, try_counts
-from undercount.data.cells.options import COUNT, Options, flag, fold, split_names, word
+from undercount.data.cells.marks import has_marks, is_list
+from undercount.data.cells.numbers import (
+    counts_upwards,
+    is_numbers,
+    is_suppressed,
+    read_counts,
+    try_counts,
+)
+from undercount.data.cells.options import (
+    COUNT,
+    TRAIT,
+    Options,
+    fold,
+    list_names,
+    setting,
+    word,
+)
 from undercount.data.cells.table import Column, Table, first_repeat
+from undercount.data.cells.words import mark
 from undercount.data.counts import Array
 from undercount.data.shapes.ids import one_of
 from undercount.errors import UndercountError
@@ -15,20 +31,23 @@ from undercount.errors import UndercountError
 PERHAPS_COUNT = re.compile(
     "(n|no|num|number|total|observed)?(of)?(cases|people|persons|patients|individuals|animals"
     "|records|obs|observed)|total|anzahl|häufigkeit|effectifs?|fréquence|frecuencia|cantidad"
-    "|casos|aantal|frequencies|cnt|.+count|count(of.+)|freq.+"
+    "|casos|aantal|frequencies|cnt|.+count|count(of.+)|freq.+|nombre|nb|numero|número|quantidade|cas|fälle|personas|pessoas|personnes"
+    "|personen|deaths|victims|количество|人数"
 )
-EITHER = (
-    f"If it holds the counts, name it with {flag('count')}. If each row is one person, give "
-    "count='none' (--count none)."
-)
+NO_COUNT = re.compile(r"(19|20)\d\d|-?\d*\.\d\d?|")  # Years and measurements.
+
+
+def _either(column: Column) -> str:
+    return (
+        f"If it holds the counts, give {setting('count', column.name)}. If each row is one person, "
+        f"give {setting('count', 'none')}."
+    )
 
 
 def find_count(table: Table, options: Options) -> Column | None:
     if options.count is not None:
-        if fold(str(options.count)) == "none" and "none" not in map(fold, table.names):
-            return None
-        return table.find(options.count)
-    taken = options.columns() | {fold(name) for name in split_names(options.lists, table.names)}
+        return None if table.is_none(options.count) else table.find(options.count)
+    taken = options.columns() | {fold(name) for name in list_names(options.lists, table.names)}
     found = [column for column in table.named(COUNT) if fold(column.name) not in taken]
     if len(found) > 1:  # The others may be lists, such as N beside M.
         found = [column for column in found if not is_list(column)] or found[-1:]
@@ -38,54 +57,100 @@ def find_count(table: Table, options: Options) -> Column | None:
         if not all(map(mark, found[0].values)):
             raise UndercountError(
                 f"Column {table.title(found[0])} has only 0s and 1s, so it could be a list or "
-                f"the counts. {EITHER}"
+                f"the counts. {_either(found[0])}"
             )
     return one_of(table, found, "counts", "count") if found else None
 
 
-def is_serial(table: Table, column: Column) -> bool:
-    """Whether it numbers the rows."""
-    return len(table) > 2 and any(
-        all(column.at(row) == str(row + start) for row in range(min(len(table), 1000)))
-        for start in (0, 1)
-    )
+def _spare(table: Table) -> list[Column]:
+    return [column for column in table.columns if column.role in ("", "filter")]
 
 
 def check_is_count(
-    table: Table, column: Column, counts: Array, patterns: Array, groups: Array
+    table: Table, column: Column, strata: list[Column], counts: Array, patterns: Array
 ) -> None:
-    """Refuse a column such as `n` that numbers the rows, or counts each person's lists."""
-    sizes = np.bitwise_count(patterns)
-    if is_serial(table, column) and word(column.name) == "n":
-        doubt = "numbers the rows"
-    elif (counts == sizes).all() and sizes.max() > 1:
-        doubt = "equals the number of lists in each row"
+    """Doubt a column such as `n` that numbers the rows, or says something about each person."""
+    seen = patterns > 0
+    sizes, short = np.bitwise_count(patterns), word(column.name) == "n"
+    person = any(other.role == "ID" for other in table.columns)
+    if not seen.any() or counts.max() <= 1:
+        return
+    if counts_upwards(table, column):
+        doubt, sure = "numbers the rows", short
+    elif (counts == sizes).all():
+        doubt, sure = "equals the number of lists in each row", True
+    elif counts.min() == counts.max():
+        doubt, sure = "is the same in every row", False
+    elif (short or person) and len(table) > 2 * len(np.unique(patterns[:100_000])):
+        doubt, sure = "may be something else, as the same patterns come again and again", False
     else:
         return
-    if first_repeat(groups.astype(np.int64) << 32 | patterns):
-        raise UndercountError(f"Column {table.title(column)} {doubt}. {EITHER}")
+    if len(table) > 100_000 and not sure and (_spare(table) or strata):
+        return
+    room = 4 if sure or person else np.inf
+    if _tabulated(table, _spare(table), strata, patterns, room):
+        return
+    if sure:
+        raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(column)}")
+    table.doubts.append(
+        f"Column {table.title(column)} was taken as the counts, but it {doubt}. {_either(column)}"
+    )
 
 
-def check_no_count(
-    table: Table, spare: list[Column], strata: list[Column], patterns: Array
-) -> None:
+def _could_count(table: Table, column: Column, patterns: Array, person: bool) -> bool:
+    """Whether a spare column holds numbers that are not plainly something else."""
+    if not column.name or column.varied or column.role or has_marks(column):
+        return False
+    if is_suppressed(column):
+        return True
+    if not is_numbers(column):
+        return False
+    if PERHAPS_COUNT.fullmatch(word(column.name)):
+        return bool((try_counts(table, column, None) != np.bitwise_count(patterns)).any())
+    if person and (
+        TRAIT.fullmatch(word(column.name)) or all(map(NO_COUNT.fullmatch, column.values))
+    ):
+        return False
+    return not counts_upwards(table, column)
+
+
+def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
     """Refuse to count rows as people when a spare column looks like the counts."""
+    spare = _spare(table)
+    person = next((column for column in table.columns if column.role == "ID"), None)
     for column in spare:
-        if not column.name or column.varied or is_list(column) or not is_numbers(column):
+        if not _could_count(table, column, patterns, person is not None):
             continue
         named = PERHAPS_COUNT.fullmatch(word(column.name))
-        if named and (try_counts(table, column, None) == np.bitwise_count(patterns)).all():
-            continue
-        others = [c for c in spare if c is not column]
-        if named or (not is_serial(table, column) and _tabulated(table, others, strata, patterns)):
-            raise UndercountError(
-                f"There is no column named count, n, freq or frequency, but column "
-                f"{table.title(column)} could hold counts. {EITHER}"
-            )
+        problem = (
+            f"There is no column named count, n, freq or frequency, but column "
+            f"{table.title(column)} could hold counts. {_either(column)}"
+        )
+        others = [other for other in spare if other is not column]
+        tabulated = _tabulated(table, others, strata, patterns)
+        # IDs of 1, 2, 3 may number the rows of any table, but others say that rows are people.
+        if tabulated and (named or not person or counts_upwards(table, person)):
+            _refuse(table, column, patterns, problem)
+        if named and not person:
+            _refuse(table, column, patterns, problem)
+        if tabulated or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
+            table.doubts.append(f"Each row was taken as one person. {problem}")
 
 
-def _tabulated(table: Table, spare: list[Column], strata: list[Column], patterns: Array) -> bool:
-    """Whether the rows look like a cross-table: each pattern once in each group."""
+def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoReturn:
+    """Give the `problem`, unless some counts are suppressed, which matters more."""
+    if is_suppressed(column):
+        try:
+            read_counts(table, column, ",", patterns == 0)
+        except UndercountError as error:
+            problem = f"{error} If each row is one person, give {setting('count', 'none')}."
+    raise UndercountError(problem)
+
+
+def _tabulated(
+    table: Table, spare: list[Column], strata: list[Column], patterns: Array, room: float = 2
+) -> bool:
+    """Whether each pattern is at most once in each group, with at most `room` cells for a row."""
     if len(table) > 100_000:
         return False
     if first_repeat(patterns) is None:
@@ -93,8 +158,12 @@ def _tabulated(table: Table, spare: list[Column], strata: list[Column], patterns
     groups = [c for c in spare if not c.varied and 2 * len(c.values) <= len(table)]
     words = [column for column in groups if not is_numbers(column)]
     for extra in ([], words, groups, *([column] for column in groups[:20])):
-        keys = np.stack([patterns, *(column.codes for column in strata + extra)], axis=1)
-        full = len(np.unique(patterns)) * len(np.unique(keys[:, 1:], axis=0))
-        if full <= 2 * len(table) and len(np.unique(keys, axis=0)) == len(table):
-            return True
+        columns = strata + extra
+        if np.prod([float(len(c.values)) for c in columns]) * (patterns.max() + 1.0) < len(table):
+            continue
+        keys = np.stack([patterns, *(column.codes for column in columns)], axis=1)
+        if len(np.unique(keys, axis=0)) == len(table):
+            places = len(np.unique(patterns)) * len(np.unique(keys[:, 1:], axis=0))
+            if places <= room * len(table):
+                return True
     return False

@@ -1,14 +1,22 @@
-"""A history column: the whole pattern in one cell, such as `101`."""
+"""A whole pattern in one cell: a history such as `101`, or the names of one or more lists."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
-from undercount.data.cells.options import Options, flag, split_names
+from undercount.data.cells.dates import in_time_order
+from undercount.data.cells.options import Options, flag, fold, list_names, listing, quote, setting
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
-from undercount.data.shapes.tally import name_lists
+from undercount.data.shapes.strata import read_labels
+from undercount.data.shapes.tally import check_lists, name_lists, pattern_type
+from undercount.errors import UndercountError, unknown
 
+# The surest separators come first, so that A&E is left whole in "A&E; lab".
+SEPARATORS = (r"[;,|]", r"[;,|+]", r"[;,|+&/]| (?:and|y|e|et|und|en) ", " ")
+BOTH = re.compile(r"(on |in )?(both|ambos|ambas|beide|les deux|entrambi)( lists| sources)?")
+ONLY = re.compile(r"^(only|solo|sólo|nur) | (only|alone|seulement)$", re.IGNORECASE)
 DIGITS = re.compile(r"""(?:'|=")?[xX]?([01]+(?:[ -][01])*)(?:"|[.,]0)?""")
 
 
@@ -43,9 +51,109 @@ def read_history(table: Table, column: Column, options: Options) -> tuple[list[s
             "Give every history one digit for each list.",
         )
     if not intact:
-        width = max(width, len(split_names(options.lists)))
+        width = max(width, len(list_names(options.lists)))
     names = name_lists(options.lists, width)
     if min(map(len, digits)) < width:
         hint = "" if options.lists else f" If there are more lists, name all in {flag('lists')}."
         table.notes.append(f"Histories shorter than {width} digits were given leading zeros.{hint}")
-    return names, np.array([int(d, 2) for d in digits], np.uint32).take(column.codes)
+    return names, np.array([int(d, 2) for d in digits], pattern_type(width)).take(column.codes)
+
+
+def _parts(label: str, separator: str, known: set[str]) -> list[str]:
+    """A label cut at a separator. Spaces inside a known name do not cut it."""
+    words = [part.strip() for part in re.split(separator, label) if part.strip()]
+    if separator != " " or len(words) > 100:
+        return words or [label]
+    parts: list[str] = []
+    while words:
+        longest = len(words) if parts else len(words) - 1
+        size = next((n for n in range(longest, 1, -1) if fold(" ".join(words[:n])) in known), 1)
+        parts.append(" ".join(words[:size]))
+        words = words[size:]
+    return parts
+
+
+def _split(labels: list[str], chosen: set[str], one_row_each: bool) -> list[list[str]]:
+    """The lists in each label. Labels are split if one is seen to be made of others."""
+    short = [label if fold(label) in chosen else ONLY.sub("", label) for label in labels]
+    single = [label for label in short if not BOTH.fullmatch(fold(label))]
+    if len(labels) == 3 and len(single) == 2:
+        return [[label] if label in single else single for label in short]
+    known = set(map(fold, short)) | chosen
+    for separator in SEPARATORS:
+        cut = [[x] if fold(x) in chosen else _parts(x, separator, known) for x in short]
+        several = [set(map(fold, parts)) for parts in cut if len(parts) > 1]
+        names = set(known)
+        if one_row_each:  # Overlaps can only be written within a cell, so less proof is needed.
+            uses = Counter(part for parts in several for part in parts)
+            for parts in several:
+                if parts & known or (separator != " " and max(uses[x] for x in parts) > 1):
+                    names |= parts
+        whole = [set(map(fold, parts)) <= names for parts in cut]
+        if any(parts <= names for parts in several):
+            return [parts if ok else [x] for x, parts, ok in zip(short, cut, whole, strict=True)]
+    return [[label] for label in labels]
+
+
+def _choose(names: list[str], chosen: list[str]) -> list[str]:
+    spelled = {fold(name): name for name in names}
+    for place, name in enumerate(chosen):
+        if fold(name) not in spelled:
+            raise unknown("list", name, names[:40])
+        if fold(name) in map(fold, chosen[:place]):
+            raise UndercountError(f"{flag('lists')} names {name!r} twice. Name each list once.")
+    return [spelled[fold(name)] for name in chosen]
+
+
+def read_named_lists(
+    table: Table, column: Column, options: Options, one_row_each: bool
+) -> tuple[list[str], Array]:
+    """The lists, and each row's pattern as a binary number: 0 if it has no chosen list."""
+    # With a row for each person, an empty cell is somebody on no list.
+    none = column.missing() if one_row_each and options.drop_unseen else np.zeros(len(table), bool)
+    labels, codes = read_labels(table, column, "list name", none)
+    chosen = list_names(options.lists, labels)
+    if len(chosen) == 1:  # 'a,b' names two lists, even if some cell holds just that.
+        chosen = list_names(options.lists)
+    cut = _split(labels, set(map(fold, chosen)), one_row_each)
+    spelled: dict[str, str] = {}
+    for parts in cut:
+        for part in parts:
+            spelled.setdefault(fold(part), part)
+    names = list(spelled.values())
+    names = _choose(names, chosen) if chosen else in_time_order(names)
+    if len(names) > 1:
+        check_lists(len(names))
+    bits = {fold(name): 1 << place for place, name in enumerate(reversed(names))}
+    masks = [sum(bits.get(name, 0) for name in set(map(fold, parts))) for parts in cut]
+    if several := [label for label, parts in zip(labels, cut, strict=True) if len(parts) > 1]:
+        told = f"A cell such as {quote(several[0])} was taken to name several lists."
+        alone = {fold(parts[0]) for parts in cut if len(parts) == 1}
+        plain = re.search(SEPARATORS[2], several[0]) or alone == set(spelled)
+        if chosen or (one_row_each and plain):
+            table.notes.append(told)
+        else:
+            table.doubts.append(f"{told} Confirm it with {setting('lists', ','.join(names))}.")
+    patterns = np.zeros(len(table), pattern_type(len(names)))
+    patterns[~none] = np.array(masks, patterns.dtype)[codes]
+    return names, patterns
+
+
+def doubt_apart(
+    table: Table, options: Options, names: list[str], patterns: Array, alone: bool
+) -> None:
+    """Warn of labels that share nobody with any other: they may be no lists at all.
+
+    `alone` says that each person has one row. In long records, a small list may well be apart.
+    """
+    shared = int(np.bitwise_or.reduce(patterns[np.bitwise_count(patterns) > 1], initial=0))
+    bits = {name: 1 << (len(names) - 1 - place) for place, name in enumerate(names)}
+    apart = [name for name in names if not shared & bits[name]]
+    if not alone:
+        apart = [name for name in apart if (patterns == bits[name]).sum() >= 5]
+    if apart and len(names) > 2 and options.lists is None:
+        table.doubts.append(
+            f"Taken as lists, though they share nobody with any other: {listing(apart, 10)}. One "
+            "may be a total, another spelling, or a name for several lists. To settle it, name "
+            f"the lists with {flag('lists')}."
+        )

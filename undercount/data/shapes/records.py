@@ -1,62 +1,38 @@
 """Long records: a row for each time that a person appears on a list."""
 
+import re
+
 import numpy as np
 
-from undercount.data.cells.dates import read_cutoff, read_days
-from undercount.data.cells.marks import is_list, mark
-from undercount.data.cells.options import (
-    DATE,
-    ID,
-    LIST,
-    Options,
-    flag,
-    fold,
-    listing,
-    split_names,
-)
-from undercount.data.cells.table import Column, Table, first_repeat
-from undercount.data.counts import Array, Counts
+from undercount.data.cells.dates import is_dates, read_cutoff, read_days
+from undercount.data.cells.marks import Marks, has_marks
+from undercount.data.cells.numbers import try_counts
+from undercount.data.cells.options import DATE, LIST, Options, flag, listing, setting, word
+from undercount.data.cells.table import MISSING, Column, Table
+from undercount.data.counts import Array, Counts, left_out
 from undercount.data.shapes import ids
-from undercount.data.shapes.strata import find_strata, read_labels, read_strata
+from undercount.data.shapes.history import doubt_apart, read_named_lists
+from undercount.data.shapes.ignored import BIRTH, doubt_periods
+from undercount.data.shapes.strata import check_one_stratum, find_strata, read_strata
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.data.shapes.tidy import drop_person_totals
-from undercount.errors import UndercountError, unknown
+from undercount.errors import UndercountError
+
+NO_ID = re.compile(r"-?9{3,}|0+|-\d\d?")
 
 
 def _column(table: Table, options: Options, option: str) -> Column:
     given = getattr(options, option)
     if given is not None:
         return table.find(given)
-    pattern, what = {
-        "id": (ID, "person's ID"),
-        "list_column": (LIST, "name of the list"),
-        "date": (DATE, "date"),
-    }[option]
+    pattern, what = {"list_column": (LIST, "name of the list"), "date": (DATE, "date")}[option]
     return ids.one_of(table, table.named(pattern), what, option)
 
 
-def _read_lists(table: Table, options: Options) -> tuple[list[str], Array]:
-    """The lists and each row's place among them, after dropping rows of lists not chosen."""
-    column = _column(table, options, "list_column")
-    names, codes = read_labels(table, column, "list name", np.zeros(len(table), bool))
-    chosen = split_names(options.lists, names)
-    if not chosen:
-        return names, codes
-    known = [fold(name) for name in names]
-    places = np.full(len(names), -1)
-    for place, name in enumerate(chosen):
-        if fold(name) not in known:
-            raise unknown("list", name, names[:40])
-        if places[known.index(fold(name))] >= 0:
-            raise UndercountError(f"{flag('lists')} names {name!r} twice. Name each list once.")
-        places[known.index(fold(name))] = place
-    codes = places[codes]
-    table.drop(codes < 0, "records of lists that were not chosen")
-    return [names[known.index(fold(name))] for name in chosen], codes[codes >= 0]
-
-
-def _split_periods(table: Table, options: Options, names: list[str]) -> tuple[list[str], Array]:
-    """The four lists of the robust design, and whether each row is in the second period."""
+def _split_periods(
+    table: Table, options: Options, names: list[str], patterns: Array
+) -> tuple[list[str], Array]:
+    """The four lists of the robust design, and each row's pattern on them."""
     if options.cutoff is None:
         raise UndercountError(
             f"Dated records need the first day of period 2: give {flag('cutoff')}."
@@ -68,6 +44,7 @@ def _split_periods(table: Table, options: Options, names: list[str]) -> tuple[li
         )
     cutoff = read_cutoff(options.cutoff, options.dayfirst)
     column = _column(table, options, "date")
+    column.role = "date"
     late = read_days(table, column, options.dayfirst) >= cutoff.toordinal()
     if late.all() or not late.any():
         side = "before" if late.any() else "on or after"
@@ -76,66 +53,119 @@ def _split_periods(table: Table, options: Options, names: list[str]) -> tuple[li
             f"empty. Check {flag('cutoff')}."
         )
     table.notes.append(f"Dates: column {table.title(column)}. Period 2 starts on {cutoff}.")
-    return [f"{name} period {period}" for name in names for period in (1, 2)], late
+    early = np.array([0b0000, 0b0010, 0b1000, 0b1010], np.uint8)[patterns]
+    return [f"{name} period {period}" for name in names for period in (1, 2)], early >> late
 
 
-def _check_not_melted(table: Table, used: list[Column]) -> None:
-    """Refuse a row for every person and list, with presence told by another column."""
-    for column in table.columns:
-        if column not in used and is_list(column) and not all(map(mark, column.values)):
+def _varies(rows: Array, people: Array) -> bool:
+    """Whether somebody has records both among these rows and outside them."""
+    among = np.zeros(int(people.max()) + 1, bool)
+    among[people[rows]] = True
+    return bool(among[people[~rows]].any())
+
+
+def _presence(table: Table, column: Column, people: Array, full: bool) -> tuple[Array, str] | None:
+    """The rows that this column may mark as real records, and the condition that keeps them."""
+    if has_marks(column):
+        there = Marks(Options(), [column]).rows(column)
+        condition = f"{column.name}={','.join(column.take(there).values)}"
+    elif any(value.lower() in MISSING for value in column.sample()):
+        about_person = BIRTH.search(word(column.name)) and not DATE.fullmatch(word(column.name))
+        if not full and (about_person or not is_dates(column)):
+            return None
+        there, condition = ~column.missing(), f"{column.name}=filled"
+        if not full and not column.missing().all():
+            return (there, condition) if there.mean() > 0.5 or _varies(there, people) else None
+    elif full and "0" in column.sample():
+        there, condition = try_counts(table, column, None) != 0, f"{column.name}!=0"
+    else:
+        return None
+    # A trait of the person is the same in all their records.
+    return (there, condition) if _varies(there, people) else None
+
+
+def _check_absences(table: Table, people: Array, full: bool) -> None:
+    """Look for rows that say a person is not on a list. If `full`, all have a row for each."""
+    spare = [column for column in table.columns if column.name and not column.role]
+    for column in spare:
+        if (found := _presence(table, column, people, full)) is None:
+            continue
+        there, keep = found[0], setting("where", found[1])
+        every = setting("where", f"{column.name}=filled,blank")
+        if full:
             raise table.error(
                 column,
-                ~column.where(mark),
+                ~there,
                 ", and every person has a row for every list. Each row counts as being on its "
-                "list: remove the rows of absence, or this column if it means something else.",
+                f"list: to keep only the rows of presence, give {keep}. If this column means "
+                f"something else, give {every}.",
             )
+        table.doubts.append(
+            f"Every record was taken as being on its list, though column {table.title(column)} is "
+            f"empty or says no in {table.spell_rows(~there)}. To leave those out, give {keep}. "
+            f"To keep them, give {every}."
+        )
+    if full and spare and people.max() >= 5:
+        table.doubts.append(
+            "Every person has a record on every list. If some records say that the person was "
+            f"not found, keep the others with {flag('where')}."
+        )
+
+
+def _tell_repeats(table: Table, options: Options, person: Column, repeats: int, sure: bool) -> None:
+    told = (
+        "People with several records on one list were counted there once "
+        f"({repeats:,} of the records were repeats)."
+    )
+    dated = any(is_dates(column) for column in table.columns if column.role != "ID")
+    few = [value for value in person.sample() if NO_ID.fullmatch(value)]
+    stand_in = few and person.where(few.__contains__).sum() > 3 + len(table) / len(person.values)
+    if options.merge_repeats or ((sure or dated) and not stand_in):
+        table.notes.append(told)
+    else:
+        table.doubts.append(
+            f"{told} That is wrong if different people share an ID. Confirm it with "
+            f"{setting('merge_repeats')}, or leave such an ID out with {flag('where')}."
+        )
 
 
 def read_records(table: Table, options: Options) -> Counts:
-    options.forbid("long records", "count", "history")
+    options.forbid("long records", "history", "present", "absent")
+    if not table.is_none(options.count):
+        options.forbid("long records", "count")
     drop_person_totals(table, options.thousands)
-    names, places = _read_lists(table, options)
-    person, source = _column(table, options, "id"), _column(table, options, "list_column")
-    used = [person, source]
-    ids.check_present(table, person)
-    _, first, people = np.unique(person.identity(), return_index=True, return_inverse=True)
+    source = _column(table, options, "list_column")
+    source.role = "list names"
+    person = ids.find_ids(table, options)
+    person.role = "ID"
+    names, patterns = read_named_lists(table, source, options, person.surely_distinct())
+    if not patterns.all():
+        if not person.varied:
+            known = len(person.values)
+            if lost := known - len(person.take(patterns > 0).values):
+                table.notes.append(left_out(lost, known))
+        table.drop(patterns == 0, "records of lists that were not chosen")
+        person = next(column for column in table.columns if column.role == "ID")
+        patterns = patterns[patterns > 0]
+    ids.check_present(table, person, options)
+    identity = ids.settle_twins(table, person, options).identity()
+    _, first, people = np.unique(identity, return_index=True, return_inverse=True)
     if dated := options.cutoff is not None or options.date is not None:
-        names, late = _split_periods(table, options, names)
-        places = 2 * places + late
-        used.append(_column(table, options, "date"))
+        names, patterns = _split_periods(table, options, names, patterns)
     check_lists(len(names))
-    visits = people * len(names) + places
-    if repeat := first_repeat(visits):
-        if not dated:
-            raise table.error(
-                person,
-                repeat[1],
-                f", a duplicate of row {table.rows[repeat[0]]} on the same list. Keep one row if "
-                f"they are the same person. For two periods, give {flag('cutoff')}.",
-            )
-        table.notes.append(
-            "People with several records on one list in one period were counted there once "
-            f"({len(visits) - len(np.unique(visits)):,} of the records were repeats)."
-        )
-    patterns = np.zeros(len(first), np.int64)
-    np.bitwise_or.at(patterns, people, 1 << (len(names) - 1 - places.astype(np.int64)))
+    merged = np.zeros(len(first), patterns.dtype)
+    np.bitwise_or.at(merged, people, patterns)
+    if repeats := int(np.bitwise_count(patterns).sum() - np.bitwise_count(merged).sum()):
+        _tell_repeats(table, options, person, repeats, dated)
     columns = find_strata(table, options)
-    if (patterns == 2 ** len(names) - 1).all():
-        _check_not_melted(table, used + columns)
+    _check_absences(table, people, bool((merged == 2 ** len(names) - 1).all()))
     strata, groups = read_strata(table, columns, np.zeros(len(table), bool))
-    if (moved := groups != groups[first][people]).any():
-        row = int(moved.argmax())
-        earlier = int(first[people[row]])
-        raise table.error(
-            next(c for c in columns if fold(c.at(row)) != fold(c.at(earlier))),
-            row,
-            f", but row {table.rows[earlier]} puts the same person in another stratum. "
-            "Give each person one stratum.",
-        )
-    table.notes += ids.twins_note(person)
+    check_one_stratum(table, columns, np.arange(len(table)), groups, first[people])
+    doubt_periods(table, options)
+    if not dated:
+        doubt_apart(table, options, names, merged, alone=len(first) == len(table))
     shape = (
         f"Read as long records, with IDs in column {table.title(person)} and list names in "
-        f"column {table.title(source)}."
+        f"column {table.title(_column(table, options, 'list_column'))}."
     )
-    notes = describe(table, shape, names, columns, used)
-    return tally(names, patterns, notes, strata, groups[first])
+    return tally(names, merged, describe(table, shape, names, columns), strata, groups[first])

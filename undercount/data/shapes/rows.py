@@ -1,136 +1,252 @@
-"""Tables with a row per person or per pattern, in list columns or one history column."""
+"""Tables with a row per person or per pattern: in list columns, a history, or list names."""
 
 import numpy as np
 
-from undercount.data.cells.marks import find_lists, is_list, mark, read_patterns
+from undercount.data.cells.marks import DECLARE, Marks, has_marks
 from undercount.data.cells.numbers import read_counts
-from undercount.data.cells.options import HISTORY, ID, Options, flag, fold, listing, split_names
-from undercount.data.cells.table import Column, Table
+from undercount.data.cells.options import (
+    HISTORY,
+    ID,
+    RECORD_ID,
+    Options,
+    flag,
+    fold,
+    list_names,
+    listing,
+    setting,
+    word,
+)
+from undercount.data.cells.table import Column, Table, first_repeat
 from undercount.data.counts import Array, Counts, left_out
+from undercount.data.shapes import ids, ignored, list_columns
 from undercount.data.shapes.count_column import (
+    PERHAPS_COUNT,
     check_is_count,
     check_no_count,
     find_count,
-    is_serial,
 )
-from undercount.data.shapes.history import is_history, read_history
-from undercount.data.shapes.ids import check_unique
-from undercount.data.shapes.strata import find_strata, read_strata
-from undercount.data.shapes.tally import NO_LIST, check_lists, describe, tally
-from undercount.data.shapes.tidy import TOTAL, drop_count_totals, drop_person_totals
+from undercount.data.shapes.history import (
+    ONLY,
+    doubt_apart,
+    is_history,
+    read_history,
+    read_named_lists,
+)
+from undercount.data.shapes.strata import check_one_stratum, find_strata, read_strata
+from undercount.data.shapes.summaries import refuse_summary
+from undercount.data.shapes.tally import check_lists, describe, tally
+from undercount.data.shapes.tidy import drop_count_totals, drop_person_totals
+from undercount.data.shapes.totals import total_groups
 from undercount.errors import UndercountError
 
 
-def _find_history(table: Table, options: Options, free: list[Column]) -> Column | None:
+def _assign(table: Table, columns: list[Column], role: str) -> None:
+    for column in columns:
+        if column.role not in ("", "filter"):
+            raise UndercountError(
+                f"Column {table.title(column)} is named twice among the lists, count, strata and "
+                "ID. Give it one role."
+            )
+        column.role = role
+
+
+def _free(table: Table) -> list[Column]:
+    return [column for column in table.columns if not column.role]
+
+
+def _find_history(table: Table, options: Options) -> Column | None:
     if options.history is not None:
         return table.find(options.history)
-    if any(fold(name) in map(fold, table.names) for name in split_names(options.lists)):
+    if any(fold(name) in map(fold, table.names) for name in list_names(options.lists, table.names)):
         return None
+    free = _free(table)
     found = [column for column in table.named(HISTORY) if column in free and is_history(column)]
-    if not found and not any(map(is_list, free)):
-        found = [column for column in free if is_history(column)]
+    if not found and not any(map(has_marks, free)):
+        found = [c for c in free if is_history(c) and not PERHAPS_COUNT.fullmatch(word(c.name))]
+        if len(table) == 1:  # A lone 10 is likelier a list's size.
+            found = [column for column in found if len(free) == 1]
         # A header of digits is the first history of a file that has no header.
         found = [column for column in found if not column.name.isdigit()]
     return found[0] if len(found) == 1 else None
 
 
-def _is_margin(table: Table, column: Column) -> bool:
-    """Whether it holds row names or row totals, which in a few rows can pass for a list."""
-    if not column.name or (fold(column.name) == "index" and len(table) == 2):
-        return column is table.columns[0] and (column.varied or len(column.values) == len(table))
-    return bool(TOTAL.fullmatch(column.name)) or is_serial(table, column)
+def _too_few_lists(table: Table, lists: list[Column]) -> UndercountError:
+    found = f"only one list column, {table.title(lists[0])}," if lists else "no list columns"
+    start = f"Found {found} among {listing(table.names)}."
+    entries = ignored.entry_columns(table)
+    if entries and len(lists + entries) > 1:
+        names = ",".join(column.name for column in table.columns if column in lists + entries)
+        return UndercountError(
+            f"{start} If a date or an ID means being on that list, give "
+            f"{setting('lists', names)} and {setting('present', 'filled')}."
+        )
+    return UndercountError(
+        f"{start} Each list needs a column of marks under a header: 1 and 0, or any others that "
+        f"you give with {DECLARE}. For other shapes, name a history column with "
+        f"{flag('history')}, or the columns of long records with {flag('id')} and "
+        f"{flag('list_column')}. A few numbers can be typed: 11=46,10=20,01=11 or n1=66,n2=57,m=46."
+    )
 
 
-def _find_lists(table: Table, options: Options, free: list[Column]) -> list[Column]:
+def _find_lists(table: Table, options: Options, count: Column | None) -> tuple[list[Column], Marks]:
+    free = _free(table)
+    idle = count.where(lambda x: not x[:1].isdigit()) if count else np.zeros(len(table), bool)
     if options.lists is not None:
-        return [table.find(name) for name in split_names(options.lists, table.names)]
-    lists = find_lists(table, [column for column in free if not _is_margin(table, column)])
-    if len(lists) < 2:
-        found = f"only one list column, {table.title(lists[0])}," if lists else "no list columns"
+        lists = [table.find(name) for name in list_names(options.lists, table.names)]
+        marks = Marks(options, lists)
+        marks.guess(table, lists, idle)
+    else:
+        marks = Marks(options, free)
+        lists = list_columns.find_candidates(table, marks, free, idle)
+        if len(lists) < 2:
+            refuse_summary(table)
+        lists = list_columns.check_others(table, marks, free, lists)
+        if len(lists) > 1:
+            lists = list_columns.choose_lists(table, options, marks, lists, count)
+        if lists:
+            lists = list_columns.with_empty_lists(table, marks, free, lists)
+        if len(lists) < 2:
+            raise _too_few_lists(table, lists)
+    check_lists(len(lists))
+    _assign(table, lists, "list")
+    marks.check(table, lists, count.missing() if count else idle)
+    ignored.doubt_labels(table, options, lists)
+    ids.doubt_entries(table, options, [column for column in lists if marks.by_filling(column)])
+    if options.lists is None:
+        ignored.doubt_lists(table, marks, lists)
+    return lists, marks
+
+
+def _read_names(
+    table: Table, options: Options, source: Column, count: Column | None
+) -> tuple[list[str], Array]:
+    """The lists and patterns, from a column that names all the lists of each row."""
+    options.forbid("a column of list names", "history", "present", "absent")
+    names, patterns = read_named_lists(table, source, options, one_row_each=True)
+    if np.bitwise_count(patterns).max() < 2:
         raise UndercountError(
-            f"Found {found} among {listing(table.names)}. Each list needs a column of 1s and 0s "
-            f"under a header. For other shapes, name a history column with {flag('history')}, or "
-            f"the columns of long records with {flag('id')} and {flag('list_column')}."
+            f"No cell of column {table.title(source)} names two lists, so overlaps can only "
+            f"be found by matching people. Name their IDs with {flag('id')}, choosing from "
+            f"{listing(table.names)}."
         )
-    return lists
+    check_lists(len(names))
+    doubt_apart(table, options, names, patterns, alone=True)
+    if count and options.lists is None and not source.matching(f"(?i){ONLY.pattern}").any():
+        table.doubts.append(
+            f"Each count was taken to be of people on just the lists in column "
+            f"{table.title(source)}. Confirm it with {setting('lists', ','.join(names))}. For "
+            "whole lists and their overlap, type n1=66,n2=57,m=46 with your own numbers."
+        )
+    return names, patterns
 
 
-def _check_roles(table: Table, used: list[Column]) -> None:
-    for column in used:
-        if used.count(column) > 1:
-            raise UndercountError(
-                f"Column {table.title(column)} is named twice among the lists, count, strata and "
-                "ID. Give it one role."
-            )
-
-
-def _check_seen(table: Table, unseen: Array, count: Column | None, others: list[Column]) -> None:
+def _check_seen(
+    table: Table, options: Options, lost: Array, count: Column | None, marks: Marks | None
+) -> None:
     """Refuse people on no list, unless they are on a list that was not chosen."""
-    elsewhere = np.zeros(len(table), bool)
-    for column in filter(is_list, others):
-        elsewhere |= column.where(mark)
-    if (nowhere := unseen & ~elsewhere).any():
-        if count:
-            raise table.error(count, nowhere, f" for people on no list. {NO_LIST}")
-        raise UndercountError(
-            f"The person in row {table.rows[int(nowhere.argmax())]} is on no list. {NO_LIST}"
-        )
+    nowhere = lost.copy()
+    if marks and marks.named:
+        for column in _free(table):
+            if has_marks(column):
+                nowhere &= ~Marks(options, [column]).rows(column)
+            elif marks.reads(column) or (column in ignored.entry_columns(table)):
+                nowhere &= ~marks.rows(column)
+    if not nowhere.any():
+        return
+    advice = (
+        "The number on no list is what undercount estimates. If a list is missing, name them all "
+        f"with {flag('lists')}. To leave out such rows, give {setting('drop_unseen')}."
+    )
+    if count:
+        raise table.error(count, nowhere, f" for people on no list. {advice}")
+    row = table.rows[int(nowhere.argmax())]
+    raise UndercountError(f"The person in row {row} is on no list. {advice}")
 
 
-def read_rows(table: Table, options: Options) -> Counts:
+def _leave_out(table: Table, options: Options, lost: Array, weights: Array | None) -> None:
+    each = np.ones(len(table), np.int64) if weights is None else weights
+    number, rows = int(each[lost].sum()), table.spell_rows(lost)
+    if options.drop_unseen:
+        table.notes.append(f"Left out {number:,} on no list ({rows}).")
+    else:
+        table.notes.append(left_out(number, int(each.sum()), f" ({rows})"))
+
+
+def _merge(table: Table, person: Column, patterns: Array) -> tuple[Array, Array]:
+    """For each row, every list that its person is on, and the first row of that person."""
+    _, first, people = np.unique(person.identity(), return_index=True, return_inverse=True)
+    leaders = np.where(person.missing(), np.arange(len(table)), first[people])
+    merged = np.zeros_like(patterns)
+    np.bitwise_or.at(merged, leaders, patterns)
+    if first_repeat(leaders):
+        again = table.spell_rows(leaders != np.arange(len(table)))
+        table.notes.append(f"Merged {again} with an earlier row of the same ID.")
+    return merged[leaders], leaders
+
+
+def read_rows(table: Table, options: Options, list_column: str | None = None) -> Counts:
+    """`list_column` is a column that names all the lists that each row is on."""
+    if list_column is not None:
+        table.find(list_column).role = "list names"
     if count := find_count(table, options):
-        drop_count_totals(table, [count], options.thousands)
+        options.forbid("a table of counts", "merge_repeats")
+        drop_count_totals(table, [count], options)
     else:
         drop_person_totals(table, options.thousands)
     count, layers = find_count(table, options), find_strata(table, options)
+    _assign(table, [count] if count else [], "count")
     if options.id is not None:
-        person = [table.find(options.id)]
+        _assign(table, ids.id_columns(table, options), "ID")
     else:
-        person = [c for c in table.named(ID) if fold(c.name) not in options.columns()]
-        person = [column for column in person if not is_list(column)][:1]
-    roles = [*layers, *person, *([count] if count else [])]
-    free = [column for column in table.columns if column not in roles]
-
-    if history := _find_history(table, options, free):
-        columns = [history]
-        _check_roles(table, columns + roles)
-        names, patterns = read_history(table, history, options)
-    else:
-        columns = _find_lists(table, options, free)
-        check_lists(len(columns))
-        _check_roles(table, columns + roles)
-        names = [column.name for column in columns]
-        idle = count.missing() if count else np.zeros(len(table), bool)
-        patterns = read_patterns(table, columns, options.lists is not None, idle)
-    spare = [column for column in free if column not in columns]
-
-    unseen = patterns == 0
-    weights = read_counts(table, count, options.thousands, unseen) if count else None
-    if not count and not person and options.count is None:
-        check_no_count(table, spare, layers, patterns)
-    if (lost := unseen if weights is None else unseen & (weights > 0)).any():
-        _check_seen(table, lost, count, [] if history else spare)
-        each = np.ones(len(table), np.int64) if weights is None else weights
-        table.notes.append(
-            left_out(int(each[lost].sum()), int(each.sum()), f" ({table.spell_rows(lost)})")
-        )
-    if person and (not count or options.id is not None):
-        remedy = (
-            f"Merge the rows if they are one person. For long records, give {flag('list_column')}."
-        )
-        check_unique(table, person[0], remedy)
-    else:
-        person = []
-    strata, groups = read_strata(table, layers, unseen)
-    if unseen.any():
-        patterns, weights = patterns[~unseen], None if weights is None else weights[~unseen]
-    if count and weights is not None and len(weights) and options.count is None:
-        check_is_count(table, count, weights, patterns, groups)
+        named = table.named(ID) + table.named(RECORD_ID)
+        named = [column for column in named if fold(column.name) not in options.columns()]
+        _assign(table, [c for c in named if not has_marks(c) and not c.role][:1], "ID")
 
     found = [f"counts in column {table.title(count)}"] if count else []
-    found += [f"histories in column {table.title(history)}"] if history else []
-    found += [f"IDs in column {table.title(column)}" for column in person]
+    marks = None
+    if list_column is not None:
+        source = table.find(list_column)
+        names, patterns = _read_names(table, options, source, count)
+        found.append(f"list names in column {table.title(source)}")
+    elif history := _find_history(table, options):
+        options.forbid("a history column", "present", "absent")
+        _assign(table, [history], "history")
+        names, patterns = read_history(table, history, options)
+        found.append(f"histories in column {table.title(history)}")
+    else:
+        lists, marks = _find_lists(table, options, count)
+        names = [column.name for column in lists]
+        patterns = list_columns.read_patterns(marks, lists, len(table))
+
+    weights, leaders = None, None
+    if count:
+        weights = read_counts(table, count, options.thousands, patterns == 0)
+    elif options.count is None:
+        check_no_count(table, layers, patterns)
+    person = ids.check_people(table, options, counted=bool(count))
+    if person:
+        found.append(f"IDs in column {table.title(person)}")
+        if options.merge_repeats:
+            patterns, leaders = _merge(table, ids.settle_twins(table, person, options), patterns)
+    skip = patterns == 0
+    if (lost := skip if weights is None else skip & (weights > 0)).any():
+        if not options.drop_unseen and list_column is None:
+            _check_seen(table, options, lost, count, marks)
+        _leave_out(table, options, lost, weights)
+    if count and weights is not None:
+        if options.count is None and not table.counted:
+            check_is_count(table, count, layers, weights, patterns)
+        labels = [c for c in table.columns if c.role in ("", "filter", "stratum")]
+        skip = skip | total_groups(table, options, labels, patterns, np.where(skip, 0, weights))
+    strata, groups = read_strata(table, layers, skip)
+    if leaders is not None:
+        rows = np.flatnonzero(~skip)
+        check_one_stratum(table, layers, rows, groups, np.searchsorted(rows, leaders[rows]))
+        groups, skip = groups[leaders[rows] == rows], skip | (leaders != np.arange(len(table)))
+    if skip.any():
+        patterns, weights = patterns[~skip], None if weights is None else weights[~skip]
+    ignored.doubt_periods(table, options)
+
     shape = f"Read as a row per {'pattern' if count else 'person'}"
     shape += f", with {' and '.join(found)}." if found else "."
-    notes = describe(table, shape, names, layers, [*columns, *person, *([count] if count else [])])
-    return tally(names, patterns, notes, strata, groups, weights)
+    return tally(names, patterns, describe(table, shape, names, layers), strata, groups, weights)

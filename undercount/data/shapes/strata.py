@@ -5,7 +5,15 @@ import re
 import numpy as np
 
 from undercount.data.cells import limits
-from undercount.data.cells.options import STRATUM, Options, flag, fold, listing, split_names
+from undercount.data.cells.options import (
+    STRATUM,
+    Options,
+    flag,
+    fold,
+    listing,
+    setting,
+    split_names,
+)
 from undercount.data.cells.table import MISSING, Column, Table, first_rows
 from undercount.data.counts import Array
 
@@ -13,10 +21,13 @@ from undercount.data.counts import Array
 def find_strata(table: Table, options: Options) -> list[Column]:
     """The stratum columns that were named, or else the column called `stratum`."""
     if options.strata is not None:
-        return [table.find(name) for name in split_names(options.strata, table.names)]
-    found = table.named(STRATUM)
-    lists = split_names(options.lists, table.names)
-    return [column for column in found if column.name not in lists][-1:]
+        found = [table.find(name) for name in split_names(options.strata, table.names)]
+    else:
+        lists = split_names(options.lists, table.names)
+        found = [column for column in table.named(STRATUM) if column.name not in lists][-1:]
+    for column in found:
+        column.role = "stratum"
+    return found
 
 
 def _in_order(codes: Array, size: int) -> tuple[Array, Array]:
@@ -46,7 +57,7 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
             column,
             gaps,
             f": the {kind} is missing. Fill it in, with a name such as 'unknown' if need be, "
-            "or remove the row.",
+            f"or leave such rows out with {setting('where', f'{column.name}=filled')}.",
         )
     if doubtful := [value for value in column.values if value.lower() in names]:
         table.notes.append(f"{listing(doubtful)} was taken as a {kind}, not as a missing value.")
@@ -75,3 +86,17 @@ def read_strata(table: Table, columns: list[Column], skip: Array) -> tuple[list[
         outer, (codes, first) = codes, _in_order(slot, len(pairs))
         names = [f"{names[outer[row]]}/{labels[inner[row]]}" for row in first]
     return names, codes
+
+
+def check_one_stratum(
+    table: Table, columns: list[Column], rows: Array, groups: Array, first: Array
+) -> None:
+    """Refuse a person in two strata. `first` is where in `rows` each row's person first is."""
+    if columns and (moved := groups != groups[first]).any():
+        row, earlier = int(rows[moved.argmax()]), int(rows[first[moved.argmax()]])
+        raise table.error(
+            next(c for c in columns if fold(c.at(row)) != fold(c.at(earlier))),
+            row,
+            f", but row {table.rows[earlier]} puts the same person in another stratum. "
+            f"Give each person one stratum, or read one stratum at a time with {flag('where')}.",
+        )

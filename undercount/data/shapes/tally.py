@@ -1,19 +1,30 @@
 """Adding rows up into `Counts`, with the account of how they were read."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from undercount.data.cells import limits
-from undercount.data.cells.options import flag, listing, split_names
+from undercount.data.cells.options import flag, list_names, listing
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import MAX_LISTS, Array, Counts
-from undercount.errors import UndercountError
+from undercount.errors import FitWarning, UndercountError
 
-NO_LIST = (
-    "The number on no list is what undercount estimates: remove the row, or correct it if "
-    "that is a mistake."
-)
+
+@dataclass
+class Account:
+    """How a table was read: the notes, the guesses that matter, and the role of each column."""
+
+    notes: list[str]
+    doubts: list[str] = field(default_factory=list)
+    roles: list[tuple[str, str]] = field(default_factory=list)
+
+
+def pattern_type(lists: int) -> np.dtype[Any]:
+    """The smallest integer that holds a pattern of this many lists."""
+    return np.min_scalar_type(2**lists - 1) if lists <= 32 else np.dtype(np.int64)
 
 
 def check_lists(number: int) -> None:
@@ -27,7 +38,7 @@ def check_lists(number: int) -> None:
 def name_lists(given: Sequence[str] | str | None, number: int) -> list[str]:
     """Names for lists that the data know only by position."""
     check_lists(number)
-    names = split_names(given) or [f"list{i + 1}" for i in range(number)]
+    names = list_names(given) or [f"list{i + 1}" for i in range(number)]
     if len(names) != number:
         raise UndercountError(
             f"The data have {number} lists, but {flag('lists')} names {len(names)}. "
@@ -36,30 +47,34 @@ def name_lists(given: Sequence[str] | str | None, number: int) -> list[str]:
     return names
 
 
-def describe(
-    table: Table, shape: str, lists: Sequence[str], strata: list[Column], used: list[Column]
-) -> list[str]:
-    """The notes: the shape, the lists, the strata, what was ignored and what else happened."""
-    notes = [shape, f"Lists, in order: {listing(lists)}."]
+def roles(table: Table) -> list[tuple[str, str]]:
+    return [(c.name or f"column {table.title(c)}", c.role or "ignored") for c in table.columns]
+
+
+def describe(table: Table, shape: str, lists: Sequence[str], strata: list[Column]) -> Account:
+    """The notes give the shape, the lists, the strata, what was ignored and what else happened."""
+    notes = [shape, f"Lists, in order: {listing(lists, MAX_LISTS)}."]
     if strata:
         notes.append(f"Strata: column {' / '.join(map(table.title, strata))}.")
-    ignored = [column for column in table.columns if column not in (*used, *strata)]
+    ignored = [c for c in table.columns if not c.role or c.role.startswith("ignored")]
     if ignored:
         more = f" and {len(ignored) - 40:,} more" if len(ignored) > 40 else ""
         note = f"Ignored columns: {', '.join(map(table.title, ignored[:40]))}{more}."
-        if any(c.name and not c.varied and 1 < len(c.values) < len(table) for c in ignored):
+        if any(
+            c.name and not (c.role or c.varied) and 1 < len(c.values) < len(table) for c in ignored
+        ):
             note += (
                 " Rows that differ only there were added together; to keep groups apart, name "
                 f"the column in {flag('strata')}."
             )
         notes.append(note)
-    return notes + table.notes
+    return Account(notes + table.notes, table.doubts, roles(table))
 
 
 def tally(
     lists: Sequence[str],
     patterns: Array,
-    notes: Sequence[str],
+    account: Account,
     strata: Sequence[str] = (),
     groups: Array | None = None,
     weights: Array | None = None,
@@ -78,5 +93,8 @@ def tally(
     if strata and groups is not None:
         slots += groups.astype(np.int32) * np.int32(len(codes))
     cells = np.bincount(slots, weights, shape[0] * shape[1]).reshape(shape)
-    bits = np.unpackbits(codes.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)
-    return Counts(lists, bits[:, -len(lists) :], cells, strata, notes)
+    bits = np.unpackbits(codes.astype(">u8").view(np.uint8).reshape(-1, 8), axis=1)
+    warnings = [FitWarning("reading", doubt) for doubt in dict.fromkeys(account.doubts)]
+    return Counts(
+        lists, bits[:, -len(lists) :], cells, strata, account.notes, warnings, account.roles
+    )

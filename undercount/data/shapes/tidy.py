@@ -1,12 +1,15 @@
 """Removing what is not data: empty rows and columns, footnotes and totals."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from undercount.data.cells.marks import is_list, mark
+from undercount.data.cells.marks import Marks, has_marks, is_list
 from undercount.data.cells.numbers import NUMBER, try_counts
+from undercount.data.cells.options import Options, flag, setting
 from undercount.data.cells.table import Column, Table
+from undercount.data.cells.words import mark, says_yes
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
 
@@ -16,6 +19,10 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 PERHAPS_TOTAL = re.compile(r"(all|both|overall|combined|pooled|persons|total)\b.*", re.IGNORECASE)
+HOLDS_TOTAL = re.compile(
+    r"\b(sub)?(totals?|totale|totaal|summe|gesamt|ergebnis|итог|итого)\b|合计", re.I
+)
+DIGITS = re.compile(r"['xX]?[01]{2,}")
 REMARK = re.compile(r"[#*`]|[^\W\d][\w ]*:( |$)")
 EVERYONE = re.compile(r"all( (ages|sexes|regions|cases))?|overall|both sexes", re.IGNORECASE)
 UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")
@@ -53,31 +60,69 @@ def _drop_footnotes(table: Table) -> None:
     table.drop(notes, "text under the table")
 
 
-def _labelled(column: Column, pattern: re.Pattern[str]) -> Array:
-    rows = column.where(pattern.fullmatch)
+def _labelled(column: Column, test: Callable[[str], object]) -> Array:
+    rows = column.where(test)
     return ~rows if rows.all() else rows
 
 
-def drop_count_totals(table: Table, counts: list[Column], thousands: str | None) -> None:
+def _adds_up(known: Array, totals: Array) -> Array:
+    """For each column, whether the totals count everyone once, or with subtotals several times."""
+    claimed, actual = known[totals].sum(0), known[~totals].sum(0)
+    times, over = np.divmod(claimed, np.maximum(actual, 1))
+    right: Array = (over == 0) & (times <= totals.sum()) & ((claimed == 0) | (actual > 0))
+    return right
+
+
+def _unmarked_totals(table: Table, labels: list[Column], counts: Array) -> Array:
+    """Rows that have no pattern, and whose count is the sum of a run of rows or of them all."""
+    totals, marked = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    for column in labels:
+        if len(column.values) <= 1000:
+            marked |= column.where(lambda x: says_yes(x) or mark(x) is False or DIGITS.fullmatch(x))
+    if marked.all() or marked.sum() < 2:
+        return totals
+    running = np.where(marked, counts, 0).cumsum()
+    rows = np.flatnonzero(~marked)
+    edges = {0, int(running[-1]), *running[rows].tolist()}
+    for row in rows:
+        here = int(running[row])
+        sums = {here - int(counts[row]), here + int(counts[row])}
+        totals[row] = counts[row] > 0 and (bool(sums & edges) or counts[row] == running[-1])
+    # A row with marks that are not known is no total, and then these may not be either.
+    return totals if (totals | marked | (counts == 0)).all() else np.zeros(len(table), bool)
+
+
+def drop_count_totals(table: Table, counts: list[Column], options: Options) -> None:
     """Remove totals and subtotals from a table of counts, once they are seen to add up."""
-    numbers = np.stack([try_counts(table, column, thousands) for column in counts], axis=1)
+    numbers = np.stack([try_counts(table, column, options.thousands) for column in counts], axis=1)
     known = numbers.clip(0)
     labels = [column for column in table.columns if column not in counts and not column.varied]
     totals = np.zeros(len(table), bool)
     for column in labels:
-        totals |= _labelled(column, TOTAL)
+        totals |= _labelled(column, TOTAL.fullmatch)
+    more = totals.copy()
     for column in labels:
-        rows = _labelled(column, PERHAPS_TOTAL) & ~totals
+        more |= _labelled(column, HOLDS_TOTAL.search)
+    if len(counts) == 1 and not any(options.marks):
+        more |= _unmarked_totals(table, labels, known[:, 0])
+    if (more != totals).any() and known[more].any(axis=0).all() and _adds_up(known, more).all():
+        totals = more
+    for column in labels:
+        if options.picked(column.name) or column.role == "list names":  # "Both" is no total there.
+            continue
+        rows = _labelled(column, PERHAPS_TOTAL.fullmatch) & ~totals
         rest = ~rows & ~totals
         if rows.any() and rest.any() and (known[rows].sum(0) == known[rest].sum(0)).all():
             totals |= rows
-        whole = _labelled(column, EVERYONE) & ~totals
+        whole = _labelled(column, EVERYONE.fullmatch) & ~totals
         if known[whole].sum() > known[~whole & ~totals].sum() > 0:
+            label = column.at(int(whole.argmax()))
             raise table.error(
                 column,
                 whole,
-                ", which may include the other rows but is not their sum. Remove its rows, "
-                "or rename it if it is a group of its own.",
+                ", which may include the other rows but is not their sum. Leave it out with "
+                f"{setting('where', f'{column.name}!={label}')}, or name there every "
+                "value to keep.",
             )
     if not totals.any():
         if len(table) > 2 and known[-1].any() and (known[-1] == known[:-1].sum(0)).all():
@@ -88,15 +133,10 @@ def drop_count_totals(table: Table, counts: list[Column], thousands: str | None)
                 for column in labels
             ) and (len(counts) == 1 or bool(labels))
     else:
-        for column, found in zip(counts, numbers.T, strict=True):
-            claimed, actual = found[totals].clip(0).sum(), found[~totals].clip(0).sum()
-            # Subtotals and a grand total count everyone twice. An unreadable count is left for
-            # its own message.
-            times, rest_over = divmod(claimed, max(actual, 1))
-            wrong = rest_over or times > totals.sum() or (claimed and not actual)
-            unread = (found < 0) & ~totals & ~column.missing()
-            if wrong and not unread.any():
-                raise _wrong_total(table, column, totals, actual)
+        for column, found, right in zip(counts, numbers.T, _adds_up(known, totals), strict=True):
+            # An unreadable count is left for its own message.
+            if not right and not ((found < 0) & ~totals & ~column.missing()).any():
+                raise _wrong_total(table, column, totals, found[~totals].clip(0).sum())
     table.drop(totals, "totals")
 
 
@@ -107,11 +147,15 @@ def _only(table: Table, row: int) -> Array:
 
 
 def _wrong_total(table: Table, column: Column, rows: Array, actual: int) -> UndercountError:
+    row, way = int(rows.argmax()), flag("where")
+    for label in table.columns:
+        if label.name and TOTAL.fullmatch(label.at(row)):
+            way = setting("where", f"{label.name}!={','.join(label.take(rows).values)}")
     return table.error(
         column,
         rows,
         f" as a total, but the other rows add up to {actual:,}. Look for a missing or mistyped "
-        "row, or remove the totals.",
+        f"row, or leave the totals out with {way}.",
     )
 
 
@@ -128,21 +172,19 @@ def _drop_sums(table: Table, row: int, thousands: str | None) -> None:
     numbers = [column for column in filled if NUMBER.fullmatch(column.at(row))]
     label = next((column for column in filled if column not in numbers), None)
     numbers = [column for column in numbers if not column.varied]
-    if label is None:
-        if not row or sum(mark(column.at(row)) is None for column in numbers) < 2:
-            return
-    elif not TOTAL.fullmatch(label.at(row)) or (
-        not label.varied and label.where(TOTAL.fullmatch).sum() > 1
-    ):
+    called = label is not None and bool(TOTAL.fullmatch(label.at(row)))
+    if label and called and not label.varied and label.where(TOTAL.fullmatch).sum() > 1:
+        return
+    if not called and sum(mark(column.at(row)) is None for column in numbers) < 2:
         return
     mask, checked = _only(table, row), 0
     for column in numbers:
-        if is_list(rest := column.take(~mask)):
-            actual = int(rest.where(mark).sum())
+        if len(column.values) <= 10 and has_marks(rest := column.take(~mask)):
+            actual = int(Marks(Options(), [rest]).rows(rest).sum())
             if actual != try_counts(table, column.take(mask), thousands)[0]:
-                if label is None:
+                if not called:
                     return
                 raise _wrong_total(table, column, mask, actual)
             checked += actual > 1
-    if label is not None or checked > 1:
+    if called or checked > 1:
         table.drop(mask, "totals")

@@ -1,0 +1,43 @@
+"""The command that shows how a file is read."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import undercount as uc
+from undercount.cli import options as o
+from undercount.cli import reading
+from undercount.cli.output import print_json
+from undercount.data.counts import pattern_names
+from undercount.text import Page
+
+
+@o.grouped(counts=reading.counts)
+def data(
+    counts: uc.Counts,
+    csv: Annotated[
+        Path | None, o.option("Write the plain table: a row per pattern.", metavar="FILE")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show how the data are read, with the role of each column, and fit nothing."""
+    if as_json:
+        print_json(
+            {
+                "lists": counts.lists,
+                "strata": counts.strata,
+                "observed": counts.observed,
+                "patterns": pattern_names(counts.patterns),
+                "counts": counts.table.tolist(),
+                "roles": [{"column": name, "role": role} for name, role in counts.roles],
+                "notes": counts.notes,
+                "warnings": [asdict(warning) for warning in counts.warnings],
+            }
+        )
+    else:
+        print(counts)
+        if counts.roles:
+            print()
+            print(Page().table([("column", "role"), *counts.roles], "<<").text())
+    if csv:
+        uc.export(counts, csv)

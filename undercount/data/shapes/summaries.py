@@ -1,0 +1,104 @@
+"""Summaries in place of patterns: list sizes with their overlaps, and two that cannot be used."""
+
+import re
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from undercount.data.cells.numbers import whole_numbers
+from undercount.data.cells.options import flag, listing, word
+from undercount.data.cells.table import Table
+from undercount.data.counts import Array
+from undercount.errors import UndercountError
+
+Lists = frozenset[int]
+BOTH = re.compile("m|m2|m12|n11|x11|both|overlap|matche[sd]|recaptures?|recaptured")
+NEEDED = (
+    "undercount needs to know which lists each person is on: a row per person or per pattern, "
+    f"with a 0/1 column for each list or a history such as 101 ({flag('history')})."
+)
+
+
+def overlap_names(names: Iterable[str]) -> dict[Lists, str]:
+    """The name of each list's size and of each overlap: n1, n2 and m, or n1, n2, n3, n12…"""
+    words = {word(name): name for name in names}
+    size = 0
+    while f"n{size + 1}" in words and size < 9:
+        size += 1
+    if size < 2:
+        return {}
+    found = {}
+    for text, name in words.items():
+        digits = re.fullmatch(r"[nm]([1-9]+)", text)
+        if size == 2 and BOTH.fullmatch(text):
+            found[frozenset({1, 2})] = name
+        elif digits and (text[0] == "n" or len(text) > 2):
+            lists = frozenset(map(int, digits[1]))
+            if len(lists) != len(digits[1]) or max(lists) > size:
+                return {}
+            found[lists] = name
+    return found if len(found) > size else {}
+
+
+def convention(size: int) -> str:
+    """How sizes and overlaps were understood."""
+    if size == 2:
+        return "Each list's size was taken to include the people on both lists."
+    return (
+        "Each size and overlap was taken to include the people who are also on other lists: n12 "
+        "includes n123. If yours exclude them, they are the counts of patterns: x110 and so on."
+    )
+
+
+def cells_from_overlaps(
+    names: Mapping[Lists, str], sizes: Mapping[Lists, Array]
+) -> dict[str, Array]:
+    """The count of each pattern, by inclusion and exclusion."""
+    lists = range(1, max(map(max, names)) + 1)
+    every = [frozenset(c) for k in lists for c in combinations(lists, k)]
+    if absent := ["n" + "".join(map(str, sorted(c))) for c in every if c not in names]:
+        raise UndercountError(
+            f"List sizes need every overlap, and there is no {listing(absent, 10)}. Give it, as 0 "
+            "if nobody is on all those lists."
+        )
+    cells = {}
+    for exact in every:
+        count = np.sum([(-1) ** len(c - exact) * sizes[c] for c in every if exact <= c], axis=0)
+        if (count < 0).any():
+            raise UndercountError(
+                f"{names[exact]} is {sizes[exact][count < 0][0]:,}, too few for the overlaps that "
+                "it includes. If it leaves out people who are also on other lists, give the "
+                "counts of patterns instead, as in 11=46,10=20,01=11."
+            )
+        cells["".join("1" if i in exact else "0" for i in lists)] = count
+    return cells
+
+
+def refuse_summary(table: Table) -> None:
+    """Name the layout, if this is one from which the patterns cannot be had."""
+    if len(table) > 1000:
+        return
+    numbers = [x for column in table.columns if (x := whole_numbers(table, column)) is not None]
+    names = [word(name) for name in table.names]
+    times = len(numbers) == 2 and len(table) > 1 and len(table.columns) <= 3
+    times = times and bool(numbers[0][0] <= 1 and (np.diff(numbers[0]) > 0).all())
+    if times or {"f1", "f2"} <= set(names):
+        raise UndercountError(
+            "This looks like a table of capture frequencies: how many were seen once, twice and "
+            f"so on. It does not say on which lists. {NEEDED}"
+        )
+    # Nobody is recaptured on the first occasion, and never more than were caught.
+    large = [x for x in numbers if x.max() > 2 and len(x) == len(table) and len(x) > 2]
+    recaptures = any(
+        marked[0] == 0 and (marked <= caught).all() and (np.diff(marked) != 1).any()
+        for marked in large
+        for caught in large
+        if caught is not marked
+    )
+    if recaptures or (len(numbers) > 1 and any(name.startswith("recap") for name in names)):
+        raise UndercountError(
+            "This looks like a Schnabel table: the numbers caught and recaptured on each "
+            f"occasion. It does not say who was caught when. {NEEDED} For two occasions, type the "
+            "sizes and the overlap, as in n1=467,n2=450,m=54."
+        )
