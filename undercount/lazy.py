@@ -32,9 +32,19 @@ def allow_read_only_home() -> None:
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     if "pytensor" in sys.modules or "compiledir" in flags:
         return
-    usual = Path(os.environ.get("HOME") or "~", ".pytensor").expanduser()
+    usual = _pytensor_folder()
     nearest = next(folder for folder in (usual, *usual.parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         folder = tempfile.mkdtemp(prefix="undercount-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}".rstrip(",")
+        # PyTensor reads its flags as a shell would, in which a backslash escapes.
+        flag = f"base_compiledir={Path(folder).as_posix()}"
+        os.environ["PYTENSOR_FLAGS"] = f"{flag},{flags}".rstrip(",")
+
+
+def _pytensor_folder() -> Path:
+    """Where PyTensor would put it."""
+    local = os.environ.get("LOCALAPPDATA")
+    if local and sys.platform == "win32":
+        return Path(local, "PyTensor")
+    return Path(os.environ.get("HOME") or "~", ".pytensor").expanduser()

@@ -1,66 +1,67 @@
 """Unrolls a PyTensor graph of fixed shapes onto a tape. Importing this imports PyTensor.
 
 Each tensor becomes an array of tape nodes. Operations that only move elements around are left to
-their own `perform`, which moves the nodes.
+their own `perform`, which moves the nodes. Anything else raises `Unsupported`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from collections.abc import Callable
+from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
+from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from undercount.data.counts import Array
-from undercount.errors import UndercountError
-from undercount.inference.engine.program import Op, Program
+from undercount.inference.engine.graphs import shape_of
+from undercount.inference.engine.instructions import Unsupported
+from undercount.inference.engine.program import Inputs, Program
+from undercount.inference.engine.scalars import for_node, operations
 from undercount.inference.engine.tape import Tape
-from undercount.lazy import Tensor
+from undercount.lazy import Tensor, Values
 
-# Which inputs hold elements. The others are shapes or indices.
+# The first input of each holds the elements. The others are shapes or indices.
 _MOVERS = {
-    **dict.fromkeys(
-        ("DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Alloc"),
-        slice(1),
-    ),
-    "MakeVector": slice(None),
-    "Join": slice(None),
+    *("DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Alloc"),
+    *("Split", "Repeat", "ExtractDiag", "JoinDims", "SplitDims"),
 }
+_WRITERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _UNCHANGED = {
-    *("CheckParameterValue", "CheckAndRaise", "Assert", "SpecifyShape", "SpecifyAssumptions"),
-    *("ScalarFromTensor", "TensorFromScalar", "ViewOp", "DeepCopyOp", "TransformedValue"),
+    *("SpecifyShape", "SpecifyAssumptions", "ScalarFromTensor", "TensorFromScalar", "ViewOp"),
+    *("DeepCopyOp", "TransformedValue", "ZeroGrad", "DisconnectedGrad"),
 }
 
 
-def lower(
-    inputs: Mapping[str, list[Tensor]], outputs: Mapping[str, Tensor], order: int = 0
-) -> Program:
-    """Compile `outputs`. An input is one variable, or several to be laid end to end.
+def lower(inputs: Inputs, outputs: Values, order: int = 0, guarded: bool = True) -> Program:
+    """Compile `outputs`.
 
     An `order` of 1 adds the `gradient` of the first output with respect to the first input, and 2
-    adds its `hessian`.
+    adds its `hessian`. The bundled models need not be `guarded`: their priors are checked
+    beforehand, so PyMC's checks can be left out, and they are written with rounding in mind.
     """
     tape = Tape()
     known: dict[Tensor, Any] = {}
     sources: dict[str, list[int]] = {}
     for name, variables in inputs.items():
         for variable in variables:
-            shape = _shape(variable)
+            shape = shape_of(variable)
             nodes = [tape.variable() for _ in range(int(np.prod(shape)))]
             known[variable] = np.array(nodes, dtype=np.int64).reshape(shape)
         sources[name] = [n for variable in variables for n in known[variable].ravel().tolist()]
-    unroller = _Unroller(tape)
+    unroller = _Unroller(tape, guarded)
     results = {name: unroller.nodes(output, known) for name, output in outputs.items()}
     wrt = next(iter(sources.values()))
     if order:
         (gradient,) = tape.gradients([next(iter(results.values())).item()], wrt)
         results["gradient"] = np.array(gradient)
         if order > 1:
-            rows = np.array(tape.gradients(gradient, wrt))
+            rows = np.array(tape.gradients(gradient, wrt)).reshape(len(wrt), len(wrt))
             results["hessian"] = np.triu(rows) + np.triu(rows, 1).T
     return tape.program(
         [node for nodes in sources.values() for node in nodes],
@@ -70,53 +71,10 @@ def lower(
     )
 
 
-def _shape(variable: Tensor) -> tuple[int, ...]:
-    value = variable.get_value() if hasattr(variable, "get_value") else None
-    return tuple(variable.type.shape if value is None else np.shape(value))
-
-
-def _scalar_operations(t: Tape) -> dict[str, Callable[..., int]]:
-    """Tape equivalents of PyTensor's scalar operations, by lower-cased class name."""
-    lt, eq, switch = (partial(t.apply, op) for op in (Op.LT, Op.EQ, Op.SWITCH))
-    floor, log = partial(t.apply, Op.FLOOR), partial(t.apply, Op.LOG)
-
-    def either(a: int, b: int) -> int:
-        return switch(a, t.one, b)
-
-    return {op.name.lower(): partial(t.apply, op) for op in Op} | {
-        "add": lambda *xs: reduce(t.add, xs),
-        "mul": lambda *xs: reduce(t.mul, xs),
-        "truediv": partial(t.apply, Op.DIV),
-        "neg": t.neg,
-        "reciprocal": t.reciprocal,
-        "pow": t.power,
-        "sqr": lambda a: t.mul(a, a),
-        "identity": lambda a: a,
-        "cast": lambda a: a,
-        "second": lambda a, b: b,
-        "gt": lambda a, b: lt(b, a),
-        "le": lambda a, b: either(lt(a, b), eq(a, b)),
-        "ge": lambda a, b: either(lt(b, a), eq(a, b)),
-        "neq": lambda a, b: t.sub(t.one, eq(a, b)),
-        "invert": lambda a: t.sub(t.one, a),
-        "and": t.mul,
-        "or": either,
-        "maximum": lambda a, b: switch(lt(a, b), b, a),
-        "minimum": lambda a, b: switch(lt(b, a), b, a),
-        "clip": lambda a, low, high: switch(lt(a, low), low, switch(lt(high, a), high, a)),
-        "abs": lambda a: switch(lt(a, t.zero), t.neg(a), a),
-        "sign": lambda a: t.sub(lt(t.zero, a), lt(a, t.zero)),
-        "ceil": lambda a: t.neg(floor(t.neg(a))),
-        "log1mexp": lambda a: log(t.neg(t.apply(Op.EXPM1, a))),
-        "isnan": lambda a: t.sub(t.one, eq(a, a)),
-        "isinf": lambda a: either(eq(a, t.constant(np.inf)), eq(a, t.constant(-np.inf))),
-    }
-
-
 class _Unroller:
-    def __init__(self, tape: Tape) -> None:
-        self.tape = tape
-        self.scalars = _scalar_operations(tape)
+    def __init__(self, tape: Tape, guarded: bool) -> None:
+        self.tape, self.guarded = tape, guarded
+        self.scalars = operations(tape, guarded)
 
     def nodes(self, output: Tensor, known: dict[Tensor, Any]) -> Array:
         stack = [output]
@@ -125,65 +83,167 @@ class _Unroller:
             node = variable.owner
             if variable in known:
                 stack.pop()
-            elif isinstance(variable, Constant):
-                numeric = hasattr(variable.type, "dtype")
-                known[variable] = self._constants(variable.data) if numeric else variable.data
             elif node is None:
-                raise UndercountError(f"The model uses {variable}, which is not a parameter.")
+                known[variable] = self._leaf(variable)
             else:
-                needed = node.inputs[:1] if type(node.op).__name__ in _UNCHANGED else node.inputs
+                unchanged = type(node.op).__name__ in _UNCHANGED
+                unchecked = isinstance(node.op, CheckAndRaise) and not self.guarded
+                needed = node.inputs[:1] if unchanged or unchecked else node.inputs
                 if missing := [x for x in needed if x not in known]:
                     stack += missing
                 else:
-                    results = self._apply(node, [known[x] for x in needed])
+                    inputs = [known[x] for x in needed]
+                    results = inputs if unchanged or unchecked else self._apply(node, inputs)
                     known.update(zip(node.outputs, results, strict=True))
         return np.asarray(known[output])
 
+    def _leaf(self, variable: Tensor) -> Any:
+        """A constant, or the present value of a shared variable."""
+        numeric = hasattr(variable.type, "dtype")
+        if isinstance(variable, Constant):
+            return self._constants(variable.data) if numeric else variable.data
+        if numeric and hasattr(variable, "get_value"):
+            return self._constants(variable.get_value())
+        raise Unsupported(f"{variable}, which is not a parameter")
+
     def _apply(self, node: Any, inputs: list[Any]) -> list[Array]:
         op, name = node.op, type(node.op).__name__
-        if name in _UNCHANGED:
-            return inputs
-        if isinstance(op, Elemwise):
-            return [_each(self._scalar(op.scalar_op), *inputs)]
-        if isinstance(op, CAReduce):
-            axes = tuple(range(inputs[0].ndim)) if op.axis is None else op.axis
-            return [_fold(self._scalar(op.scalar_op), inputs[0], axes)]
-        if name in ("Dot", "Blockwise") and type(getattr(op, "core_op", op)).__name__ == "Dot":
-            products = _each(self.tape.mul, inputs[0][..., None], inputs[1][..., None, :, :])
-            return [_fold(self.tape.add, products, (products.ndim - 2,))]
         if name in ("Shape", "Shape_i"):
             shape = inputs[0].shape
             return [self._constants(shape if name == "Shape" else shape[op.i])]
         if isinstance(op, OpFromGraph):
             inner = dict(zip(op.inner_inputs, inputs, strict=True))
             return [self.nodes(output, inner) for output in op.inner_outputs]
-        if name not in _MOVERS:
-            raise _unsupported(name)
-        elements = range(len(inputs))[_MOVERS[name]]
-        arguments = [x if i in elements else self._integers(x) for i, x in enumerate(inputs)]
+        if isinstance(op, CheckAndRaise):
+            return [self._checked(op, *inputs)]
+        if name == "Scan":
+            return self._scanned(node, inputs)
+        if name == "AllocEmpty":
+            return [self._constants(np.zeros(self._indices(node, inputs, 0)))]
         if name == "MakeVector":
-            return [np.array(arguments, dtype=np.int64)]
+            return [np.array(inputs, dtype=np.int64)]
         if name == "Join":
-            return [np.concatenate(arguments, axis=op.axis)]
-        storage: list[list[Any]] = [[None]]
-        op.perform(node, arguments, storage)
-        return [np.asarray(storage[0][0]).astype(np.int64)]
+            return [np.concatenate(inputs, axis=op.axis)]
+        if name in _MOVERS:
+            moved = _perform(op, node, [inputs[0], *self._indices(node, inputs, 1)])
+            return [x.astype(np.int64) for x in moved]
+        if name in _WRITERS:
+            return [self._written(node, inputs)]
 
-    def _scalar(self, op: Any) -> Callable[..., int]:
-        name = type(op).__name__
-        if name.lower() not in self.scalars:
-            raise _unsupported(name)
-        return self.scalars[name.lower()]
+        # What needs no parameter is left to PyTensor if it could be an index, or is beyond us.
+        constant = all(map(self._is_constant, inputs))
+        if not (constant and all(_is_discrete(x) for x in node.outputs)):
+            try:
+                return [self._computed(node, inputs)]
+            except Unsupported:
+                if not constant:
+                    raise
+        return [self._constants(x) for x in _perform(op, node, self._indices(node, inputs, 0))]
+
+    def _computed(self, node: Any, inputs: list[Array]) -> Array:
+        op, tape = node.op, self.tape
+        name = type(getattr(op, "core_op", op)).__name__
+        if isinstance(op, Elemwise):
+            return _each(for_node(node, self.scalars), *inputs)
+        if isinstance(op, CAReduce):
+            axes = tuple(range(inputs[0].ndim)) if op.axis is None else op.axis
+            if inputs[0].size == 0:
+                nothing = np.zeros(inputs[0].shape, node.inputs[0].dtype)
+                return self._constants(_perform(op, node, [nothing])[0])
+            return _fold(for_node(node, self.scalars), inputs[0], axes)
+        if name == "Dot":
+            products = _each(tape.mul, inputs[0][..., None], inputs[1][..., None, :, :])
+            if products.size == 0:
+                return self._constants(products.sum(-2))
+            return _fold(tape.add, products, (products.ndim - 2,))
+        if type(op).__name__ == "CumOp" and inputs[0].size:
+            step = tape.add if op.mode == "add" else tape.mul
+            return np.apply_along_axis(
+                lambda row: np.array(list(accumulate(row.tolist(), step))), op.axis, inputs[0]
+            )
+        if name == "IfElse" and len(inputs) == 3 and inputs[1].shape == inputs[2].shape:
+            return _each(self.scalars["switch"], *inputs)
+        raise Unsupported(name)
+
+    def _scanned(self, node: Any, inputs: list[Array]) -> list[Array]:
+        """A `scan`, step by step. A recurrent output's array begins with its starting values."""
+        op, info = node.op, node.op.info
+        if info.as_while or info.mit_mot_in_slices or info.n_untraced_sit_sot:
+            raise Unsupported("a scan that stops early, or has updates or a gradient")
+        steps = self.tape.constants.get(int(inputs[0]))
+        if not steps:
+            raise Unsupported("a scan whose length is zero or depends on a parameter")
+        lags = [*info.mit_sot_in_slices, *info.sit_sot_in_slices]
+        recurrent = [*op.outer_mitsot(inputs), *op.outer_sitsot(inputs)]
+        histories = [list(x[: -min(taps)]) for x, taps in zip(recurrent, lags, strict=True)]
+        histories += [[] for _ in range(info.n_nit_sot)]
+        for step in range(int(steps)):
+            given = [sequence[step] for sequence in op.outer_seqs(inputs)]
+            for history, taps in zip(histories, lags, strict=False):
+                given += [history[tap] for tap in taps]
+            given += op.outer_non_seqs(inputs)
+            inner = dict(zip(op.inner_inputs, map(np.asarray, given), strict=True))
+            for history, output in zip(histories, op.inner_outputs, strict=True):
+                history.append(self.nodes(output, inner))
+        return [np.stack(history) for history in histories]
+
+    def _checked(self, op: Any, value: Array, *conditions: Array) -> Array:
+        """Where a check fails, a log-density is minus infinity as in PyMC, and all else is NaN."""
+        tape = self.tape
+        failed = tape.constant(-np.inf if getattr(op, "can_be_replaced_by_ninf", False) else np.nan)
+        for condition in conditions:
+            value = _each(self.scalars["switch"], condition, value, np.array(failed))
+        return value
+
+    def _written(self, node: Any, inputs: list[Array]) -> Array:
+        """`x[indices].set(y)` or `x[indices].inc(y)`."""
+        op, name, (x, y) = node.op, type(node.op).__name__, inputs[:2]
+        places, indices = np.arange(x.size).reshape(x.shape), self._indices(node, inputs, 2)
+        if name == "AdvancedIncSubtensor1":
+            places = places[indices[0]]
+        else:
+            reader = Subtensor if name == "IncSubtensor" else AdvancedSubtensor
+            (places,) = _perform(reader(op.idx_list), node, [places, *indices])
+        before, after = x.ravel().tolist(), x.ravel().tolist()
+        base = before if getattr(op, "ignore_duplicates", False) else after
+        news = np.broadcast_to(y, places.shape).ravel().tolist()
+        for place, new in zip(places.ravel().tolist(), news, strict=True):
+            after[place] = new if op.set_instead_of_inc else self.tape.add(base[place], new)
+        return np.array(after, dtype=np.int64).reshape(x.shape)
 
     def _constants(self, values: Any) -> Array:
+        if np.iscomplexobj(values):
+            raise Unsupported("complex numbers")
         return _each(self.tape.constant, np.asarray(values, dtype=float))
 
-    def _integers(self, nodes: Any) -> Any:
+    def _is_constant(self, nodes: Any) -> bool:
         if not isinstance(nodes, np.ndarray):
-            return nodes
-        if not set(nodes.ravel().tolist()) <= self.tape.constants.keys():
-            raise _unsupported("an index that depends on a parameter")
-        return _each(lambda node: int(self.tape.constants[node]), nodes)
+            return True
+        return all(node in self.tape.constants for node in nodes.ravel().tolist())
+
+    def _indices(self, node: Any, inputs: list[Any], first: int) -> list[Any]:
+        """The inputs from `first` on, as numbers of their own type: a mask stays a mask."""
+        numbers = []
+        for variable, nodes in zip(node.inputs[first:], inputs[first:], strict=True):
+            if not self._is_constant(nodes):
+                raise Unsupported("an index that depends on a parameter")
+            if isinstance(nodes, np.ndarray):
+                values = np.array([self.tape.constants[n] for n in nodes.ravel().tolist()])
+                if _is_discrete(variable):  # the largest integer stands for "to the end"
+                    values = np.clip(values, -(2.0**62), 2.0**62)
+                nodes = values.astype(variable.dtype).reshape(nodes.shape)
+            numbers.append(nodes)
+        return numbers
+
+
+def _is_discrete(variable: Tensor) -> bool:
+    return str(getattr(variable.type, "dtype", "")).startswith(("bool", "int", "uint"))
+
+
+def _perform(op: Any, node: Any, arguments: list[Any]) -> list[Array]:
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    op.perform(node, arguments, storage)
+    return [np.asarray(cell[0]) for cell in storage]
 
 
 def _each(function: Callable[..., int], *arrays: Array) -> Array:
@@ -197,10 +257,3 @@ def _fold(function: Callable[[int, int], int], nodes: Array, axes: tuple[int, ..
     shape = moved.shape[: moved.ndim - len(axes)]
     rows = moved.reshape(int(np.prod(shape)), -1).tolist()
     return np.array([reduce(function, row) for row in rows], dtype=np.int64).reshape(shape)
-
-
-def _unsupported(what: str) -> UndercountError:
-    return UndercountError(
-        f"The model uses {what}, which fit() cannot compile. Write it with elementwise "
-        "arithmetic, sums and constant indices, or sample model.build(counts) with PyMC."
-    )

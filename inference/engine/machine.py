@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy.special import cython_special
 
-from undercount.inference.engine.program import Op
+from undercount.inference.engine.instructions import Op
 
 LANES = 64  # rows that go through each instruction together
 
@@ -41,17 +41,19 @@ def _special(name: str, arguments: int) -> Any:
 
 
 _psi, _erfcx, _betainc = _special("psi", 1), _special("erfcx", 1), _special("betainc", 3)
+_ndtri = _special("ndtri", 1)
 _jit: Callable[[Callable[..., Any]], Any] = numba.njit(error_model="numpy", nogil=True)
 
 
 @_jit
 def _trigamma(x: float) -> float:
-    total = 0.0
-    while 0 < x < 12:
-        total += 1 / (x * x)
-        x += 1
-    r = 1 / (x * x)
-    return total + r / 2 + (1 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / x
+    total, y = 0.0, 1 - x if x < 0 else x
+    while 0 < y < 12:
+        total += 1 / (y * y)
+        y += 1
+    r = 1 / (y * y)
+    total = total + r / 2 + (1 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / y
+    return (math.pi / math.sin(math.pi * x)) ** 2 - total if x < 0 else total
 
 
 @_jit
@@ -92,6 +94,10 @@ def _function(op: int, a: float, b: float, c: float) -> Any:
         return math.erfc(a)
     if op == Op.ERFCX:
         return _erfcx(a, 0)
+    if op == Op.ARCTAN:
+        return math.atan(a)
+    if op == Op.NDTRI:
+        return _ndtri(a, 0)
     return _betainc(a, b, c, 0)
 
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import platform
 import shutil
 import sys
-import tempfile
 import threading
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from undercount import progress
-from undercount.inference.engine.cache import fingerprint, folder
+from undercount.inference.engine import store
 
 if TYPE_CHECKING:
     from undercount.inference.engine.machine import Machine
@@ -30,23 +28,17 @@ def machine() -> Machine:
 @cache
 def _machine() -> Machine:
     """Numba trusts its cache, so a folder is published whole and checked before it is used."""
-    import llvmlite.binding
-    import numba
+    from undercount.inference.engine.machine import Machine
 
-    from undercount.inference.engine import machine as source
-
-    # Numba ties its entries to the source file's place and time, and to the processor.
-    identity = (source.__file__, Path(source.__file__).stat().st_mtime, sys.version)
-    processor = (platform.machine(), llvmlite.binding.get_host_cpu_features().flatten())
-    home = folder() / f"machine-{fingerprint((identity, processor, numba.__version__))}"
+    home = _home()
     with contextlib.suppress(Exception):
         if (home / "checksum").read_text() == _checksum(home):
+            store.mark_used(home)
             return _load(home)
     with progress.task("Compiling the numerical engine (first use only)"):
         try:
-            home.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=home.parent, ignore_cleanup_errors=True) as work:
-                built = Path(work, "machine")
+            with store.workshop() as work:
+                built = work / "machine"
                 compiled = _load(built)
                 (built / "checksum").write_text(_checksum(built))
                 shutil.rmtree(home, ignore_errors=True)
@@ -54,7 +46,19 @@ def _machine() -> Machine:
                     built.rename(home)
                 return compiled
         except (OSError, RuntimeError):
-            return source.Machine(cache=False)
+            return Machine(cache=False)
+
+
+def _home() -> Path:
+    """A folder for each case that Numba tells apart: the source's place and time, the versions,
+    and the processor's name and features. Computers that share a home then keep one each."""
+    import numba
+    from numba.core.registry import cpu_target
+
+    sources = [Path(__file__).with_name(name) for name in ("machine.py", "instructions.py")]
+    code = [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return store.entry("machine", (code, sys.version, numba.__version__, processor))
 
 
 def _load(home: Path) -> Machine:

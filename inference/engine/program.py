@@ -5,43 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from undercount.data.counts import Array
+from undercount.inference.engine.native import machine
+from undercount.lazy import Tensor, Values
 
 Shapes = dict[str, tuple[int, ...]]
-
-
-class Op(IntEnum):
-    """The machine's instructions. In MUL a zero wins, even against an infinity."""
-
-    ADD = 0
-    SUB = 1
-    MUL = 2
-    DIV = 3
-    SWITCH = 4
-    LT = 5
-    EQ = 6
-    EXP = 7
-    EXPM1 = 8
-    LOG = 9
-    LOG1P = 10
-    SQRT = 11
-    SIN = 12
-    COS = 13
-    FLOOR = 14
-    SIGMOID = 15
-    SOFTPLUS = 16
-    GAMMALN = 17
-    PSI = 18
-    TRIGAMMA = 19
-    ERF = 20
-    ERFC = 21
-    ERFCX = 22
-    BETAINC = 23
+Inputs = dict[str, list[Tensor]]  # each is one variable, or several to be laid end to end
+Lowerable = tuple[Inputs, Values]  # a graph's inputs and outputs
 
 
 @dataclass(frozen=True)
@@ -58,6 +33,8 @@ class Program:
     inputs: Shapes
     outputs: Shapes
 
+    on_machine: ClassVar[bool] = True
+
     def pack(self, given: Mapping[str, ArrayLike], rows: int) -> Array:
         """The inputs side by side, `rows` of them. Each may be given once or for every row."""
         packed = np.empty((rows, sum(map(math.prod, self.inputs.values()))))
@@ -68,12 +45,14 @@ class Program:
 
     def run(self, packed: Array) -> dict[str, Array]:
         """Every output, with a row for each row of inputs."""
-        from undercount.inference.engine.native import machine
-
         out = np.empty((len(packed), len(self.results)))
         machine().run(self.code, self.registers, self.results, np.ascontiguousarray(packed), out)
+        return self.unpack(out)
+
+    def unpack(self, out: Array) -> dict[str, Array]:
+        """The outputs by name, from rows that hold them side by side."""
         return {
-            name: out[:, columns].reshape(len(packed), *self.outputs[name])
+            name: out[:, columns].reshape(len(out), *self.outputs[name])
             for name, columns in _spans(self.outputs).items()
         }
 

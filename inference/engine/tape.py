@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from undercount.inference.engine.program import Op, Program, Shapes
+from undercount.inference.engine.instructions import Op, Unsupported
+from undercount.inference.engine.program import Program, Shapes
 
 _LEAF = -1
 _FOLD: dict[int, Callable[[float, float], float]] = {
@@ -77,11 +78,9 @@ class Tape:
     def reciprocal(self, a: int) -> int:
         return self.apply(Op.DIV, self.one, a)
 
-    def power(self, a: int, b: int) -> int:
-        exponent = self.constants.get(b)
-        if exponent in (1, 2, 3, 4):
-            return a if exponent == 1 else self.mul(a, self.power(a, self.constant(exponent - 1)))
-        return self.apply(Op.EXP, self.mul(b, self.apply(Op.LOG, a)))
+    def operand(self, node: int, op: Op) -> int | None:
+        """x, if `node` is the function `op` of x."""
+        return self.nodes[node][1] if self.nodes[node][0] == op else None
 
     def depending_on(self, sources: Sequence[int]) -> list[bool]:
         depends = [False] * len(self.nodes)
@@ -154,6 +153,11 @@ class Tape:
                 return mul(scale, apply(Op.EXP, self.neg(mul(a, a))))
             case Op.ERFCX:
                 return self.sub(mul(self.add(a, a), y), self.constant(2 / math.sqrt(math.pi)))
+            case Op.ARCTAN:
+                return self.reciprocal(self.add(one, mul(a, a)))
+            case Op.NDTRI:
+                half_square = mul(self.constant(0.5), mul(y, y))
+                return mul(self.constant(math.sqrt(2 * math.pi)), apply(Op.EXP, half_square))
             case Op.BETAINC if slot == 2:
                 log_beta = self.add(apply(Op.GAMMALN, a), apply(Op.GAMMALN, b))
                 log_beta = self.sub(log_beta, apply(Op.GAMMALN, self.add(a, b)))
@@ -162,7 +166,7 @@ class Tape:
                     mul(self.sub(b, one), apply(Op.LOG1P, self.neg(c))),
                 )
                 return apply(Op.EXP, self.sub(kernel, log_beta))
-        raise NotImplementedError(f"{Op(op).name} has no derivative here.")
+        raise Unsupported(f"a derivative of {Op(op).name.lower()}")
 
     def program(
         self, sources: list[int], results: list[int], inputs: Shapes, outputs: Shapes

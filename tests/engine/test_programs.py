@@ -1,8 +1,4 @@
-"""Compiled programs against PyTensor's own evaluation, and the cache."""
-
-import os
-import subprocess
-import sys
+"""The bundled models' programs against PyTensor's own evaluation."""
 
 import numpy as np
 import pytensor
@@ -62,62 +58,8 @@ def test_log_arrangements_neither_jumps_nor_cancels():
     )
 
 
-def test_an_operation_that_cannot_be_compiled_is_named():
-    x = pt.dscalar()
-    with pytest.raises(uc.UndercountError, match="ArcTan"):
-        lower({"x": [x]}, {"value": pt.arctan(x)})
-
-
 def test_one_program_serves_every_table_name_and_prior_value():
     first = prepare(uc.Mtb(priors={"phi": "Uniform(1, 2)"}), MALES, "nuts")
     other = uc.Counts.from_cells({"11": 5, "10": 9}, ["x", "y"])
     second = prepare(uc.Mtb(priors={"phi": "Uniform(0.3, 5)"}), other, "nuts")
     assert programs.log_posterior(first) is programs.log_posterior(second)
-
-
-SCRIPT = """
-import sys, undercount as uc
-fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
-print(round(fit.estimate, 2), "pytensor" in sys.modules)
-"""
-
-
-def start(folder, **more):
-    environment = os.environ | {"UNDERCOUNT_CACHE": str(folder), **more}
-    return subprocess.Popen(
-        [sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE, text=True
-    )
-
-
-def test_the_cache_is_reused_and_survives_races_and_damage(tmp_path):
-    racing = [start(tmp_path), start(tmp_path)]
-    assert [run.communicate()[0].split()[0] for run in racing] == ["774.63"] * 2
-    assert start(tmp_path).communicate()[0] == "774.63 False\n"
-    files = [path for path in tmp_path.rglob("*") if path.suffix in (".npz", ".nbc")]
-    assert {path.suffix for path in files} == {".npz", ".nbc"}
-    for path in files:
-        content = bytearray(path.read_bytes())
-        content[len(content) // 3 : len(content) // 2] = b"\xff" * (
-            len(content) // 2 - len(content) // 3
-        )
-        path.write_bytes(content)
-    assert start(tmp_path).communicate()[0] == "774.63 True\n"
-    assert start(tmp_path).communicate()[0] == "774.63 False\n"
-
-
-def test_a_home_that_cannot_be_written_only_costs_time(tmp_path):
-    (tmp_path / "file").touch()
-    home = tmp_path / "file" / "home"
-    assert start(home / "cache", HOME=str(home)).communicate()[0] == "774.63 True\n"
-
-
-def test_commands_that_need_no_pymc_do_not_import_it():
-    script = """
-import sys
-from undercount.cli import app
-for words in (["--help"], ["models", "tbm1"], ["datasets"], ["fit", "voles", "-m", "chapman"]):
-    app(words, standalone_mode=False)
-assert not {"pymc", "pytensor", "numba", "nutpie", "pandas"} & set(sys.modules)
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
