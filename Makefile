@@ -3,7 +3,7 @@ PRODUCT := .venv/.product
 TOOLS := .venv/.tools
 PIP := $(BIN)/python -m pip install --quiet --compile -c constraints.txt
 
-.PHONY: install demo test lint bench validate notebooks
+.PHONY: install demo test lint lowest bench validate notebooks
 
 install: $(TOOLS)
 
@@ -30,6 +30,13 @@ lint: $(TOOLS)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict -p undercount
+
+# The tests under the oldest versions that pyproject.toml allows, in an environment of their own.
+LOWEST ?= build/lowest
+lowest:
+	python=$$(sh .ci/find-python) && "$$python" -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet -c lowest.txt -e ".[dev]"
+	$(LOWEST)/bin/python -m pytest -q $(or $(ONLY),-n 2)
 
 bench: $(TOOLS)
 	$(BIN)/python -m benchmarks.speed $(ONLY)

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+import io
 import multiprocessing
+import pickle
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
+
+import cloudpickle
 
 from undercount import progress
 from undercount.errors import UndercountError
@@ -34,18 +46,96 @@ def run_jobs[T](
 def _submit[T](
     executor: Executor, function: Callable[..., T], jobs: Mapping[int, tuple[Any, ...]]
 ) -> Any:
-    waiting, running = iter(jobs.items()), dict[Future[T], int]()
+    waiting, running = iter(jobs.items()), dict[Future[Any], tuple[int, _Job]]()
     try:
         while True:
             for key, arguments in islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(function, *arguments)] = key
+                job = _Job(function, arguments)
+                running[executor.submit(job)] = key, job
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                key, job = running.pop(future)
+                yield key, job.received(future.result())
+    except BrokenExecutor as error:
+        raise UndercountError(
+            "A worker process stopped before its job was done. In a script, put the work under "
+            "`if __name__ == '__main__':`, since every worker imports the script, and run it from "
+            "a file. Otherwise a worker may have run out of memory: use fewer, or no executor."
+        ) from error
     finally:
         for future in running:
             future.cancel()
+
+
+@dataclass(eq=False)
+class _Job:
+    """A call that travels by cloudpickle, so that a class defined in a notebook goes with it.
+
+    A result names those classes by their place in `classes`. Were they sent back whole,
+    cloudpickle would overwrite the user's methods with copies that no longer see their globals.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    classes: list[type] = field(default_factory=list)
+
+    def __call__(self) -> Any:
+        return self.function(*self.arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        def note(x: object) -> None:
+            if isinstance(x, type) and x not in self.classes:
+                self.classes.append(x)
+
+        try:
+            _dumps((self.function, self.arguments), note)
+        except (pickle.PicklingError, TypeError) as error:
+            raise UndercountError(
+                f"The model cannot be sent to a worker ({error}). Keep that object out of the "
+                "model and of the globals that it reads, or use no executor."
+            ) from error
+        return _Sent, (_dumps((self.function, self.arguments, self.classes)),)
+
+    def received(self, result: Any) -> Any:
+        if not isinstance(result, _Reply):  # it ran in this process
+            return result
+        classes = self.classes
+
+        class Reader(pickle.Unpickler):
+            def persistent_load(self, place: int) -> type:
+                return classes[place]
+
+        return Reader(io.BytesIO(result.content)).load()
+
+
+@dataclass
+class _Reply:
+    content: bytes
+
+
+@dataclass
+class _Sent:
+    """A `_Job` as a worker gets it."""
+
+    content: bytes
+
+    def __call__(self) -> _Reply:
+        function, arguments, classes = pickle.loads(self.content)
+        places = {id(x): place for place, x in enumerate(classes)}
+        return _Reply(_dumps(function(*arguments), lambda x: places.get(id(x))))
+
+
+def _dumps(value: object, stand_in: Callable[[object], int | None] = lambda x: None) -> bytes:
+    """`value` pickled, with a number in place of each part for which `stand_in` gives one."""
+
+    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, x: object) -> int | None:
+            return stand_in(x)
+
+    file = io.BytesIO()
+    Writer(file).dump(value)
+    return file.getvalue()
 
 
 @contextmanager

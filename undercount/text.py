@@ -2,11 +2,17 @@
 
 import html
 import math
+import sys
 import textwrap
 import unicodedata
 from collections.abc import Sequence
 
 WIDTH = 92
+# How to write our own signs on a console that lacks them.
+_SPELLED = {
+    **{"Δ": "delta ", "α": "alpha", "φ": "phi", "δ": "delta", "²": "^2", "×": "x", "±": "+/-"},
+    **{"−": "-", "–": "-", "…": "...", "’": "'", "≤": "<=", "≥": ">=", "∞": "inf"},
+}
 
 
 def printable(text: str) -> str:
@@ -14,6 +20,18 @@ def printable(text: str) -> str:
     return "".join(
         repr(c)[1:-1] if unicodedata.category(c) == "Cc" and c != "\n" else c for c in text
     )
+
+
+def for_console(text: str) -> str:
+    """`text` in characters that standard output can write, such as those of cp1252."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for character in set(text):
+        try:
+            character.encode(encoding)
+        except UnicodeEncodeError:
+            escaped = character.encode("ascii", "backslashreplace").decode()
+            text = text.replace(character, _SPELLED.get(character, escaped))
+    return text
 
 
 def people(value: float | None) -> str:
@@ -31,7 +49,7 @@ def number(value: float | None) -> str:
 def wrap(text: str, first: str = "", rest: str | None = None) -> str:
     """A paragraph folded to the page, behind the prefix `first`."""
     return textwrap.fill(
-        printable(text),
+        for_console(printable(text)),
         WIDTH,
         initial_indent=first,
         subsequent_indent=" " * len(first) if rest is None else rest,
@@ -41,7 +59,7 @@ def wrap(text: str, first: str = "", rest: str | None = None) -> str:
 
 def text_table(rows: Sequence[Sequence[str]], align: str) -> str:
     """Aligned columns under a header row. `align` has a `<` or `>` for each column."""
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    cells = [[for_console(printable(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  " + "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
@@ -100,7 +118,7 @@ class Page:
         return self
 
     def text(self) -> str:
-        return "\n\n".join(self._text)
+        return for_console("\n\n".join(self._text))
 
     def html(self) -> str:
         return f"<div>{''.join(self._html)}</div>"

@@ -1,0 +1,130 @@
+"""Other versions of nutpie, workers, narrow consoles, and the lowest versions."""
+
+import io
+import os
+import re
+import subprocess
+import sys
+import threading
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import nutpie
+import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
+from pytest import approx
+from scipy.interpolate import CubicSpline
+
+import undercount as uc
+from tests.helpers import MALARIA
+from undercount.inference import programs
+from undercount.inference.bayes import sampler
+from undercount.inference.bayes.straighten import Straightened
+from undercount.inference.parallel import run_jobs
+from undercount.models.blocks.inputs import posterior_data, prepare
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("name, changed", [("PyMcModel", None), ("LogpFunc", lambda: None)])
+def test_nutpies_public_route_stands_in_for_its_private_classes(name, changed, monkeypatch):
+    expected = uc.fit(MALARIA, "mt", seed=1, draws=500, chains=2)
+    if changed is None:
+        monkeypatch.delattr(nutpie._lib, name)
+    else:
+        monkeypatch.setattr(nutpie._lib, name, changed)
+    with pytest.warns(UserWarning, match="public route"):
+        found = uc.fit(MALARIA, "mt", seed=1, draws=500, chains=2)
+    assert [found.estimate, *found.interval] == approx(
+        [expected.estimate, *expected.interval], 0.01
+    )
+    assert set(found.datatree["sample_stats"]) == set(expected.datatree["sample_stats"])
+
+
+def test_both_routes_follow_a_ridge_alike():
+    design, rng = prepare(uc.Mt(), MALARIA, "nuts"), np.random.default_rng(0)
+    program, data = programs.log_posterior(design), posterior_data(design)
+    knots = np.linspace(-4, 4, 9)
+    frames = np.append(np.diag([0, 1, 1]), [-2, -2]) + rng.normal(0, 0.05, (9, 11))
+    frames[:, 0] = knots
+    ridge = Straightened(CubicSpline(knots, frames), np.eye(3)[0])
+    starts = rng.normal(0, 0.3, (1, 3))
+    density = sampler._Density(program, program.pack(data | {"z": starts}, 1), starts, ridge)
+    options = {"draws": 5, "tune": 50, "chains": 1, "seed": 1, "progress_bar": False}
+    points, statistics = sampler._by_callbacks(density, options)
+    for w, lp in zip(points[0], statistics["lp"][0], strict=True):
+        value, gradient = density.at(w)
+        slopes = [(density.at(w + h)[0] - density.at(w - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
+        assert value == approx(lp, rel=1e-12) and gradient == approx(slopes, abs=1e-4)
+
+
+NOTEBOOK = """
+import undercount as uc
+from undercount.inference.parallel import run_jobs
+
+RATE = 0.5
+
+class Mine(uc.Model):
+    def parameters(self, counts):
+        return [uc.Parameter("p", "rate of list 1", column=0)]
+
+    def cells(self, v, h, counts):
+        first, second = h.T
+        return abs(1 - first - v["p"]) * abs(1 - second - RATE)
+
+def fitted(model):
+    counts = uc.Counts.from_cells({"11": 40, "10": 60, "01": 80})
+    return uc.fit(counts, model, method="conditional", interval=None)
+
+((_, fit),) = run_jobs(fitted, {0: (Mine(),)}, 2, "Fitting")
+RATE = 0.25
+print(round(fit.estimate), type(fit.model) is Mine, round(fitted(Mine()).estimate))
+"""
+
+
+def test_a_model_with_no_file_goes_to_workers_and_comes_back_itself():
+    """N is 100 + 80 / RATE."""
+    done = subprocess.run([sys.executable, "-c", NOTEBOOK], capture_output=True, text=True)
+    assert done.stdout == "260 True 420\n", done.stderr
+
+
+def test_a_worker_that_dies_is_explained():
+    with pytest.raises(uc.UndercountError, match=r"worker process stopped.*__main__.*memory"):
+        list(run_jobs(os._exit, {0: (1,)}, 2, "Dying"))
+
+
+def test_a_job_that_cannot_be_sent_is_explained():
+    with pytest.raises(uc.UndercountError, match=r"cannot be sent.*lock"):
+        list(run_jobs(repr, {0: (threading.Lock(),)}, 2, "Sending"))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii", "utf-8"])
+def test_results_print_on_any_console(encoding, monkeypatch):
+    counts = uc.Counts.from_cells(MALARIA.cells, ["больница", "検査", "café"])
+    fit = uc.fit(counts, "tbm1", method="mle")
+    results = [uc.search(counts, replicates=20, seed=1), counts, fit, uc.Mtb(direction="prone")]
+    console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    for result in results:
+        print(result)
+    shown = console.buffer.getvalue().decode(encoding)
+    assert re.search("Δ[AB]IC" if encoding == "utf-8" else "delta [AB]IC", shown)
+    assert ("検査" if encoding == "utf-8" else r"\u691c\u67fb") in shown
+    assert ("café" in shown) == (encoding != "ascii")
+    assert "検査" in counts._repr_html_()
+
+
+def test_the_lowest_versions_tested_are_the_lowest_allowed():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    allowed = {
+        requirement.name: Version(bound.version)
+        for requirement in map(Requirement, project["dependencies"])
+        for bound in requirement.specifier
+        if bound.operator == ">="
+    }
+    lines = (ROOT / "lowest.txt").read_text().splitlines()
+    pins = [line.split("==") for line in lines if not line.startswith("#")]
+    assert {name: Version(version) for name, version in pins} == allowed
+    assert len(allowed) == len(project["dependencies"])
