@@ -5,12 +5,20 @@
 
 import sys
 
-from benchmarks.validation import calibration, coverage, dependence, papers, pooling
+from benchmarks.validation import (
+    calibration,
+    coverage,
+    dependence,
+    known_totals,
+    papers,
+    pooling,
+    wrong_models,
+)
 from benchmarks.validation.tables import FAULTS
 
 PARTS = {
     part.__name__.rpartition(".")[2]: part
-    for part in (papers, calibration, coverage, dependence, pooling)
+    for part in (known_totals, wrong_models, papers, calibration, coverage, dependence, pooling)
 }
 
 if __name__ == "__main__":

@@ -26,10 +26,11 @@ if TYPE_CHECKING:
 
 _FEW = 200  # up to this many tables get as thorough a search as `fit` gives one
 Rows = dict[str, Array]
+Reading = tuple[tuple[str, ...], tuple[FitWarning, ...]]  # the counts' notes and warnings
 
 
 def fit_each(
-    counts: Counts, model: str | Model, *, executor: Where = None, **options: Any
+    counts: Counts, model: str | Model = "flexible", *, executor: Where = None, **options: Any
 ) -> pd.DataFrame:
     """Fit every stratum alone. Takes the options of `fit`.
 
@@ -54,6 +55,8 @@ def fit_each(
     for name in ("estimate", "lower", "upper"):
         columns[name] = columns[name][:, 0]
     columns["estimate"][np.isinf(columns["estimate"])] = np.nan
+    if counts.warnings:
+        columns["warnings"] = np.array([f"reading, {x}".rstrip(", ") for x in columns["warnings"]])
     return pd.DataFrame(columns, index=pd.Index(counts.strata or ["all"], name="stratum"))
 
 
@@ -78,11 +81,17 @@ def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[in
         raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
     if model.fixed.get("N") is not None and counts.strata:
         raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
+    counts = model.simplified(counts)
     # Only the table's shape matters to the design, so no prior on N is too narrow for it.
     design = prepare(model, blank(counts.lists), settings.method)
     tables, size = Tables.each(counts), chunk_size(settings)
     return {
-        start: (design, tables[start : start + size], settings.spawn(6, start), counts.notes)
+        start: (
+            design,
+            tables[start : start + size],
+            settings.spawn(6, start),
+            (counts.notes, counts.warnings),
+        )
         for start in range(0, len(tables), size)
     }
 
@@ -93,7 +102,7 @@ def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: boo
         batch = estimators.estimate(design, tables, settings, thorough)
         fields = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "log_likelihood")}
         return fields | {"warnings": batch.codes()}
-    fits = _fits(design, tables, settings, ())
+    fits = _fits(design, tables, settings)
     sizes = [[fit.N, *(fit.strata.values() or [fit.N] * design.tables)] for fit in fits]
     width = 1 if design.tables == 1 else 1 + design.tables
     rows = {
@@ -107,14 +116,16 @@ def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: boo
     }
 
 
-def _fits(design: Design, tables: Tables, settings: Settings, notes: tuple[str, ...]) -> list[Fit]:
+def _fits(
+    design: Design, tables: Tables, settings: Settings, reading: Reading = ((), ())
+) -> list[Fit]:
     """A table that cannot be fitted gets the reason as its warning."""
     together = None if settings.method == "nuts" else solve(design, tables, settings)
     fits, like = [], design.counts
     for row in range(len(tables)):
         counts = nobody(like.lists)
         try:
-            counts = Counts(like.lists, tables.patterns, tables.x[row], like.strata, notes)
+            counts = Counts(like.lists, tables.patterns, tables.x[row], like.strata, *reading)
             if together is None:
                 fits.append(run(counts, design.model, settings.spawn(row)))
             else:

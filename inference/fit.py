@@ -13,6 +13,7 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.inference.frequentist.solve import Estimates
 from undercount.inference.results.answer import Answer
+from undercount.inference.results.estimate import Doubt
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.results.warnings import in_strata
@@ -20,11 +21,13 @@ from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare, require_counts
 from undercount.models.blocks.model import Model
+from undercount.models.flexible import Flexible
+from undercount.models.mt import Mt
 
 
 def fit(
     counts: Counts,
-    model: str | Model,
+    model: str | Model = "flexible",
     *,
     method: str | None = None,
     interval: str | None = "default",
@@ -37,7 +40,7 @@ def fit(
     Args:
         counts: The table. A model of one table fits each stratum alone and adds them up, unless
             its `pooling` says otherwise.
-        model: A model, or its name.
+        model: A model, or its name. The default allows for its own assumption being wrong.
         method: `nuts`, `mle`, `conditional`, `integrated`, `moments` or `sem`. The default is
             `nuts` where the model has it.
         interval: `profile`, `wald`, `log-wald`, `bootstrap`, or None for no interval.
@@ -53,7 +56,17 @@ def fit(
     """
     k = len(require_counts(counts).lists)
     options |= {"method": method, "interval": interval, "level": level, "seed": seed}
-    return run(counts, *resolve(model, k, **options))
+    result = run(counts, *resolve(model, k, **options))
+    if result.doubt and k == 2 and isinstance(result.model, Flexible):
+        return _beside_independence(result, result.doubt)
+    return result
+
+
+def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
+    """Two lists leave the default very wide, so it also holds the textbook answer."""
+    model = Mt(pooling="none" if result.model.pooling == "none" else "complete")
+    settings = result.settings.replace(method="conditional", interval="profile")
+    return replace(result, doubt=replace(doubt, independent=run(result.counts, model, settings).N))
 
 
 class Solved(Protocol):

@@ -90,7 +90,9 @@ def posterior_values(design: Design) -> Program:
         for variable, logp in zip(
             model.free_RVs, model.logp(model.free_RVs, sum=False), strict=True
         ):
-            if variable.name not in ("ridge", "N_coordinate") and "_offset" not in variable.name:
+            # A hierarchy's lower floors are left out: its priors are those at the top.
+            lower_floor = variable.name.endswith(("_offset", "_standardised"))
+            if variable.name not in ("ridge", "N_coordinate") and not lower_floor:
                 outputs[f"prior {variable.name.removesuffix('_fraction')}"] = logp
         return _pymc_inputs(design, model), outputs
 

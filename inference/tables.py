@@ -85,14 +85,28 @@ def draw(design: Design, values: Array, sizes: Array, rng: np.random.Generator) 
             "probability negative or greater than 1."
         )
     people = np.round(sizes).astype(np.int64)
-    if k <= FEW_LISTS or not design.model.sequential:
-        patterns = all_patterns(k)
-        return draw_cells(patterns, probabilities(design, factors, patterns), people, rng)
-    # Split the population list by list, and follow only the patterns that somebody has.
+    if k > FEW_LISTS and design.model.sequential:
+        return _list_by_list(design, factors, people, rng)
+    patterns = all_patterns(k)
+    return draw_cells(patterns, probabilities(design, factors, patterns), people, rng)
+
+
+def _list_by_list(
+    design: Design, factors: Array, people: Array, rng: np.random.Generator
+) -> Tables:
+    """Split the population on each list in turn, following only the patterns that somebody has."""
+    own, set_aside = design.own, np.zeros(1)
+    if design.drift:  # it decides how many are seen, and the model what their patterns are
+        people = rng.binomial(people, -np.expm1(factors @ design.unseen_exponents))
+        factors = factors[..., : len(own.unseen_exponents)]
+        set_aside = np.exp(factors @ own.unseen_exponents)
     patterns, x = np.zeros((1, 0), np.int8), people[..., None]
-    for _ in range(k):
+    for _ in design.counts.lists:
         branches = [np.pad(patterns, ((0, 0), (0, 1)), constant_values=on) for on in (1, 0)]
-        found, missed = (probabilities(design, factors, branch) for branch in branches)
+        found, missed = (probabilities(own, factors, branch) for branch in branches)
+        missed = np.where(
+            patterns.any(axis=1), missed, np.maximum(missed - set_aside[..., None], 0)
+        )
         joined = rng.binomial(x, found / np.maximum(found + missed, 1e-300))
         patterns, x = np.vstack(branches), np.concatenate([joined, x - joined], axis=-1)
         keep = x.any(axis=(0, 1))

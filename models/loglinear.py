@@ -7,20 +7,14 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import FitWarning
-from undercount.lazy import Tensor, Values, pt
+from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.factors import side_by_side
+from undercount.models.blocks.factors import design_matrix, log_linear_factors
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
-
-
-def design_matrix(patterns: Array, terms: Sequence[Term]) -> Array:
-    """A column for each term, which is 1 where a pattern has all its lists, and the intercept."""
-    columns = [patterns[:, list(term)].all(axis=1) for term in terms]
-    return np.stack([*columns, np.ones(len(patterns))], axis=1).astype(float)
 
 
 def escapes(matrix: Array, seen: Array) -> tuple[bool, bool]:
@@ -95,10 +89,8 @@ class LogLinear(Model):
         return [parameter(*item) for item in self.effects(counts).items()]
 
     def log_factors(self, v: Values, counts: Counts) -> Tensor:
-        u = side_by_side([v[symbol] for symbol in self.effects(counts)])
-        matrix = self.exponents(all_patterns(len(counts.lists)), counts)[:, :-1]
-        odds_of_being_seen = pt.exp((u[..., None, :] * matrix).sum(-1)).sum(-1, keepdims=True)
-        return pt.concatenate([u, -pt.log1p(odds_of_being_seen)], axis=-1)
+        matrix = self.exponents(all_patterns(len(counts.lists)), counts)
+        return log_linear_factors([v[symbol] for symbol in self.effects(counts)], matrix)
 
     def exponents(self, patterns: Array, counts: Counts) -> Array:
         return design_matrix(patterns, list(self.effects(counts).values()))

@@ -6,6 +6,7 @@ from undercount.errors import UndercountError, unknown
 from undercount.models.bbm import BBM, BBM1, BBM2
 from undercount.models.blocks.model import Model
 from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
+from undercount.models.flexible import Flexible
 from undercount.models.loglinear import LLM1, LLM2, LogLinear
 from undercount.models.mbm import MBM
 from undercount.models.mt import Mt
@@ -19,6 +20,7 @@ _CLASSES: tuple[type[Model], ...] = (
     *(BBM1, BBM2, Wolter1, Wolter2),
     *(TBM1, TBM2, TBM, LLM1, LLM2),
     Robust,
+    Flexible,
 )
 MODELS = {cls.name: cls for cls in _CLASSES}
 

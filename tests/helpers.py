@@ -6,7 +6,7 @@ import numpy as np
 
 import undercount as uc
 from undercount.inference.tables import log_factors, probabilities
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.hooks import blank
 
 ORDER = {3: ["11", "10", "01"], 7: ["111", "110", "101", "011", "100", "010", "001"]}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from undercount import datasets
 from undercount.data.counts import Counts
-from undercount.errors import NotApplicable, UndercountError
+from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference.each import fit_each
 from undercount.inference.fit import fit
 from undercount.inference.results.estimate import Estimate
@@ -21,6 +21,7 @@ from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
 from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
+from undercount.models.flexible import Flexible
 from undercount.models.loglinear import LLM1, LLM2, LogLinear
 from undercount.models.mbm import MBM
 from undercount.models.mt import Mt
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from undercount.inference.frequentist.curves import likelihood_curve
     from undercount.inference.studies.checks.check import check
     from undercount.inference.studies.checks.dependence import dependence_test
+    from undercount.inference.studies.checks.holdout import holdout
     from undercount.inference.studies.comparison.compare import compare
     from undercount.inference.studies.search.search import search
     from undercount.inference.studies.sensitivity.sensitivity import sensitivity
@@ -52,6 +54,7 @@ _LAZY = {
     "dependence_test": "inference.studies.checks.dependence",
     "draw": "inference.studies.simulation.simulate",
     "export": "exporting",
+    "holdout": "inference.studies.checks.holdout",
     "likelihood_curve": "inference.frequentist.curves",
     "load": "storage",
     "read_counts": "readers",
@@ -65,11 +68,12 @@ _LAZY = {
 
 __all__ = [
     "BBM", "BBM1", "BBM2", "LLM1", "LLM2", "MBM", "TBM", "TBM1", "TBM2", "Chapman", "Counts",
-    "Estimate", "Fit", "Lee", "LogLinear", "Model", "Mt", "Mtb", "NotApplicable", "Nour",
-    "Parameter", "Petersen", "Prior", "Robust", "SEMWiG", "UndercountError", "Wolter1", "Wolter2",
-    "alpha_from_phi", "check", "compare", "datasets", "dependence_test", "draw", "export", "fit",
-    "fit_each", "likelihood_curve", "load", "phi_from_alpha", "plots", "read_counts", "report",
-    "robust_bias", "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
+    "Estimate", "Fit", "FitWarning", "Flexible", "Lee", "LogLinear", "Model", "Mt", "Mtb",
+    "NotApplicable", "Nour", "Parameter", "Petersen", "Prior", "Robust", "SEMWiG",
+    "UndercountError", "Wolter1", "Wolter2", "alpha_from_phi", "check", "compare", "datasets",
+    "dependence_test", "draw", "export", "fit", "fit_each", "holdout", "likelihood_curve", "load",
+    "phi_from_alpha", "plots", "read_counts", "report", "robust_bias", "save", "search",
+    "sensitivity", "simulate", "unknown_n_multinomial",
 ]  # fmt: skip
 
 

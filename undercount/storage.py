@@ -15,7 +15,7 @@ from typing import Any
 from undercount.data.counts import Counts, pattern_names
 from undercount.errors import FitWarning, UndercountError
 from undercount.files import write_atomically
-from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
@@ -52,6 +52,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "strata": {name: x.to_dict() for name, x in fit.strata.items()},
         "parameters": {name: x.to_dict() for name, x in fit.parameters.items()},
         "warnings": [asdict(warning) for warning in fit.warnings],
+        "doubt": asdict(fit.doubt) if fit.doubt else None,
         **{name: getattr(fit, name) for name in ("diagnostics", "curve", *_STATISTICS)},
     }
     text = json.dumps(plain(description), allow_nan=False)
@@ -112,7 +113,8 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
             "uc.load(path, model=MyModel())."
         )
     options = {key: x for key, x in saved["model"].items() if key != "name"}
-    counts = saved["counts"]
+    found = tuple(FitWarning(**x) for x in saved["warnings"])
+    counts = saved["counts"] | {"warnings": [w for w in found if w.code == "reading"]}
     return Fit(
         registry.get(model or name, **options),
         Counts(**counts | {"patterns": [list(map(int, x)) for x in counts["patterns"]]}),
@@ -120,9 +122,14 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
         Estimate(**saved["N"]),
         {key: Estimate(**x) for key, x in saved["strata"].items()},
         {key: Estimate(**x) for key, x in saved["parameters"].items()},
-        tuple(FitWarning(**x) for x in saved["warnings"]),
+        found,
         saved["diagnostics"],
         **{key: saved[key] for key in _STATISTICS},
         datatree=tree,
         curve=saved["curve"],
+        doubt=_doubt(**saved["doubt"]) if saved.get("doubt") else None,
     )
+
+
+def _doubt(share: float, **sizes: dict[str, Any] | None) -> Doubt:
+    return Doubt(share, **{name: Estimate(**x) for name, x in sizes.items() if x})

@@ -15,7 +15,7 @@ from undercount.inference.bayes import nuts
 from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import draw, prior_values
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import prepare
 

@@ -8,7 +8,7 @@ from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
 from undercount.inference.studies.checks.dependence import likelihood_ratio
 from undercount.inference.tables import Tables
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 
 _THREE = {"p1": 0.4, "p2": 0.5, "p3": 0.6}
 _TWO = {"p1": 0.6, "p2_1": 0.4, "p2_2": 0.7}

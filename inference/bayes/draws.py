@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,22 @@ class Draws:
             "divergences": int(self.statistics["diverging"].sum()),
             "draws": total.size,
         }
+
+    def reordered(self, order: Array) -> Draws:
+        """The same draws, with each chain's in the `order[chain, draw]`."""
+        chains = np.arange(len(order))[:, None]
+
+        def each[K](arrays: dict[K, Array]) -> dict[K, Array]:
+            return {key: x[chains, order] for key, x in arrays.items()}
+
+        return replace(
+            self,
+            sizes=self.sizes[chains, order],
+            parameters=each(self.parameters),
+            statistics=each(self.statistics),
+            log_likelihood=self.log_likelihood[chains, order],
+            log_prior=each(self.log_prior),
+        )
 
 
 def _rhat(x: Array) -> float:

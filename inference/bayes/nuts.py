@@ -47,7 +47,7 @@ def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any]
         draws = _expand(design, np.zeros((*shape, 0)), still, settings.rng(4))
         return draws, draws.diagnostics(), []
     starts, ridge = starting_points(design, data, settings.rng(4)), None
-    few = program.inputs["z"][0] <= _MANY_COORDINATES and not design.pooled
+    few = program.inputs["z"][0] <= _MANY_COORDINATES and not (design.pooled or design.whitening)
     adaptation = "low_rank" if few else "diag"
     # Few strata say little about their spread, which leaves the posterior a narrow neck.
     caution, thin = int(design.pooled and design.tables < 50), 1
@@ -110,9 +110,13 @@ def _expand(
         args = np.array(design.size.law.args)
         density = programs.size_prior(design)(size.size, size=size, args=args)["value"]
         log_prior["N"] = density.reshape(count, -1).sum(1)
+    parameters = {p: x.reshape(*shape, -1) for p, x in reported(single, values, by_table).items()}
+    for p in design.free:
+        if not design.scatters(p):
+            parameters[p] = parameters[p][..., :1]
     return Draws(
         sizes.astype(np.int64).reshape(*shape, -1),
-        {p: x.reshape(*shape, -1) for p, x in reported(single, values, by_table).items()},
+        parameters,
         statistics,
         log_likelihood.reshape(*shape, -1),
         {name: x.reshape(shape) for name, x in log_prior.items()},

@@ -11,6 +11,12 @@ from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
 from undercount.inference.bayes.datatree import to_datatree
+from undercount.inference.bayes.doubt import (
+    doubt_draws,
+    has_doubt,
+    join_sharing_doubt,
+    split_interval,
+)
 from undercount.inference.bayes.draws import Draws, join_strata
 from undercount.inference.bayes.nuts import posterior
 from undercount.inference.frequentist.support import judge
@@ -51,15 +57,22 @@ class Posteriors:
     def answer(self, row: int) -> Answer:
         part = self.parts[row]
         withheld = [part.withheld] * part.design.tables
-        answer = self._summarise(part.draws, part.design.counts, withheld)
+        doubt = doubt_draws(part.design, part.draws) if has_doubt(part.design) else None
+        answer = self._summarise(part.draws, part.design.counts, withheld, doubt)
         return replace(answer, warnings=part.warnings, diagnostics=part.diagnostics)
 
     def total(self, counts: Counts) -> Answer:
-        draws = join_strata([part.draws for part in self.parts])
-        answer = self._summarise(draws, counts, [part.withheld for part in self.parts])
+        design, strata = self.parts[0].design, [part.draws for part in self.parts]
+        if has_doubt(design):
+            draws, doubt = join_sharing_doubt(design, strata)
+        else:
+            draws, doubt = join_strata(strata), None
+        answer = self._summarise(draws, counts, [part.withheld for part in self.parts], doubt)
         return replace(answer, diagnostics=draws.diagnostics())
 
-    def _summarise(self, draws: Draws, counts: Counts, withheld: list[bool]) -> Answer:
+    def _summarise(
+        self, draws: Draws, counts: Counts, withheld: list[bool], doubt: Array | None
+    ) -> Answer:
         names = counts.strata if len(withheld) > 1 else ()
         strata = {
             name: self._estimate(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)
@@ -73,7 +86,11 @@ class Posteriors:
         for p, x in draws.spreads.items():
             parameters[f"spread[{p.name}]"] = self._estimate(x)
         total = self._estimate(draws.sizes.sum(-1), any(withheld))
-        return Answer(total, strata, parameters, datatree=to_datatree(draws, counts))
+        split = None
+        # In a model that the counts do not identify, drift is not the only doubt.
+        if doubt is not None and total.upper is not None and self.parts[0].design.identified:
+            split = split_interval(draws.sizes, doubt, counts.table.sum(1), self.settings)
+        return Answer(total, strata, parameters, datatree=to_datatree(draws, counts), doubt=split)
 
     def _estimate(self, x: Array, withheld: bool = False) -> Estimate:
         low, high = self.settings.tails
@@ -87,8 +104,10 @@ class Posteriors:
 def _sample(design: Design, settings: Settings) -> _Posterior:
     draws, diagnostics, trouble = posterior(design, settings)
     sizes = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
-    medians = {p.symbol: float(np.median(x)) for p, x in draws.parameters.items()}
+    # Along a straight ridge, such as a hierarchy's, the means lie on it and the medians need not.
+    middle = np.mean if design.hierarchical else np.median
+    typical = {p.symbol: float(middle(x)) for p, x in draws.parameters.items()}
     with progress.task("Checking against the likelihood"):
-        doubts, withheld = judge(design, sizes, medians, settings)
-    warnings = (*design.model.concerns(design), *doubts, *trouble)
+        doubts, withheld = judge(design, sizes, typical, settings)
+    warnings = (*design.model.concerns(design.own), *doubts, *trouble)
     return _Posterior(design, draws, diagnostics, warnings, withheld)

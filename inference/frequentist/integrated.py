@@ -17,7 +17,7 @@ from undercount.inference.frequentist.batch import Batch
 from undercount.inference.frequentist.likelihood import OPEN, RISING
 from undercount.inference.frequentist.support import judge
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import Tables
+from undercount.inference.tables import Tables, prior_values
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data
 
@@ -124,6 +124,9 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
 
 def _typical(design: Design) -> dict[str, float]:
     share = 1 / len(design.concentration)
+    if design.hierarchical:
+        medians = np.median(prior_values(design, 999, np.random.default_rng(0)), axis=0)
+        return {p.symbol: float(x) for p, x in zip(design.parameters, medians, strict=True)}
     return {
         p.symbol: share if p in design.simplex else float(p.law.quantile(0.5)) for p in design.free
     }

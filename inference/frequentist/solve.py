@@ -81,7 +81,7 @@ class Estimates:
 
     def _warnings(self, row: int) -> list[FitWarning]:
         """The batch's warnings, with the model's own reasons in place of the general ones."""
-        design = self.design.on(self.tables.counts(row, self.design.counts))
+        design = self.design.own.on(self.tables.counts(row, self.design.counts))
         warnings = self.batch.warnings(row)
         if not np.isfinite(self.batch.estimate[row, 0]) and (void := design.model.void(design)):
             warnings = [void, *(w for w in warnings if w.code != void.code)]

@@ -13,6 +13,8 @@ from undercount.inference.frequentist import likelihood
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables, like_fitted
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.drift import Drift
+from undercount.models.blocks.parameters import Parameter
 
 NO_CEILING = FitWarning(
     "prior_driven",
@@ -41,10 +43,14 @@ def judge(
     parameter, at which to hold any that the data do not identify.
     """
     model, single = design.model, design.unpooled()
-    informed = "N" in model.priors or (single.identified and bool(model.priors))
+    # A prior on drift, or within a hierarchy, is no knowledge of how large N can be.
+    stated = not design.hierarchical and any(name != "drift" for name in model.priors)
+    informed = "N" in model.priors or (single.identified and stated)
     warnings = [] if single.identified else [_unidentified(single)]
     if design.size.value is not None:
         return warnings, False
+    if design.hierarchical and (void := model.void(single.own)):
+        return [*warnings, NO_CEILING if informed else void], not informed
     held = _identified(single, typical)
     asked = settings.replace(method="conditional", interval=None)
     batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)
@@ -52,15 +58,16 @@ def judge(
     poor = _strata_misfit(held, design, asked) if design.pooled else likelihood.POOR in found
     misfit = [likelihood.POOR] if poor else []
     if likelihood.RISING in found or (likelihood.FLAT in found and likelihood.OPEN in found):
-        void = model.void(single)
+        void = model.void(single.own)
         if void and void.code == "not_identified":
             warnings.append(void)
         return [*warnings, NO_CEILING if informed else WITHHELD, *misfit], not informed
+    plain = not (design.pooled or design.hierarchical)
     if likelihood.OPEN in found:
         warnings.append(NO_CEILING)
     elif single.identified and likelihood.FLAT in found:
         warnings.append(_unidentified(single))
-    elif single.identified and _pulled(design, sizes, batch.estimate[0, 0], informed):
+    elif single.identified and plain and _pulled(held, sizes, batch.estimate[0, 0], informed):
         warnings.append(PULLED)
     return [*warnings, *misfit], False
 
@@ -86,7 +93,7 @@ def _strata_misfit(single: Design, pooled: Design, settings: Settings) -> bool:
 def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:
     """Whether the median is outside the likelihood's 80% interval, or users' priors squeeze the
     whole 95% interval inside that one."""
-    if design.pooled or not np.isfinite(sizes).all():
+    if not np.isfinite(sizes).all():
         return False
     low, median, high = sizes
     heights = likelihood.profile_at(design, np.array([best, low, median, high]))
@@ -96,13 +103,26 @@ def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:
 
 
 def _identified(design: Design, typical: dict[str, float]) -> Design:
-    """The design with as many parameters held at typical values as it takes to identify it."""
+    """The design with as many parameters held at typical values as it takes to identify it.
+
+    Drift is always held. So is a hierarchy, whose priors are part of the model, except that its
+    capture rates go free.
+    """
+
+    def hold(design: Design, p: Parameter, value: float | None) -> Design:
+        new = replace(p, value=value, around=None)
+        parameters = tuple(new if q.symbol == p.symbol else q for q in design.parameters)
+        return replace(design, parameters=parameters)
+
+    for p in design.free:
+        if p.around and p.column is not None:
+            design = hold(design, p, None)
+        elif p.around or p.symbol in design.hyperparameters or isinstance(p, Drift):
+            design = hold(design, p, typical[p.symbol])
     dial = design.find(design.model.dial) if design.model.dial else []
     for p in [*dial, *reversed(design.free)]:
         if not design.identified and p.value is None:
-            held = replace(p, value=typical[p.symbol])
-            parameters = tuple(held if q.symbol == p.symbol else q for q in design.parameters)
-            design = replace(design, parameters=parameters)
+            design = hold(design, p, typical[p.symbol])
     return design
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
@@ -32,10 +32,12 @@ class Answer:
     aic: float | None = None
     datatree: xr.DataTree | None = None
     curve: Mapping[str, Sequence[float]] | None = None
+    doubt: Doubt | None = None
     refusal: str = ""
 
     def as_fit(self, design: Design, counts: Counts, settings: Settings) -> Fit:
         fields = {name: x for name, x in vars(self).items() if name != "refusal"}
+        fields["warnings"] = (*counts.warnings, *self.warnings)
         fit = Fit(design.model, counts, settings, **fields)
         vars(fit)["_design"] = design
         return fit

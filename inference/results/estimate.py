@@ -34,3 +34,20 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Where the width of an interval comes from, in a model that allows for drift.
+
+    Attributes:
+        share: The part of the variance of log(number missed) that is doubt about the unseen.
+        chance_alone: N if there were no such doubt. More data would narrow this.
+        doubt_alone: N if there were no chance, as with unlimited data.
+        independent: With two lists, N if they are independent.
+    """
+
+    share: float
+    chance_alone: Estimate
+    doubt_alone: Estimate
+    independent: Estimate | None = None

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results import words
-from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
-from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import as_fitted
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import Frozen
 from undercount.text import Page, Printable
@@ -35,6 +37,7 @@ class Fit(Printable):
         diagnostics: `ess` and `rhat` of N and `divergences`, or the bootstrap's counts.
         datatree: The posterior draws of a Bayesian fit, for ArviZ.
         curve: `N` and `log_likelihood` along an integrated likelihood.
+        doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
     """
 
     model: Model
@@ -51,6 +54,7 @@ class Fit(Printable):
     aic: float | None = None
     datatree: xr.DataTree | None = None
     curve: Mapping[str, Sequence[float]] | None = None
+    doubt: Doubt | None = None
 
     def __post_init__(self) -> None:
         for name in ("strata", "parameters", "diagnostics"):
@@ -135,7 +139,8 @@ class Fit(Printable):
             "options": self.model.to_dict(),
             "priors": {row[0]: row[1] for row in self._design.prior_rows() if bayesian},
             "seed": self.settings.seed if self._is_random() else None,
-            "notes": list(self.counts.notes),
+            "notes": list(self._design.counts.notes),
+            **({"doubt": asdict(self.doubt)} if self.doubt else {}),
             **({"curve": plain(self.curve)} if self.curve else {}),
         }
 
@@ -150,8 +155,7 @@ class Fit(Printable):
     @cached_property
     def _design(self) -> Design:
         """The model bound to the counts. A new fit is handed this, and a loaded one binds again."""
-        merged = self.model.pooling == "complete"
-        return bind(self.model, self.counts.collapse() if merged else self.counts)
+        return bind(self.model, as_fitted(self.model, self.counts))
 
     def __getstate__(self) -> dict[str, Any]:
         """A design may hold functions, which do not pickle."""

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
@@ -123,10 +126,62 @@ def fit_statistics(fit: Fit) -> list[str]:
 
 
 def assumption(fit: Fit) -> str:
-    text = fit.model.assumption(fit.counts)
-    if len(fit.counts.strata) < 2 or fit.model.strata > 1:
-        return text
-    return f"{text} {_POOLING[fit.model.pooling]}"
+    sentences, drift = [fit.model.assumption(fit.counts)], fit._design.drift
+    if drift and drift.value is None and not drift.around:
+        sentences.append(
+            f"The number missed may be off by the factor exp(drift), with drift ~ {drift.law}."
+        )
+    elif drift and drift.value:
+        sentences.append(
+            f"The number missed is {number(math.exp(drift.value))} times what that implies (drift)."
+        )
+    elif drift and drift.around and drift.value == 0:
+        sentences.append("Here drift is held at 0, which takes much of that doubt away.")
+    if len(fit.counts.strata) > 1 and fit.model.strata == 1:
+        sentences.append(_POOLING[fit.model.pooling])
+    return " ".join(sentences)
+
+
+def certainty(fit: Fit) -> list[str]:
+    """One line for an interval that does not allow for its model being wrong, or else none."""
+    if fit.N.lower is None or fit._design.drift in fit._design.free:
+        return []
+    if fit.method != "nuts":
+        return ["The interval takes this as certain. To allow for doubt, use the model flexible."]
+    return [
+        'The interval takes this as certain. To allow for doubt: --prior "drift=Normal(0, 0.5)"'
+    ]
+
+
+def width(doubt: Doubt) -> str:
+    """Where the interval's width comes from."""
+    share = min(max(round(doubt.share * 20) * 5, 5), 95)  # to the nearest 5%
+    return (
+        f"About {100 - share}% of the uncertainty is chance, which more data would shrink: alone "
+        f"it would give {limits(doubt.chance_alone)}. The other {share}% is doubt about the people "
+        f"on no list, which more data would not shrink: alone it gives {limits(doubt.doubt_alone)}."
+    )
+
+
+def remedies(fit: Fit) -> str:
+    """What would narrow an interval that allows for drift."""
+    ways = ["another list, made in a different way"]
+    if len(fit.counts.strata) < 2:
+        ways.append("strata within which people are alike (--strata)")
+    ways.append(
+        "knowledge of how the lists were made, stated as a model (--model) or a prior (--prior)"
+    )
+    return f"{'; '.join(ways[:-1])}; or {ways[-1]}."
+
+
+def if_independent(doubt: Doubt) -> list[str]:
+    N = doubt.independent
+    if N is None or N.estimate is None:
+        return []
+    return [
+        f"If the two lists are independent, the total is {people(N.estimate)} ({limits(N)}). Two "
+        "lists cannot show whether they are, and real ones seldom are."
+    ]
 
 
 def say_data(page: Page, counts: Counts) -> Page:
@@ -135,8 +190,13 @@ def say_data(page: Page, counts: Counts) -> Page:
 
 def fit_page(fit: Fit) -> Page:
     page, counts = Page().say(*headline(fit), strong=True), fit.counts
-    page.say(fit.assumption, label="Assumes")
-    say_warnings(page, fit.warnings)
+    say_warnings(page, counts.warnings)
+    if fit.doubt:
+        page.say(*if_independent(fit.doubt))
+    page.say(fit.assumption, *certainty(fit), label="Assumes")
+    say_warnings(page, [w for w in fit.warnings if w not in counts.warnings])
+    if fit.doubt:
+        page.say(width(fit.doubt), label="Width").say(remedies(fit), label="To narrow it")
     seen = dict(zip(counts.strata, counts.table.sum(1), strict=False))
     rows = [(s, people(seen[s]), people(x.estimate), limits(x)) for s, x in fit.strata.items()]
     page.table([("stratum", "seen", "estimate", "interval"), *rows], "<>><")
@@ -153,17 +213,14 @@ def fit_page(fit: Fit) -> Page:
         ]
         lines.append(f"Priors: {'; '.join(stated)}.")
     page.say(*lines, " ".join(fit_statistics(fit)), label="Model")
-    return say_data(page, counts)
+    return page.say(f"lists {', '.join(counts.lists)}.", *fit._design.counts.notes, label="Data")
 
 
 def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
     """Add the table of parameters, and return the priors that it does not show."""
-    priors = {name: prior for name, prior, _ in fit._design.prior_rows()}
-    rows = [
-        [name, number(x.estimate), limits(x, number)]
-        for name, x in fit.parameters.items()
-        if x.estimate is not None
-    ]
+    priors = {name: prior for name, prior, _ in main_priors(fit)}
+    shown = main_parameters(fit)
+    rows = [[name, number(x.estimate), limits(x, number)] for name, x in shown.items()]
     if len(rows) > _MOST_PARAMETERS:
         page.say(f"{len(rows)} parameters: see --json, or summary() in Python.")
     elif fit.method == "nuts":
@@ -172,3 +229,28 @@ def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
     else:
         page.table([("parameter", "estimate", "Wald interval"), *rows], "<><")
     return priors
+
+
+def _minor_groups(design: Design) -> set[str]:
+    """The groups on a hierarchy's lower floor, which are too many to print."""
+    parameters = design.own.parameters
+    plain = {p.group for p in parameters if not p.around or p.value is not None}
+    return {p.group for p in parameters if p.index} - plain
+
+
+def main_parameters(fit: Fit) -> dict[str, Estimate]:
+    minor = _minor_groups(fit._design)
+    return {
+        name: x
+        for name, x in fit.parameters.items()
+        if x.estimate is not None and group_of(name) not in minor
+    }
+
+
+def main_priors(fit: Fit) -> list[tuple[str, str, str]]:
+    """The design's `prior_rows`, with one row for each group on a hierarchy's lower floor."""
+    minor, rows = _minor_groups(fit._design), {}
+    for name, prior, meaning in fit._design.prior_rows():
+        name = group_of(name) if group_of(name) in minor else name
+        rows[name] = (name, prior, meaning)
+    return list(rows.values())

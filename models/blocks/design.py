@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
-from undercount.errors import NotApplicable, UndercountError, unknown
-from undercount.models.blocks.parameters import Parameter, group_of
-from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
+from undercount.errors import NotApplicable, unknown
+from undercount.models.blocks.drift import DRIFT, Drift, drifted_exponents
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
+    from undercount.models.blocks.whitening import Whitening
 
 # Between strata, on the logit or log scale. It keeps clear of zero, where NUTS meets a funnel.
 SPREAD = Prior("Gamma", (2, 3))
@@ -27,6 +30,36 @@ class Design:
     parameters: tuple[Parameter, ...]
     size: Parameter  # N: of each stratum, or of the total when their ratio is known
     concentration: tuple[float, ...]  # of the Dirichlet over `simplex` and the remainder
+    hyperparameters: frozenset[str] = frozenset()  # symbols that only shape others' priors
+
+    @property
+    def drift(self) -> Parameter | None:
+        """Drift, if it is set. It comes last among the parameters."""
+        last = self.parameters[-1] if self.parameters else None
+        return last if isinstance(last, Drift) else None
+
+    @cached_property
+    def own(self) -> Design:
+        """The design without drift, which is all that a model's formulas and hooks see."""
+        return replace(self, parameters=self.parameters[:-1]) if self.drift else self
+
+    @property
+    def hierarchical(self) -> bool:
+        """Whether the prior of any free parameter depends on another."""
+        return any(p.around or p.symbol in self.hyperparameters for p in self.own.free)
+
+    @cached_property
+    def whitening(self) -> Whitening | None:
+        return self.model.whitening(self.own)
+
+    def scatters(self, p: Parameter) -> bool:
+        """Whether `p` differs between strata under partial pooling.
+
+        They share drift, and any dependence that has a hierarchy of its own.
+        """
+        shared = p is self.drift or p.symbol in self.hyperparameters
+        shared |= p.around is not None and p.column is None
+        return self.pooled and not shared
 
     @property
     def free(self) -> list[Parameter]:
@@ -66,7 +99,7 @@ class Design:
     def dimension(self) -> int:
         """The number of free parameters, sizes included."""
         sizes = self.model.strata if self.fractions is None else 1
-        return len(self.free) + (sizes if self.size.value is None else 0)
+        return len(self.own.free) + (sizes if self.size.value is None else 0)
 
     @property
     def df(self) -> int:
@@ -75,7 +108,9 @@ class Design:
 
     @property
     def identified(self) -> bool:
-        return self.df >= 0 and not self.model.confounded(self)
+        """Whether the counts determine the parameters, drift apart. A hierarchy stands in for
+        the cells that it lacks."""
+        return (self.df >= 0 or self.hierarchical) and not self.model.confounded(self.own)
 
     @property
     def structure(self) -> tuple[object, ...]:
@@ -87,7 +122,7 @@ class Design:
             self.tables,
             self.pooled,
             self.fractions is None,
-            tuple((p.symbol, p.value is None, p.span is None) for p in self.parameters),
+            tuple((p.symbol, p.value is None, not p.span, not p.around) for p in self.parameters),
         )
 
     def unpooled(self) -> Design:
@@ -105,11 +140,12 @@ class Design:
     def on(self, counts: Counts) -> Design:
         """The same parameters and priors, for another table of the same lists."""
         design = replace(self, counts=counts)
-        _check_size(design)
+        check_size(design)
         return design
 
     def exponents(self, patterns: Array) -> Array:
-        return self.model.exponents(patterns, self.counts)
+        exponents = self.model.exponents(patterns, self.counts)
+        return drifted_exponents(exponents, patterns) if self.drift else exponents
 
     @property
     def unseen_exponents(self) -> Array:
@@ -119,7 +155,10 @@ class Design:
 
     def find(self, name: str) -> list[Parameter]:
         """The parameters that go by `name`: one, or a whole group."""
-        return _matches((self.size, *self.parameters), name, self.model)
+        known = [self.size, *self.parameters]
+        if may_drift(self.model, known):
+            known.append(DRIFT)
+        return matches(known, name, self.model)
 
     def prior_rows(self) -> list[tuple[str, str, str]]:
         """Name, prior and meaning of every parameter."""
@@ -129,6 +168,8 @@ class Design:
                 return f"fixed at {p.value:g}"
             if p in self.simplex:
                 return str(Prior("Dirichlet", self.concentration))
+            if p.around:
+                return p.given or f"{p.law} around {', '.join(sorted(p.parents))}"
             return f"{p.law} {p.given}".strip()
 
         rows = [(p.name, prior(p), p.meaning) for p in (self.size, *self.parameters)]
@@ -137,70 +178,16 @@ class Design:
         return rows + [
             (name, str(law), "")
             for name, law in self.model.priors.items()
-            if not _matches((self.size, *self.parameters), name, None)
+            if not matches((self.size, *self.parameters), name, None)
         ]
 
 
-def bind(model: Model, counts: Counts) -> Design:
-    """The model's parameters for this table, with the user's priors and values applied."""
-    design = _bind(model, counts, strict=True)
-    _check_size(design)
-    return design
+def may_drift(model: Model, declared: list[Parameter]) -> bool:
+    """Whether drift can be added: the model has a graph, and nothing of that name yet."""
+    return model.has_graph and all(p.group != DRIFT.symbol for p in declared)
 
 
-def sketch(model: Model) -> Design:
-    """The design on the model's own example, passing over names that need the real lists."""
-    return _bind(model, model.example(), strict=False)
-
-
-def _bind(model: Model, counts: Counts, strict: bool) -> Design:
-    model.require(counts)
-    each = len(counts.table) > 1 and model.option("ratio") is None
-    meaning = "size of each stratum" if each else "size of the population"
-    declared = [Parameter("N", meaning, "positive", prior=RECIPROCAL), *model.parameters(counts)]
-    (size, *parameters), dirichlet = _apply_settings(model, declared, strict)
-    shares = [p for p in parameters if p.kind == "share"]
-    if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
-        raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
-    length = 1 + sum(p.value is None and p.prior is None for p in shares)
-    weights = dirichlet.args if dirichlet else (1.0,)
-    if len(weights) == 1:
-        weights = weights * length
-    if strict and len(weights) != length:
-        raise UndercountError(
-            f"{dirichlet} needs {length} numbers here: one for each free share, and the last for "
-            "the remainder. A single number applies to all."
-        )
-    return Design(model, counts, tuple(parameters), size, weights)
-
-
-def _apply_settings(
-    model: Model, declared: list[Parameter], strict: bool
-) -> tuple[list[Parameter], Prior | None]:
-    """The parameters as the user set them, and any Dirichlet prior given for the shares."""
-    current, dirichlet = {p.symbol: p for p in declared}, None
-    groups = {p.group for p in declared}
-    # Whole groups come first, so that a setting for one member overrides its group's.
-    settings = [*model.priors.items(), *model.fixed.items()]
-    for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
-        if not strict and group_of(name) not in groups:
-            valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))
-            raise unknown(f"parameter of {model.name}", name, valid)
-        for found in _matches(declared, name, model if strict else None):
-            p = current[found.symbol]
-            if not isinstance(setting, Prior):
-                current[p.symbol] = replace(p, value=_in_range(p, setting))
-            elif setting.family == "Dirichlet" and p.kind == "share":
-                dirichlet = setting
-            elif model.fixed.get(name) is not None:
-                raise UndercountError(f"{name} has both a prior and a fixed value. Keep one.")
-            else:
-                prior = setting.checked(p.name, UNIT if p.span else p.range)
-                current[p.symbol] = replace(p, prior=prior, value=None)
-    return list(current.values()), dirichlet
-
-
-def _matches(parameters: Iterable[Parameter], name: str, model: Model | None) -> list[Parameter]:
+def matches(parameters: Iterable[Parameter], name: str, model: Model | None) -> list[Parameter]:
     parameters = list(parameters)
     found = [p for p in parameters if name in (p.symbol, p.name, p.group)]
     if not found and model is not None:
@@ -209,21 +196,13 @@ def _matches(parameters: Iterable[Parameter], name: str, model: Model | None) ->
     return found
 
 
-def _in_range(p: Parameter, value: float | None) -> float | None:
-    low, high = p.range
-    if value is not None and (not low <= value <= high or (p.range == POSITIVE and value == 0)):
-        need = "above 0" if p.range == POSITIVE else f"between {low:g} and {high:g}"
-        raise UndercountError(f"{p.name} must be {need}, not {value:g}.")
-    return value
-
-
 def smallest_total(observed: Array, fractions: Array) -> Array:
     """The least total whose known `fractions` hold everyone seen in each stratum."""
     total: Array = (observed / fractions).max(axis=-1)
     return total
 
 
-def _check_size(design: Design) -> None:
+def check_size(design: Design) -> None:
     size, seen = design.size, design.counts.table.sum(1)
     least = seen.max() if design.fractions is None else smallest_total(seen, design.fractions)
     if size.value is not None and len(seen) > 1 and design.fractions is None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from undercount.data.counts import Array
 from undercount.lazy import Tensor, pt
+from undercount.models.blocks.terms import Term
 
 
 def side_by_side(columns: list[Tensor]) -> Tensor:
@@ -24,3 +27,16 @@ def outcomes(h: Array, exposed: Array, width: int) -> Array:
     result = np.zeros((len(h), width, 2))
     result[:, : h.shape[1]] = np.stack([h * exposed, (1 - h) * exposed], axis=-1)
     return result.reshape(len(h), -1)
+
+
+def design_matrix(patterns: Array, terms: Sequence[Term]) -> Array:
+    """A column for each term, which is 1 where a pattern has all its lists, and the intercept."""
+    columns = [patterns[:, list(term)].all(axis=1) for term in terms]
+    return np.stack([*columns, np.ones(len(patterns))], axis=1).astype(float)
+
+
+def log_linear_factors(coefficients: list[Tensor], matrix: Array) -> Tensor:
+    """The coefficients and log p0, given the `design_matrix` of every pattern that can be seen."""
+    u = side_by_side(coefficients)
+    odds_of_being_seen = pt.exp((u[..., None, :] * matrix[:, :-1]).sum(-1)).sum(-1, keepdims=True)
+    return pt.concatenate([u, -pt.log1p(odds_of_being_seen)], axis=-1)

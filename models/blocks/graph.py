@@ -3,41 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
 
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks import multinomial
-from undercount.models.blocks.design import SPREAD, Design
-from undercount.models.blocks.inputs import posterior_data, prepare, uses_ridge
-from undercount.models.blocks.parameters import Parameter, assemble
-from undercount.models.blocks.priors import Prior
-from undercount.models.blocks.ridges import between, unbounded
-from undercount.models.blocks.unknown_n import LogOdds, data, exact_unseen, numbers, observe
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.drift import drifted_factors
+from undercount.models.blocks.graph_priors import Graph, add_parameters, log_density, log_prior
+from undercount.models.blocks.inputs import posterior_data, prepare
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.ridges import between
+from undercount.models.blocks.unknown_n import data, exact_unseen, numbers, observe
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
 
 Weight = Callable[[Values], Tensor]
-
-
-@dataclass
-class Graph:
-    """A `pm.Model` and the parts of it that fitting needs."""
-
-    model: Any
-    values: Values = field(default_factory=dict)
-    spreads: Values = field(default_factory=dict)  # between strata, under partial pooling
-    log_priors: Values = field(default_factory=dict)  # of a ridge's parameters
-    log_p0: Tensor = None
-    unseen: Tensor = None  # None when it is summed out
 
 
 def build(model: Model, counts: Counts) -> Any:
@@ -48,7 +35,7 @@ def build(model: Model, counts: Counts) -> Any:
             f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
             "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
         )
-    graph = posterior(design)
+    graph = posterior(design, plain=design.hierarchical)
     with graph.model:
         n = pt.as_tensor(graph.model["observed"])
         unseen = graph.unseen
@@ -65,7 +52,7 @@ def build(model: Model, counts: Counts) -> Any:
 
 
 def _record(design: Design, graph: Graph, members: list[Parameter]) -> None:
-    group, dims = members[0].group, ["stratum"] if design.pooled else []
+    group, dims = members[0].group, ["stratum"] if design.scatters(members[0]) else []
     values = [graph.values[p.symbol].squeeze() for p in members]
     if group in graph.model.named_vars:
         return
@@ -76,8 +63,11 @@ def _record(design: Design, graph: Graph, members: list[Parameter]) -> None:
         pm.Deterministic(group, values[0], dims=dims or None)
 
 
-def posterior(design: Design, weight: Weight | None = None) -> Graph:
-    """The log posterior. A `weight`, a log-density of the values, takes the priors' place."""
+def posterior(design: Design, weight: Weight | None = None, plain: bool = False) -> Graph:
+    """The log posterior. A `weight`, a log-density of the values, takes the priors' place.
+
+    A `plain` graph has a variable for each prior, and no coordinates made for speed.
+    """
     with pm.Model(model=None) as model:
         graph = Graph(model)
         given = posterior_data(design)
@@ -85,12 +75,9 @@ def posterior(design: Design, weight: Weight | None = None) -> Graph:
             name: numbers(name, list(x)) if name.endswith("_args") else data(name, x)
             for name, x in given.items()
         }
-        if uses_ridge(design):
-            _along_ridge(design, graph, inputs)
-        else:
-            _from_priors(design, graph, inputs)
+        add_parameters(design, graph, inputs, plain)
         if weight is not None:
-            pm.Potential("weight", weight(graph.values) - _log_prior(design, graph.values, inputs))
+            pm.Potential("weight", weight(graph.values) - log_prior(design, graph.values, inputs))
         factors = log_factors(design, graph.values)
         graph.log_p0 = log_unseen(design, factors)
         log_sizes = _sizes(design, graph, inputs) + log_possible(design, graph.values)
@@ -99,9 +86,18 @@ def posterior(design: Design, weight: Weight | None = None) -> Graph:
 
 
 def log_factors(design: Design, values: Values) -> Tensor:
-    """The model's `log_factors`, with a row for each table."""
-    factors = pt.atleast_2d(design.model.log_factors(values, design.counts))
-    return pt.broadcast_to(factors, (design.tables, len(design.unseen_exponents)))
+    """The model's `log_factors`, and those of any drift, with a row for each table."""
+    own = design.own
+    factors = pt.atleast_2d(design.model.log_factors(own_values(design, values), design.counts))
+    factors = pt.broadcast_to(factors, (design.tables, len(own.unseen_exponents)))
+    if design.drift:
+        return drifted_factors(factors, log_unseen(own, factors), values["drift"])
+    return factors
+
+
+def own_values(design: Design, values: Values) -> Values:
+    """The values without drift, in the same order."""
+    return {symbol: x for symbol, x in values.items() if not (design.drift and symbol == "drift")}
 
 
 def log_unseen(design: Design, factors: Tensor) -> Tensor:
@@ -112,90 +108,10 @@ def log_unseen(design: Design, factors: Tensor) -> Tensor:
 
 def log_possible(design: Design, values: Values) -> Tensor:
     """Zero where the values are possible, and minus infinity elsewhere."""
-    margins = design.model.limits(values)
+    margins = design.model.limits(own_values(design, values))
     if shares := [values[p.symbol] for p in design.parameters if p.kind == "share"]:
         margins = [*margins, 1 - sum(shares)]
     return sum(pt.switch(pt.ge(margin, -1e-12), 0.0, -np.inf).flatten() for margin in margins)
-
-
-def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
-    known = {p.symbol: inputs[f"{p.symbol}_value"] for p in design.held}
-    raw: Values = {}
-    for p in design.free:
-        if p not in design.simplex:
-            args = inputs[f"{p.symbol}_args"]
-            if design.pooled:
-                centre, limits = p.law.variable(f"{p.symbol}_centre", args), p.law.limits(args)
-                scattered = _scatter(p.symbol, unbounded(centre, *limits), graph, inputs)
-                value = between(scattered, *limits)[0]
-            else:
-                value = p.law.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
-            if p.kind == "share":
-                known[p.symbol] = value
-            else:
-                raw[p.symbol] = value
-    if design.simplex:
-        shares = pm.Dirichlet("shares", inputs["concentration"], default_transform=LogOdds())
-        parts = [shares[i] for i in range(len(design.simplex))]
-        if design.pooled:
-            odds = [
-                pt.exp(_scatter(p.symbol, pt.log(part / shares[-1]), graph, inputs))
-                for p, part in zip(design.simplex, parts, strict=True)
-            ]
-            parts = [x / (1 + sum(odds)) for x in odds]
-        raw |= {p.symbol: part for p, part in zip(design.simplex, parts, strict=True)}
-    graph.values = assemble(design.parameters, known, raw)
-
-
-def _scatter(symbol: str, centre: Tensor, graph: Graph, inputs: Values) -> Tensor:
-    """A column of stratum values, Normal(centre, spread).
-
-    Each is sampled between the non-centred form, which suits a stratum with few people, and the
-    centred form, which suits a large one.
-    """
-    n = inputs["observed"]
-    w = n / (n + 400)
-    spread = graph.spreads[symbol] = SPREAD.variable(f"{symbol}_spread", SPREAD.args)
-    scale = pt.exp(w * pt.log(spread))
-    z = pm.Normal(f"{symbol}_offset", w * centre, scale, shape=n.type.shape)
-    return (centre + spread / scale * (z - w * centre))[:, None]
-
-
-def _along_ridge(design: Design, graph: Graph, inputs: Values) -> None:
-    ridge, (dial,) = design.model.ridge(design.counts), design.find(design.model.dial)
-    assert ridge is not None
-    low, high = dial.law.limits(inputs[f"{dial.symbol}_args"])
-    if dial.span:
-        low, high = 1.0, None
-    graph.values, log_jacobian = ridge(pm.Flat("ridge", shape=len(design.free)), low, high)
-    pm.Potential("prior", _log_prior(design, graph.values, inputs) + log_jacobian)
-    for p in design.free:
-        args, (raw, _) = inputs[f"{p.symbol}_args"], _raw(p, graph.values)
-        limits = p.law.limits(args)
-        slope = between(unbounded(raw, *limits), *limits)[1]
-        graph.log_priors[p.symbol] = _log_density(p.law, args, raw) + slope
-
-
-def _raw(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
-    """What the parameter's prior is for, and the width of its span."""
-    low, high = p.span(values) if p.span else (0.0, 1.0)
-    return (values[p.symbol] - low) / (high - low), high - low
-
-
-def _log_prior(design: Design, values: Values, inputs: Values) -> Tensor:
-    """The prior's log-density over the parameters themselves."""
-    total = pt.zeros(())
-    for p in design.free:
-        if p not in design.simplex:
-            raw, width = _raw(p, values)
-            total += _log_density(p.law, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
-    if design.simplex:
-        others = [p for p in design.parameters if p.kind == "share" and p not in design.simplex]
-        left = 1 - sum(values[p.symbol] for p in others)
-        parts = [values[p.symbol] / left for p in design.simplex]
-        dirichlet = pm.Dirichlet.dist(inputs["concentration"])
-        total += pm.logp(dirichlet, pt.stack([*parts, 1 - sum(parts)])) - len(parts) * pt.log(left)
-    return total
 
 
 def _sizes(design: Design, graph: Graph, inputs: Values) -> Tensor:
@@ -238,10 +154,4 @@ def log_size_prior(design: Design, size: Tensor, args: list[Tensor]) -> Tensor:
         mean, shape = args
         ways = pt.gammaln(size + shape) - pt.gammaln(shape) - pt.gammaln(size + 1)
         return ways - size * pt.log1p(shape / mean) - shape * pt.log1p(mean / shape)
-    return _log_density(prior, args, size)
-
-
-def _log_density(prior: Prior, args: list[Tensor], value: Tensor) -> Tensor:
-    """Derived on a stand-in, since PyMC may clone the random variables behind `value`."""
-    stand_in = value.type()
-    return graph_replace(pm.logp(prior.variable(None, args), stand_in), {stand_in: value})
+    return log_density(prior, args, size)

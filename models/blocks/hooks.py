@@ -14,6 +14,7 @@ from undercount.lazy import Tensor, Values
 if TYPE_CHECKING:
     from undercount.models.blocks.design import Design
     from undercount.models.blocks.model import Model
+    from undercount.models.blocks.whitening import Whitening
 
 Formula = Callable[[Values], Tensor]
 Ridge = Callable[[Tensor, Tensor, Tensor], tuple[Values, Tensor]]
@@ -30,6 +31,13 @@ class Hooks:
     dial: ClassVar[str] = ""  # the parameter that holds the untestable assumption, if one does
     dial_values: ClassVar[tuple[float, ...]] = ()  # for a sweep, if the usual ones do not suit
     weights: ClassVar[Mapping[str, Formula]] = {}  # named weights for the integrated likelihood
+    # What `sensitivity` tries, as sets of priors by name, if the usual ones do not suit.
+    alternatives: ClassVar[Mapping[str, Mapping[str, str]]] = {}
+
+    @property
+    def has_graph(self) -> bool:
+        """False for an estimator that is only a formula."""
+        return self.methods != ("moments",)
 
     def option(self, name: str) -> Any:
         """An option that only some models have, or None."""
@@ -38,6 +46,18 @@ class Hooks:
     def ridge(self, counts: Counts) -> Ridge | None:
         """Coordinates that separate what the data identify from `dial`: see `ridges`."""
         return None
+
+    def whitening(self, design: Design) -> Whitening | None:
+        """Coordinates in which a hierarchy samples well: see `whitening`."""
+        return None
+
+    def simplified(self, counts: Counts) -> Counts:
+        """The table to fit in place of one that is too large, with a note that says so."""
+        return counts
+
+    def doubt(self, v: Values, counts: Counts) -> Tensor:
+        """The part of log(number unseen), drift apart, that no amount of data would settle."""
+        return 0
 
     def confounded(self, design: Design) -> bool:
         """Whether the free parameters are unidentified although there are enough cells."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
-from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import Design
 from undercount.models.blocks.priors import UNIT
 
 if TYPE_CHECKING:
@@ -43,19 +44,27 @@ def require_counts(counts: object) -> Counts:
     return counts
 
 
+def as_fitted(model: Model, counts: Counts) -> Counts:
+    """The table that the model is fitted to, which may have its strata or some lists merged."""
+    return model.simplified(counts.collapse() if model.pooling == "complete" else counts)
+
+
 def prepare(model: Model, counts: Counts, method: str) -> Design:
     """The model bound to the counts for this method, or an error that says why it cannot be."""
     require_counts(counts)
     check_method(model, method)
-    if model.pooling == "complete":
-        counts = counts.collapse()
-    design = bind(model, counts)
+    design = bind(model, as_fitted(model, counts))
+    counts = design.counts
     if design.pooled and len(counts.strata) < 2:
         raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
     for name, row in zip(counts.strata, counts.table, strict=False):
         if not row.any():
             raise NotApplicable(f"Nobody was seen in the stratum {name}. Merge it with another.")
-    model.check(design.merged(), method)
+    model.check(design.merged().own, method)
+    if method in ("mle", "conditional") and design.hierarchical:
+        raise NotApplicable(f"{model.name} has hierarchical priors, so it needs --method nuts.")
+    if method in ("mle", "conditional") and design.drift in design.free:
+        raise NotApplicable("No counts can estimate drift. Give it a value, or use --method nuts.")
     if method in ("mle", "conditional") and not design.identified:
         raise NotApplicable(
             f"These data cannot identify every parameter of {model.name}, so its likelihood has no "
@@ -66,6 +75,7 @@ def prepare(model: Model, counts: Counts, method: str) -> Design:
 
 def uses_ridge(design: Design) -> bool:
     """Whether the model's ridge coordinates cover the prior exactly."""
+    design = design.own
     rest = [p for p in design.parameters if p.symbol != design.model.dial]
     return (
         design.model.ridge(design.counts) is not None
@@ -90,6 +100,8 @@ def posterior_data(design: Design) -> dict[str, Array]:
         given["concentration"] = design.concentration
     if design.fractions is not None:
         given["fractions"] = design.fractions
+    if design.whitening:
+        given |= design.whitening.data()
     return {name: np.asarray(x, dtype=float) for name, x in given.items()}
 
 
@@ -99,4 +111,4 @@ def posterior_structure(design: Design) -> tuple[object, ...]:
         None if p.value is not None or p in design.simplex else p.law.structure
         for p in (design.size, *design.parameters)
     )
-    return design.structure, priors, uses_ridge(design)
+    return design.structure, priors, uses_ridge(design), design.whitening is None

@@ -14,7 +14,7 @@ import numpy as np
 from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values, allow_read_only_home, pt
-from undercount.models.blocks.design import sketch
+from undercount.models.blocks.binding import sketch
 from undercount.models.blocks.hooks import Formula
 from undercount.models.blocks.options import ModelOptions
 from undercount.models.blocks.parameters import Parameter

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from undercount.errors import UndercountError
 from undercount.lazy import Tensor, Values
-from undercount.models.blocks.priors import FLAT, POSITIVE, REAL, UNIT, Prior, Range
+from undercount.models.blocks.priors import FLAT, POSITIVE, REAL, STANDARD, UNIT, Prior, Range
 
 _RANGES = {"probability": UNIT, "share": UNIT, "positive": POSITIVE, "real": REAL}
 
@@ -29,7 +30,10 @@ class Parameter:
         column: The list whose capture rate it is. Optimisers start from that list's size.
         span: Its limits given the other parameters, if they depend on them. `prior` then is
             for the fraction of the way from the lower limit to the upper.
-        given: `span` in words.
+        given: `span` or `around` in words.
+        around: For a hierarchical prior on a `real` parameter: its centre and scale, given
+            parameters that are not hierarchical themselves. `prior` then is for its distance from
+            the centre in units of the scale, and is Normal(0, 1) unless stated.
     """
 
     symbol: str
@@ -41,6 +45,11 @@ class Parameter:
     column: int | None = None
     span: Callable[[Values], tuple[Tensor, Tensor]] | None = None
     given: str = ""
+    around: Callable[[Values], tuple[Tensor, Tensor]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.around and (self.kind != "real" or self.span):
+            raise UndercountError(f"With `around`, {self.symbol} must be real and have no span.")
 
     @property
     def group(self) -> str:
@@ -57,7 +66,15 @@ class Parameter:
     @property
     def law(self) -> Prior:
         """The prior of a parameter that is not part of the Dirichlet."""
-        return self.prior or FLAT
+        return self.prior or (STANDARD if self.around else FLAT)
+
+    @property
+    def parents(self) -> set[str]:
+        """The symbols that `around` reads."""
+        read: Values = defaultdict(lambda: 1.0)
+        if self.around:
+            self.around(read)
+        return set(read)
 
 
 def group_of(name: str) -> str:
@@ -83,12 +100,19 @@ def assemble(parameters: Sequence[Parameter], known: Values, raw: Values) -> Val
     """Every parameter's value, from those `known` outright and the `raw` values of the rest.
 
     A raw share is a fraction of what the known shares leave. A raw value with a span is a
-    fraction of that span.
+    fraction of that span, and a hierarchical one is a distance from its centre.
     """
     values = dict(known)
     left = 1 - sum(known[p.symbol] for p in parameters if p.kind == "share" and p.symbol in known)
-    for p in sorted(parameters, key=lambda p: p.span is not None):
-        if p.symbol not in known:
-            low, high = p.span(values) if p.span else (0, left if p.kind == "share" else 1)
-            values[p.symbol] = low + (high - low) * raw[p.symbol]
+    for p in sorted(parameters, key=lambda p: (p.around is not None, p.span is not None)):
+        if p.symbol in known:
+            continue
+        if p.around:
+            start, width = p.around(values)
+        elif p.span:
+            start, end = p.span(values)
+            width = end - start
+        else:
+            start, width = 0, left if p.kind == "share" else 1
+        values[p.symbol] = start + width * raw[p.symbol]
     return values

@@ -224,6 +224,7 @@ _BELIEF_SCALES: dict[Range, tuple[str, Callable[[float], float]]] = {
     REAL: ("Normal", float),
 }
 FLAT = Prior("Uniform", (0, 1))
+STANDARD = Prior("Normal", (0, 1))
 RECIPROCAL = Prior("Reciprocal")
 
 

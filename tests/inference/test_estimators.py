@@ -12,7 +12,7 @@ from scipy.special import betaln, gammaln
 import undercount as uc
 from tests.helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, codes, expected_counts, table
 from undercount.inference.frequentist.integrated import log_integral
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 
 
 def by_stratum(fit):

@@ -10,7 +10,7 @@ from pytest import approx
 import undercount as uc
 from tests.helpers import MALARIA, MALES, VOLES, cell_probabilities, every_pattern
 from undercount.inference.tables import log_factors, prior_values, probabilities
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.hooks import blank
 from undercount.models.registry import MODELS
 

@@ -22,7 +22,7 @@ def fit(
     counts: uc.Counts,
     structure: o.Options,
     fitting: o.Options,
-    model: o.ModelName,
+    model: o.ModelOrDefault = "flexible",
     each: Annotated[bool, o.option("Fit every stratum alone, with no total.", "--each")] = False,
     save: Annotated[Path | None, o.option("Save the fit as netCDF.", metavar="FILE")] = None,
     csv: o.Csv = None,

@@ -34,6 +34,9 @@ Scheduler = Annotated[
     str | None, option("Use the Dask cluster at this address.", metavar="ADDRESS")
 ]
 ModelName = Annotated[str, _model("See 'undercount models'.", "NAME", "--model", "-m")]
+ModelOrDefault = Annotated[
+    str, _model("Default flexible. See 'undercount models'.", "NAME", "--model", "-m")
+]
 Fix = Annotated[list[str] | None, _model("Hold a parameter; repeatable.", "NAME=VALUE")]
 Prior = Annotated[
     list[str] | None,

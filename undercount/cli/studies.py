@@ -26,7 +26,7 @@ def sensitivity(
     counts: uc.Counts,
     structure: o.Options,
     fitting: o.Options,
-    model: o.ModelName,
+    model: o.ModelOrDefault = "flexible",
     vary: Annotated[
         list[str] | None,
         o.option(
@@ -95,13 +95,26 @@ def check(
     counts: uc.Counts,
     structure: o.Options,
     fitting: o.Options,
-    model: o.ModelName,
+    model: o.ModelOrDefault = "flexible",
     csv: o.Csv = None,
     as_json: o.Json = False,
 ) -> None:
     """Set the observed counts against those that a model expects."""
     fit = uc.fit(counts, model, **structure, **fitting)
     _with_data(uc.check(fit, replicates=fit.settings.replicates), counts, as_json, csv)
+
+
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
+def holdout(
+    counts: uc.Counts,
+    structure: o.Options,
+    fitting: o.Options,
+    model: o.ModelOrDefault = "flexible",
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Hide each list in turn, and see whether a model finds its known size from the others."""
+    _with_data(uc.holdout(counts, model, **structure, **fitting), counts, as_json, csv)
 
 
 @o.grouped(counts=reading.counts, structure=o.structure)
@@ -183,4 +196,4 @@ def simulate(
     emit(study, as_json, csv)
 
 
-COMMANDS = (compare, sensitivity, check, dependence, search, simulate)
+COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate)

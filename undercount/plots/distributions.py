@@ -13,7 +13,7 @@ from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.words import limits
 from undercount.inference.tables import prior_values
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
 from undercount.plots.lettering import short

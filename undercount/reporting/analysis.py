@@ -13,7 +13,7 @@ from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.models import registry
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.model import Model
 from undercount.models.robust import Robust, looks_robust
 from undercount.reporting.steps import Steps

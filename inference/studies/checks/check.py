@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,7 +53,13 @@ class Check(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"p_value": self.p_value, "df": self.df, "finding": self.finding}
-        return {"model": self.fit.model.name, **fields, "rows": records(self.table)}
+        found = [asdict(warning) for warning in self.fit.counts.warnings]
+        return {
+            "model": self.fit.model.name,
+            **fields,
+            "rows": records(self.table),
+            "warnings": found,
+        }
 
     def _page(self) -> Page:
         return words.check_page(self)

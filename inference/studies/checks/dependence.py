@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount import progress
 from undercount.data.counts import Counts
-from undercount.errors import NotApplicable
+from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.frequentist import likelihood
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.check import tail_share
 from undercount.inference.tables import Tables, like_fitted
-from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import require_counts
 from undercount.models.blocks.model import Model
 from undercount.text import Page, Printable
@@ -33,10 +34,14 @@ class DependenceTest(Printable):
     table: pd.DataFrame
     replicates: int
     seed: int
+    warnings: tuple[FitWarning, ...] = ()  # of the reader
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"model": self.model.name, "replicates": self.replicates, "seed": self.seed}
-        return fields | {"rows": records(self.table)}
+        return fields | {
+            "rows": records(self.table),
+            "warnings": [asdict(w) for w in self.warnings],
+        }
 
     def _page(self) -> Page:
         return words.dependence_page(self)
@@ -81,7 +86,7 @@ def dependence_test(
         null = bind(model.replace(fixed={p.symbol: 0.0 for p in nulls[label]}), merged)
         rows.append((label, *likelihood_ratio(null, design, tables, settings)))
     table = pd.DataFrame(rows, columns=["null", "statistic", "p_value"])
-    return DependenceTest(model, table, settings.replicates, settings.seed)
+    return DependenceTest(model, table, settings.replicates, settings.seed, counts.warnings)
 
 
 def likelihood_ratio(

@@ -19,7 +19,7 @@ from undercount.inference.studies.comparison.candidates import candidates, with_
 from undercount.models import registry
 from undercount.models.bbm import independent_stratum
 from undercount.models.blocks import terms
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.inputs import require_counts
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear

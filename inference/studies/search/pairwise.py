@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from undercount.data.counts import Array, all_patterns
-from undercount.models.loglinear import design_matrix, escapes
+from undercount.models.blocks.factors import design_matrix
+from undercount.models.loglinear import escapes
 
 EXISTS, UNBOUNDED, NOT_IDENTIFIED = range(3)
 STATUS = ("", "unbounded", "not_identified")

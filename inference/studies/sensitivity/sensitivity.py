@@ -23,7 +23,7 @@ from undercount.inference.studies.sensitivity.sweep import (
     Point,
     TippingPoint,
 )
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.inputs import require_counts
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear

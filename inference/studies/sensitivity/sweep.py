@@ -19,7 +19,7 @@ from undercount.inference.results.estimate import finite
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
-from undercount.models.blocks.design import bind
+from undercount.models.blocks.binding import bind
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.priors import POSITIVE, REAL, Prior, Range
 

@@ -21,7 +21,8 @@ from undercount.inference.studies.simulation.scenarios import FAMILIES, scenario
 from undercount.inference.studies.simulation.study import Study, summarise
 from undercount.inference.tables import Tables
 from undercount.models import registry
-from undercount.models.blocks.design import Design, bind
+from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import METHODS, prepare
 from undercount.models.blocks.model import Model

@@ -1,0 +1,93 @@
+"""Binds a model to a table: applies the user's priors and values to what the model declares."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from undercount.data.counts import Counts
+from undercount.errors import UndercountError, unknown
+from undercount.models.blocks.design import Design, check_size, matches, may_drift
+from undercount.models.blocks.drift import DRIFT, MOST_DRIFT, Drift
+from undercount.models.blocks.parameters import Parameter, group_of
+from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
+
+
+def bind(model: Model, counts: Counts) -> Design:
+    """The model's parameters for this table, with the user's priors and values applied."""
+    design = _bind(model, counts, strict=True)
+    check_size(design)
+    return design
+
+
+def sketch(model: Model) -> Design:
+    """The design on the model's own example, passing over names that need the real lists."""
+    return _bind(model, model.example(), strict=False)
+
+
+def _bind(model: Model, counts: Counts, strict: bool) -> Design:
+    model.require(counts)
+    each = len(counts.table) > 1 and model.option("ratio") is None
+    meaning = "size of each stratum" if each else "size of the population"
+    declared = [Parameter("N", meaning, "positive", prior=RECIPROCAL), *model.parameters(counts)]
+    if DRIFT.symbol in (*model.priors, *model.fixed):
+        if not model.has_graph:
+            raise UndercountError(
+                f"{model.name} is a formula, and cannot allow for drift. Use a model such as mt."
+            )
+        if may_drift(model, declared):
+            declared.append(DRIFT)
+    (size, *parameters), dirichlet = _apply_settings(model, declared, strict)
+    shares = [p for p in parameters if p.kind == "share"]
+    if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
+        raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
+    length = 1 + sum(p.value is None and p.prior is None for p in shares)
+    weights = dirichlet.args if dirichlet else (1.0,)
+    if len(weights) == 1:
+        weights = weights * length
+    if strict and len(weights) != length:
+        raise UndercountError(
+            f"{dirichlet} needs {length} numbers here: one for each free share, and the last for "
+            "the remainder. A single number applies to all."
+        )
+    parents = frozenset(symbol for p in declared for symbol in p.parents)
+    return Design(model, counts, tuple(parameters), size, weights, parents)
+
+
+def _apply_settings(
+    model: Model, declared: list[Parameter], strict: bool
+) -> tuple[list[Parameter], Prior | None]:
+    """The parameters as the user set them, and any Dirichlet prior given for the shares."""
+    current, dirichlet = {p.symbol: p for p in declared}, None
+    groups = {p.group for p in declared}
+    # Whole groups come first, so that a setting for one member overrides its group's.
+    settings = [*model.priors.items(), *model.fixed.items()]
+    for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
+        if not strict and group_of(name) not in groups:
+            valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))
+            raise unknown(f"parameter of {model.name}", name, valid)
+        for found in matches(declared, name, model if strict else None):
+            p = current[found.symbol]
+            if not isinstance(setting, Prior):
+                current[p.symbol] = replace(p, value=_in_range(p, setting))
+            elif setting.family == "Dirichlet" and p.kind == "share":
+                dirichlet = setting
+            elif model.fixed.get(name) is not None:
+                raise UndercountError(f"{name} has both a prior and a fixed value. Keep one.")
+            else:
+                prior = setting.checked(p.name, UNIT if p.span else p.range)
+                current[p.symbol] = replace(p, prior=prior, value=None)
+                if p.around:  # the user's prior takes the hierarchy's place
+                    current[p.symbol] = replace(current[p.symbol], around=None, given="")
+    return list(current.values()), dirichlet
+
+
+def _in_range(p: Parameter, value: float | None) -> float | None:
+    low, high = (-MOST_DRIFT, MOST_DRIFT) if isinstance(p, Drift) else p.range
+    if value is not None and (not low <= value <= high or (p.range == POSITIVE and value == 0)):
+        need = "above 0" if p.range == POSITIVE else f"between {low:g} and {high:g}"
+        raise UndercountError(f"{p.name} must be {need}, not {value:g}.")
+    return value

@@ -1,0 +1,44 @@
+"""`drift`: any model's assumption about the people on no list may be wrong.
+
+The probability of the unseen pattern is multiplied by exp(drift), and all are renormalised. The
+patterns that can be seen keep their proportions, so the counts say nothing about drift, and the
+expected number unseen is exp(drift) times what the model says.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from undercount.data.counts import Array
+from undercount.lazy import Tensor, pt
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
+
+MOST_DRIFT = 20  # a factor of 500 million
+
+
+class Drift(Parameter):
+    """The parameter itself. A model has it once the user sets it, or if it declares it."""
+
+
+DRIFT = Drift(
+    "drift",
+    "log of the factor by which the model is wrong about the number missed",
+    "real",
+    prior=Prior("Normal", (0, 0.5)),
+    value=0.0,
+)
+
+
+def drifted_factors(factors: Tensor, log_p0: Tensor, drift: Tensor) -> Tensor:
+    """A model's log factors and two more: one for everyone seen, and the new log p0."""
+    log_odds_of_being_seen = pt.log(-pt.expm1(log_p0)) - log_p0 - drift
+    renormaliser = -pt.log1p(pt.exp(log_p0) * pt.expm1(drift))
+    added = pt.stack([renormaliser, -pt.softplus(log_odds_of_being_seen)], axis=-1)
+    return pt.concatenate([factors, added], axis=-1)
+
+
+def drifted_exponents(exponents: Array, patterns: Array) -> Array:
+    """The exponents that go with `drifted_factors`."""
+    seen = patterns.any(axis=1)
+    return np.column_stack([np.where(seen[:, None], exponents, 0), seen, ~seen]).astype(float)

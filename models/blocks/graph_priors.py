@@ -1,0 +1,172 @@
+"""The priors' half of the PyMC graph: a value for every parameter. Importing this imports PyMC."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+
+from undercount.lazy import Tensor, Values
+from undercount.models.blocks.design import SPREAD, Design
+from undercount.models.blocks.inputs import uses_ridge
+from undercount.models.blocks.parameters import Parameter, assemble
+from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.ridges import between, unbounded
+from undercount.models.blocks.unknown_n import LogOdds
+from undercount.models.blocks.whitening import Whitening
+
+
+@dataclass
+class Graph:
+    """A `pm.Model` and the parts of it that fitting needs."""
+
+    model: Any
+    values: Values = field(default_factory=dict)
+    spreads: Values = field(default_factory=dict)  # between strata, under partial pooling
+    log_priors: Values = field(default_factory=dict)  # of parameters that are no PyMC variable
+    log_p0: Tensor = None
+    unseen: Tensor = None  # None when it is summed out
+
+
+def add_parameters(design: Design, graph: Graph, inputs: Values, plain: bool) -> None:
+    """Fill `graph.values`. Unless `plain`, use any coordinates that speed up sampling."""
+    if uses_ridge(design) and not plain:
+        _along_ridge(design.own, graph, inputs)
+    elif design.whitening and not plain:
+        _whitened(design.own, design.whitening, graph, inputs)
+    else:
+        _from_priors(design.own, graph, inputs)
+    if design.drift:
+        _add_drift(design.drift, graph, inputs)
+
+
+def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
+    known = {p.symbol: inputs[f"{p.symbol}_value"] for p in design.held}
+    raw: Values = {}
+    for p in design.free:
+        if p in design.simplex:
+            continue
+        value = _variable(design, p, graph, inputs)
+        if p.kind == "share":
+            known[p.symbol] = value
+        else:
+            raw[p.symbol] = value
+    if design.simplex:
+        shares = pm.Dirichlet("shares", inputs["concentration"], default_transform=LogOdds())
+        parts = [shares[i] for i in range(len(design.simplex))]
+        if design.pooled:
+            odds = [
+                pt.exp(_scatter(p.symbol, pt.log(part / shares[-1]), graph, inputs))
+                for p, part in zip(design.simplex, parts, strict=True)
+            ]
+            parts = [x / (1 + sum(odds)) for x in odds]
+        raw |= {p.symbol: part for p, part in zip(design.simplex, parts, strict=True)}
+    graph.values = assemble(design.parameters, known, raw)
+    for p in design.free:
+        if p.around and design.scatters(p):
+            graph.values[p.symbol] = _scatter(p.symbol, graph.values[p.symbol], graph, inputs)
+
+
+def _variable(design: Design, p: Parameter, graph: Graph, inputs: Values) -> Tensor:
+    """What the parameter's own prior is for."""
+    args = inputs[f"{p.symbol}_args"]
+    if p.around:
+        return p.law.variable(f"{p.symbol}_standardised", args)
+    if design.scatters(p):
+        centre, limits = p.law.variable(f"{p.symbol}_centre", args), p.law.limits(args)
+        return between(_scatter(p.symbol, unbounded(centre, *limits), graph, inputs), *limits)[0]
+    return p.law.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
+
+
+def _add_drift(drift: Parameter, graph: Graph, inputs: Values) -> None:
+    if drift.value is not None:
+        value = inputs["drift_value"]
+    elif drift.around:
+        centre, scale = drift.around(graph.values)
+        raw = drift.law.variable("drift_standardised", inputs["drift_args"])
+        graph.log_priors["drift"] = log_density(drift.law, inputs["drift_args"], raw)
+        value = centre + scale * raw
+    else:
+        value = drift.law.variable("drift", inputs["drift_args"])
+    graph.values["drift"] = value
+
+
+def _whitened(design: Design, whitening: Whitening, graph: Graph, inputs: Values) -> None:
+    values = {p.symbol: inputs[f"{p.symbol}_value"] for p in design.held}
+    for p in design.free:
+        if p.symbol not in whitening.symbols:
+            values[p.symbol] = _variable(design, p, graph, inputs)
+    z = pm.Flat("ridge", shape=len(whitening.symbols))
+    covered, density = whitening.values(z, values[whitening.scale], inputs)
+    graph.values = values | covered
+    for p in design.free:
+        if p.symbol in covered:
+            raw, width = _raw(p, graph.values)
+            own = log_density(p.law, inputs[f"{p.symbol}_args"], raw)
+            density += own - pt.log(width)
+            if not p.around:
+                graph.log_priors[p.symbol] = own
+    pm.Potential("prior", density)
+
+
+def _scatter(symbol: str, centre: Tensor, graph: Graph, inputs: Values) -> Tensor:
+    """A column of stratum values, Normal(centre, spread).
+
+    Each is sampled between the non-centred form, which suits a stratum with few people, and the
+    centred form, which suits a large one.
+    """
+    n = inputs["observed"]
+    w = n / (n + 400)
+    spread = graph.spreads[symbol] = SPREAD.variable(f"{symbol}_spread", SPREAD.args)
+    scale = pt.exp(w * pt.log(spread))
+    z = pm.Normal(f"{symbol}_offset", w * centre, scale, shape=n.type.shape)
+    return (centre + spread / scale * (z - w * centre))[:, None]
+
+
+def _along_ridge(design: Design, graph: Graph, inputs: Values) -> None:
+    ridge, (dial,) = design.model.ridge(design.counts), design.find(design.model.dial)
+    assert ridge is not None
+    low, high = dial.law.limits(inputs[f"{dial.symbol}_args"])
+    if dial.span:
+        low, high = 1.0, None
+    graph.values, log_jacobian = ridge(pm.Flat("ridge", shape=len(design.free)), low, high)
+    pm.Potential("prior", log_prior(design, graph.values, inputs) + log_jacobian)
+    for p in design.free:
+        args, (raw, _) = inputs[f"{p.symbol}_args"], _raw(p, graph.values)
+        limits = p.law.limits(args)
+        slope = between(unbounded(raw, *limits), *limits)[1]
+        graph.log_priors[p.symbol] = log_density(p.law, args, raw) + slope
+
+
+def _raw(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
+    """What the parameter's prior is for, and the width of its span or its scale."""
+    if p.around:
+        centre, scale = p.around(values)
+        return (values[p.symbol] - centre) / scale, scale
+    low, high = p.span(values) if p.span else (0.0, 1.0)
+    return (values[p.symbol] - low) / (high - low), high - low
+
+
+def log_prior(design: Design, values: Values, inputs: Values) -> Tensor:
+    """The prior's log-density over the parameters themselves."""
+    total = pt.zeros(())
+    for p in design.free:
+        if p not in design.simplex:
+            raw, width = _raw(p, values)
+            total += log_density(p.law, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
+    if design.simplex:
+        others = [p for p in design.parameters if p.kind == "share" and p not in design.simplex]
+        left = 1 - sum(values[p.symbol] for p in others)
+        parts = [values[p.symbol] / left for p in design.simplex]
+        dirichlet = pm.Dirichlet.dist(inputs["concentration"])
+        total += pm.logp(dirichlet, pt.stack([*parts, 1 - sum(parts)])) - len(parts) * pt.log(left)
+    return total
+
+
+def log_density(prior: Prior, args: list[Tensor], value: Tensor) -> Tensor:
+    """Derived on a stand-in, since PyMC may clone the random variables behind `value`."""
+    stand_in = value.type()
+    return graph_replace(pm.logp(prior.variable(None, args), stand_in), {stand_in: value})

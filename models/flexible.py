@@ -1,0 +1,195 @@
+"""The default model, whose interval allows for being wrong about the people on no list."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+
+from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
+from undercount.errors import FitWarning
+from undercount.lazy import Tensor, Values
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.drift import DRIFT
+from undercount.models.blocks.factors import design_matrix, log_linear_factors
+from undercount.models.blocks.hooks import blank
+from undercount.models.blocks.model import Model
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.terms import Term, term_name
+from undercount.models.blocks.whitening import Whitening, whiten
+
+MOST_FITTED = 6  # lists: as many as the real cases that the priors were chosen on
+_FAR = 100  # times the number seen: a total that counts as no upper limit
+_GROUPS = {1: "u", 2: "pair", 3: "triple"}
+_NO_OVERLAP = FitWarning(
+    "unbounded",
+    f"The lists share almost no one, so the counts cannot rule out a total {_FAR} times the "
+    "number seen, and only a lower limit is given. Check the matching of records, add a list that "
+    "overlaps these, or state what you know as a prior on N.",
+)
+
+
+def _one_list(v: Values) -> tuple[Tensor, Tensor]:
+    return v["reach"], 1.25
+
+
+def _pair(v: Values) -> tuple[Tensor, Tensor]:
+    return v["dependence"], v["irregularity"]
+
+
+def _triple(v: Values) -> tuple[Tensor, Tensor]:
+    return 0, v["irregularity"] / 2
+
+
+def _drift(v: Values) -> tuple[Tensor, Tensor]:
+    return 0.2, 0.3 + 0.4 * v["irregularity"]
+
+
+# For the terms of one, two and three lists: the meaning, the prior, and the prior in words.
+_TERMS = {
+    1: ("log odds of being on one list alone against none", _one_list, "Normal(reach, 1.25)"),
+    2: ("log odds ratio", _pair, "Normal(dependence, irregularity)"),
+    3: ("how the third list changes a pair's log odds ratio", _triple, "Normal(0, irregularity/2)"),
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Flexible(Model):
+    """A log-linear model with every pair and triple, which lets its own assumption be wrong.
+
+    log p(pattern) is a constant, plus `u` for each list that it is on, plus `pair` and `triple`
+    for each two and three of those. The pairs scatter around a common `dependence`, by an
+    `irregularity` that the counts inform. The number unseen may then be off by the factor
+    exp(`drift`), the more so the more irregular the lists are. The default priors were chosen on
+    real populations of known size. Beyond six lists, the smallest are merged.
+
+    >>> import undercount as uc
+    >>> low, high = uc.fit(uc.datasets.load("malaria"), uc.Flexible(), seed=1).interval
+    >>> low < 781 < high
+    True
+    """
+
+    name = "flexible"
+    title = "log-linear model that allows for being wrong"
+    citation = "after Fienberg (1972), with priors chosen on real populations of known size"
+    lists = (2, MAX_LISTS)
+    methods = ("nuts",)
+    dial = "drift"
+    alternatives: ClassVar = {
+        "little drift": {"drift": "Normal(0, 0.1)"},
+        "much drift": {"drift": "Normal(0.2, 1.2)"},
+        "lists near independence": {"dependence": "Normal(0, 0.2)"},
+        "strongly dependent lists": {"dependence": "Normal(1.5, 0.6)"},
+        "regular lists": {"irregularity": "Gamma(2, 8)"},
+        "irregular lists": {"irregularity": "Gamma(4, 2.5)"},
+        "no belief about completeness": {"reach": "StudentT(4, -1.5, 5)"},
+    }
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        found = []
+        for symbol, term in _effects(counts).items():
+            meaning, around, given = _TERMS[len(term)]
+            name, column = term_name(term, counts.lists), term[0] if len(term) == 1 else None
+            effect = Parameter(symbol, meaning, "real", name, column=column)
+            found.append(replace(effect, around=around, given=given))
+        usual = 1.8 / len(counts.lists)  # among more lists, each pair accounts for less
+        return [
+            *found,
+            Parameter(
+                "reach", "the typical list's u", "real", prior=Prior("StudentT", (4, -1.5, 0.6))
+            ),
+            Parameter(
+                "dependence",
+                "the typical pair's log odds ratio",
+                "real",
+                prior=Prior("Normal", (usual, usual)),
+            ),
+            Parameter(
+                "irregularity",
+                "how much the pairs differ",
+                "positive",
+                prior=Prior("Gamma", (2, 2.5)),
+            ),
+            replace(
+                DRIFT,
+                prior=None,
+                value=None,
+                around=_drift,
+                given="Normal(0.2, 0.3 + 0.4 irregularity)",
+            ),
+        ]
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        matrix = self.exponents(all_patterns(len(counts.lists)), counts)
+        return log_linear_factors([v[symbol] for symbol in _effects(counts)], matrix)
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        return design_matrix(patterns, list(_effects(counts).values()))
+
+    def assumption(self, counts: Counts) -> str:
+        return (
+            "The lists may depend on each other, and people may differ, about as much as in real "
+            "studies whose total is known. The people on no list need not follow the pattern of "
+            "the rest."
+        )
+
+    def whitening(self, design: Design) -> Whitening | None:
+        return whiten(design, "irregularity")
+
+    def simplified(self, counts: Counts) -> Counts:
+        return merge_smallest(counts, MOST_FITTED)
+
+    def doubt(self, v: Values, counts: Counts) -> Tensor:
+        """The counts never show the interaction of all the lists at once."""
+        if len(counts.lists) == 2:
+            return v["pair12"]
+        return -v["triple123"] if len(counts.lists) == 3 else 0
+
+    def void(self, design: Design) -> FitWarning | None:
+        """Whether independent lists could overlap this much in a far larger population."""
+        from scipy.special import pdtrc
+
+        counts = design.counts
+        shared = counts.table.sum(0) @ (counts.patterns.sum(1) > 1)
+        sizes = np.array(list(counts.list_sizes.values()), dtype=float)
+        by_chance = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / (_FAR * counts.observed)
+        return _NO_OVERLAP if shared < 2 or pdtrc(shared - 1, by_chance) > 0.025 else None
+
+    def example(self) -> Counts:
+        return blank(["list1", "list2", "list3"])
+
+
+def _effects(counts: Counts) -> dict[str, Term]:
+    """Each coefficient's symbol and term."""
+    return {
+        group + "".join(str(j + 1) for j in term): term
+        for size, group in _GROUPS.items()
+        for term in combinations(range(len(counts.lists)), size)
+    }
+
+
+def merge_smallest(counts: Counts, most: int) -> Counts:
+    """At most this many lists, by joining the two smallest again and again."""
+    if len(counts.lists) <= most:
+        return counts
+    people = counts.table.sum(0)
+    on: dict[tuple[str, ...], Array] = {}
+    for name, column in zip(counts.lists, counts.patterns.T, strict=True):
+        on[name,] = column > 0
+    while len(on) > most:
+        first, second, *_ = sorted(on, key=lambda names: (people @ on[names], names))
+        on[tuple(sorted(first + second))] = on.pop(first) | on.pop(second)
+    labels, joined = list[str](), list[str]()
+    for names in on:
+        if len(names) == 1:
+            labels.append(names[0])
+        else:
+            labels.append(f"{names[0]} and {len(names) - 1} more")
+            joined.append(" + ".join(names))
+    note = (
+        f"flexible fits at most {most} lists, so the smallest were merged, and nobody was lost: "
+        f"{'; '.join(joined)}."
+    )
+    patterns = np.column_stack(list(on.values()))
+    return Counts(labels, patterns, counts.table, counts.strata, [*counts.notes, note])
