@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import secrets
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -26,6 +27,14 @@ INTERVALS = {
     "sem": ("bootstrap",),
 }
 
+_MOST_DRAWS = 4_000_000
+_LIMITS = {
+    "seed": (0, math.inf),
+    "draws": (50, 1_000_000),
+    "chains": (2, 256),
+    "replicates": (20, 1_000_000),
+}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -41,10 +50,14 @@ class Settings:
     weight: str | None = None
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.level, Real) and 0 < self.level < 1):
-            raise UndercountError(f"level must be between 0 and 1, as in 0.95, not {self.level}.")
-        for name, least in (("seed", 0), ("draws", 50), ("chains", 2), ("replicates", 20)):
-            object.__setattr__(self, name, whole(name, getattr(self, name), least))
+        if not (isinstance(self.level, Real) and 0.001 <= self.level <= 0.999999):
+            raise UndercountError(
+                f"level must be between 0.001 and 0.999999, as in 0.95, not {self.level}."
+            )
+        for name, (least, most) in _LIMITS.items():
+            object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
+        if self.draws * self.chains > _MOST_DRAWS:
+            raise UndercountError(f"draws times chains must be at most {_MOST_DRAWS:,}.")
 
     @property
     def z(self) -> float:
@@ -65,9 +78,11 @@ class Settings:
         return self.replace(seed=int(self.rng(*stream).integers(2**62)))
 
 
-def whole(name: str, value: Any, least: int) -> int:
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise UndercountError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise UndercountError(f"{name} must be at most {most:,}, not {int(value):,}.")
     return int(value)
 
 

@@ -61,9 +61,10 @@ class ModelOptions(Hooks):
             valid = filter(None, self.directions)
             raise unknown(f"direction for {self.name}", self.option("direction"), valid)
         ratio = _value("ratio", self.option("ratio"))
-        if ratio is not None and ratio <= 0:
+        if ratio is not None and not 1e-6 <= ratio <= 1e6:
             raise UndercountError(
-                f"The ratio of stratum sizes must be above zero, not {self.option('ratio')}."
+                "The ratio of stratum sizes must be above zero, from a millionth to a million, "
+                f"not {ratio:g}."
             )
 
     def replace(self, **changes: Any) -> Self:

@@ -185,3 +185,42 @@ def test_progress_shows_on_a_terminal_and_stays_off_standard_output(tmp_path):
         except OSError:  # the terminal has closed
             os.close(ours)
         assert run.stdout.read().startswith(b'{"model"') and b"Compiling mt" in shown
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "fit malaria --draws 1000000000",
+        "fit malaria --draws 1000000 --chains 100",
+        "fit malaria --chains 100000",
+        "fit malaria --level 0.9999999999999999",
+        "fit voles --model petersen --interval bootstrap --replicates 10000000000",
+        "fit voles --model wolter2 --ratio 1e300",
+        "fit voles --each --workers 100000",
+        "search malaria --replicates 10000000000",
+        "dependence malaria --model tbm1 --replicates 10000000000",
+        "simulate tbm-P1 --replicates 10000000000",
+    ],
+)
+def test_every_number_has_a_limit(cli, words):
+    done = cli(*words.split())
+    assert done.code == 2 and any(x in done.err for x in ("at most", "between", "a million"))
+
+
+def test_a_guess_of_the_reader_follows_the_counts_into_every_result(tmp_path):
+    guess, plain = uc.FitWarning("reading", "A guess."), uc.datasets.load("malaria")
+    counts = uc.Counts(plain.lists, plain.patterns, plain.table, warnings=[guess])
+    fit = uc.fit(counts, "tbm1", method="mle")
+    assert str(fit).split("\n\n")[1] == "Warning (reading): A guess."
+    uc.save(fit, tmp_path / "fit.nc")
+    for result in (
+        uc.load(tmp_path / "fit.nc"),
+        uc.compare(counts, ["mt"]),
+        uc.check(fit, replicates=20),
+        uc.holdout(counts, "petersen"),
+        uc.search(counts, replicates=20),
+        uc.dependence_test(counts, "tbm1", replicates=20),
+        uc.sensitivity(counts, "mt", vary={"drift": [0, 1]}, method="mle"),
+    ):
+        assert str(result).count("A guess.") == 1 and "A guess." in str(result.to_dict())
+    assert "reading" in uc.fit_each(counts, "mt", method="mle").warnings.iloc[0]

@@ -37,13 +37,26 @@ def report(tmp_path):
     return write
 
 
-def test_models_that_fit_alike_give_a_range_and_no_winner(report):
-    page = report(CENSUS)
-    assert page.lead.startswith("Between 473 and 650")
-    assert "268 were seen" in page["finding"] and "cannot choose" in page["finding"]
-    assert "census 180 28% to 38%" in page["completeness"]  # 180 / 650 and 180 / 473
+def test_the_report_leads_with_one_estimate_and_shows_what_pulls_it(report):
+    page, fit = report(CENSUS), uc.fit(CENSUS, seed=1)
+    low, high = fit.interval
+    assert (
+        page.lead == f"About {fit.estimate:,.0f} in all (95% interval: {low:,.0f} to {high:,.0f})."
+    )
+    assert "268 were seen" in page["finding"] and "cannot choose" in page["models"]
+    assert "(tbm1) 473 " in page["finding"] and "(llm1) 650 " in page["finding"]
+    assert "much drift" in page["finding"] and "of 3 hidden lists" in page["finding"]
+    assert f"census 180 {180 / fit.estimate:.0%}" in page["completeness"]
+    assert re.search(r"census \d+ 180 ", page["checks"])
     assert "Fienberg (1972)" in page["methods"]
     assert "Not done" not in page.source and len(page.source) < 2e6
+
+
+def test_a_guess_of_the_reader_comes_straight_after_the_lead(report):
+    guess = uc.FitWarning("reading", "The column hiv was taken for a list.")
+    page = report(uc.Counts(MALES.lists, MALES.patterns, MALES.table, warnings=[guess]))
+    assert page.lead.endswith("if the file was read rightly.")
+    assert page["finding"].index(guess.message) < page["finding"].index("were seen")
 
 
 def test_every_warning_of_every_model_is_given_in_full(report):
@@ -62,11 +75,11 @@ def test_many_warnings_are_grouped_and_none_is_lost(report):
     assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
 
 
-def test_two_lists_lead_with_a_range(report):
+def test_two_lists_show_independence_beside_the_default(report):
     page = report(MALES)
-    assert page.lead.startswith("Between")
+    assert page.lead.startswith("About")
     assert "Two lists cannot show" in page["finding"]
-    assert "Independent lists would give 82" in page["finding"]  # 66 × 57 / 46
+    assert "independent, the total is 82" in page["finding"]  # 66 × 57 / 46
     assert "fit best" not in page.source
     assert "\n2 87 " in page["sensitivity"]  # 77 + 2 × 20 × 11 / 46
 
@@ -77,7 +90,7 @@ def test_a_named_model_leads_with_its_priors_and_warnings(report):
     assert "Warning (prior_driven)" in page["finding"]
     assert "phi Uniform(1, 2)" in page["methods"]
     assert "To the priors" in page["sensitivity"] and "R-hat" in page["main"]
-    assert "95%" not in page["finding"]
+    assert "95%" not in page["finding"] and "flexible puts the total" in page["finding"]
 
 
 @pytest.mark.parametrize(
@@ -92,11 +105,9 @@ def test_a_doubtful_main_model_gets_no_confident_lead(report, counts, model, lea
     assert re.match(lead, report(counts, model=model, method="mle").lead)
 
 
-def test_a_contender_without_an_upper_limit_leaves_only_a_floor(report):
+def test_a_contender_without_an_upper_limit_is_shown(report):
     cells = {"111": 12, "110": 54, "101": 6, "100": 5, "010": 5, "001": 41}  # 011 is empty
-    assert re.match(
-        r"At least \d+ in all\. The data give no", report(uc.Counts.from_cells(cells)).lead
-    )
+    assert "(llm1) none at least" in report(uc.Counts.from_cells(cells))["finding"]
 
 
 def test_lists_that_share_nobody_give_no_estimate(report):
@@ -104,15 +115,17 @@ def test_lists_that_share_nobody_give_no_estimate(report):
 
 
 def test_the_robust_design_gets_its_own_analysis(report):
-    page = report(uc.draw("robust-II-1", seed=1))
-    estimate = re.search(r"Read so, they give ([\d,]+)", page["finding"])[1]
+    counts = uc.draw("robust-II-1", seed=1)
+    estimate = re.search(r"Read so, they give ([\d,]+)", report(counts)["finding"])[1]
     assert int(estimate.replace(",", "")) == pytest.approx(2000, rel=0.05)
+    page = report(counts, model="robust", method="mle")
     assert "upsilon" in page["sensitivity"] and "classic" in page["sensitivity"]
 
 
 def test_four_lists_carry_the_doubt_about_the_model(report):
     truth = uc.Mt(fixed={"p1": 0.3, "p2": 0.3, "p3": 0.2, "p4": 0.4})
-    assert "search of 64 log-linear models" in report(uc.draw(truth, 600, seed=1))["finding"]
+    finding = report(uc.draw(truth, 600, seed=1))["finding"]
+    assert "search of 64 log-linear models" in finding and "drift of -1 to 1" in finding
 
 
 def test_many_strata_are_merged_to_compare_and_then_given_one_by_one(report):
@@ -131,7 +144,7 @@ def test_a_part_that_fails_says_so_and_the_rest_goes_on(tmp_path, monkeypatch):
     assert page.lead.startswith("About 82")
     assert "out of order" in page["models"] and "out of order" in page["data"]
     assert "Not done" in page["checks"] and "<img" in page.source
-    assert "no estimate" in Page(uc.report(MALES, tmp_path / "r.html")).lead
+    assert Page(uc.report(MALES, tmp_path / "r.html")).lead.startswith("About")
 
 
 def test_the_code_in_the_page_repeats_it(report):
@@ -152,7 +165,7 @@ def test_the_code_in_the_page_repeats_it(report):
         ("r.pdf", {}, r"\.html or \.ipynb"),
         ("absent/r.html", {}, "folder does not exist"),
         ("r.html", {"model": "tbm1"}, "exactly 3 lists"),
-        ("r.html", {"priors": {"phi": "Uniform(1, 2)"}}, "--model"),
+        ("r.html", {"priors": {"phi": "Uniform(1, 2)"}}, "parameter of flexible"),
         ("r.html", {"colour": "red"}, "colour"),
         ("r.html", {"level": 95}, "level"),
         ("r.html", {"direction": "up"}, "direction"),

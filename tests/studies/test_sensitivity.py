@@ -150,3 +150,22 @@ def test_dependence_tests_follow_the_boundary_mixture():
     )
     with pytest.raises(uc.NotApplicable, match="bbm1 or bbm2"):
         uc.dependence_test(MALES, "bbm")
+
+
+def test_the_words_of_a_comparison_agree_with_its_table():
+    """An exact fit with many parameters is not as good by AIC, and no model goes unmentioned."""
+    cells = {
+        "1000": 14,
+        "0100": 12,
+        "0010": 9,
+        "0001": 11,
+        "1100": 2,
+        "1010": 2,
+        "0110": 1,
+        "0011": 2,
+    }
+    comparison = uc.compare(uc.Counts.from_cells(cells), ["mt", uc.LogLinear(terms="pairs")])
+    simple, exact = comparison.fits
+    assert exact.deviance < 0.05 and exact.aic > simple.aic + 2
+    assert "mt fits best by AIC" in comparison.findings[0] and "pairs" in comparison.findings[1]
+    assert "equally well" not in str(comparison)

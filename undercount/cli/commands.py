@@ -100,7 +100,7 @@ def report(
         Path, o.option("A .html page or a .ipynb notebook.", "--output", "-o", metavar="FILE")
     ],
     model: Annotated[
-        str | None, o.option("The main model.", "--model", "-m", metavar="NAME")
+        str | None, o.option("The main model. Default flexible.", "--model", "-m", metavar="NAME")
     ] = None,
     prior: o.Prior = None,
     fix: o.Fix = None,

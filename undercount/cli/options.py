@@ -10,6 +10,7 @@ import typer
 
 from undercount.cli.destinations import protect_inputs
 from undercount.errors import UndercountError
+from undercount.inference.results.settings import whole
 
 Options = dict[str, Any]
 
@@ -103,6 +104,8 @@ def words(text: str) -> list[str]:
 def executor(workers: int | None, scheduler: str | None) -> int | str | None:
     if workers is not None and scheduler:
         raise UndercountError("Give --workers or --scheduler, not both.")
+    if workers is not None:
+        whole("workers", workers, 1, 256)
     return scheduler or workers
 
 

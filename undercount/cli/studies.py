@@ -30,7 +30,7 @@ def sensitivity(
     vary: Annotated[
         list[str] | None,
         o.option(
-            "A parameter, ratio, odds_ratio, or a prior's argument such as phi.upper.",
+            "A parameter, drift, ratio, odds_ratio, or a prior's argument such as phi.upper.",
             metavar="NAME=V1,V2",
         ),
     ] = None,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from undercount.inference.results.fit import Fit
 from undercount.inference.studies.checks.check import Check
+from undercount.inference.studies.checks.holdout import Holdout, Trial
 from undercount.plots import canvas as c
 from undercount.plots.distributions import tree_of
 from undercount.plots.lettering import short
@@ -46,6 +47,39 @@ def check(result: Check, *, ax: Axes | None = None) -> Figure:
         c.plain_numbers(ax.xaxis)
         c.legend(ax, 2)
     return c.figure_of(ax)
+
+
+def holdout(result: Holdout, *, ax: Axes | None = None) -> Figure:
+    """Each hidden list's estimate and interval, as multiples of its true size."""
+    c.require(result, Holdout, "the result of holdout")
+    trials = [x for x in result.trials if x.N.lower is not None or x.N.estimate is not None]
+    ratios = [v / x.truth for x in trials for v in (x.N.lower, x.N.estimate, x.N.upper) if v]
+    left, right = min([*ratios, 0.8]) / 1.1, max([*ratios, 1.25]) * 1.15
+    with c.canvas(ax, 1.2 + 0.36 * len(trials)) as ax:
+        ax.set(xscale="log", xlim=(left, right), ylim=(len(trials) - 0.5, -0.5))
+        ax.axvline(1, color=c.INK, linestyle="--", linewidth=1, label="true size")
+        for y, trial in enumerate(trials):
+            _draw_trial(ax, y, trial, right)
+        names = [f"{short(x.list, 22)} ({people(x.truth)})" for x in trials]
+        c.name_ticks(ax.yaxis, range(len(trials)), names)
+        ax.spines["left"].set_visible(False)
+        ax.set_xlabel(f"Estimate over true size, with {100 * result.settings.level:g}% intervals")
+        c.plain_numbers(ax.xaxis)
+        c.legend(ax)
+    return c.figure_of(ax)
+
+
+def _draw_trial(ax: Axes, y: int, trial: Trial, right: float) -> None:
+    N, missed = trial.N, trial.held is False
+    colour = c.RED if missed else c.BLUE
+    if N.lower is not None:
+        end = right if N.upper is None else N.upper / trial.truth
+        ax.plot([N.lower / trial.truth, end], [y, y], color=colour, linewidth=1.6)
+        if N.upper is None:
+            c.open_arrow(ax, right, y, colour, label="no upper limit")
+    if N.estimate is not None:
+        marker, label = ("X", "missed it") if missed else ("o", "estimate")
+        ax.plot(N.estimate / trial.truth, y, marker, color=colour, label=label, gid="estimate")
 
 
 def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:

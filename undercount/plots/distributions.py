@@ -14,6 +14,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.words import limits
 from undercount.inference.tables import prior_values
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
 from undercount.plots.lettering import short
@@ -89,7 +90,7 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     if fit.estimate is None:
         raise NotApplicable("This fit has no estimate, so its parameters have none either.")
     if parameter is None:
-        chosen = [p for p in design.free if p.column is None] or design.free
+        chosen = dependence_parameters(design) or design.free
     else:
         chosen = [p for p in design.find(parameter) if p in design.free]
     if not chosen:
@@ -111,10 +112,15 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     return figure
 
 
+def dependence_parameters(design: Design) -> list[Parameter]:
+    """The free parameters other than capture rates and the many terms under a hierarchy."""
+    return [p for p in design.free if p.column is None and not (p.around and p.index)]
+
+
 def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
     from undercount.inference.bayes.datatree import draws_of
 
-    after, counts = draws_of(tree_of(fit), p), fit.counts
+    after, counts = draws_of(tree_of(fit), p), fit._design.counts
     # A prior may depend on its stratum's counts, as SEMWiG's does.
     tables = map(counts.stratum, counts.strata) if fit._design.alone else []
     designs = [bind(fit.model, table) for table in tables] or [fit._design]

@@ -34,14 +34,13 @@ def report(
 
     Args:
         path: A `.html` page that needs no other file, or a `.ipynb` notebook that reruns it all.
-        model: The main model. Without one the report leads with the range over the models that
-            the counts do not reject.
+        model: The main model. The default is `flexible`.
         title: The heading.
         level: The coverage of every interval.
         seed: Makes the report repeatable. Without it one is chosen and recorded.
         **options: For the main model: `priors`, `fixed`, `method`, `direction`, `ratio`,
-            `independent`, `terms` and `pooling`. Without a main model, the last five go to the
-            models compared.
+            `independent`, `terms` and `pooling`. If no model is named, `direction`, `ratio`,
+            `independent` and `terms` go to the models compared.
     """
     require_counts(counts)
     kind = Path(path).suffix.lower()

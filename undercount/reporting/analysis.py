@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from undercount.data.counts import Counts
-from undercount.errors import UndercountError, unknown
+from undercount.errors import unknown
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.comparison.words import default_fit
 from undercount.models import registry
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.model import Model
-from undercount.models.robust import Robust, looks_robust
+from undercount.models.robust import Robust
 from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
@@ -24,6 +26,7 @@ _OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms")
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
+_HIDDEN = 10  # more lists than this are not hidden one by one
 _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 
 
@@ -31,8 +34,8 @@ _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 class Analysis:
     """The steps, and whether the user `named` the model of the step `fit`.
 
-    The steps are `counts`, `comparison`, `fit`, `by_stratum`, `search`, `sweep`, `priors` and
-    `check`. One that does not suit the table is absent.
+    The steps are `counts`, `comparison`, `fit`, `by_stratum`, `search`, `sweep`, `priors`,
+    `check` and `holdout`. One that does not suit the table is absent.
     """
 
     counts: Counts
@@ -42,9 +45,9 @@ class Analysis:
     seed: int
 
     @property
-    def fit(self) -> Fit | None:
-        """The main model's fit, or else the one that is examined as an example."""
-        fit: Fit | None = self.steps["fit"]
+    def fit(self) -> Fit:
+        """The main model's fit."""
+        fit: Fit = self.steps["fit"]
         return fit
 
     @property
@@ -61,13 +64,13 @@ class Analysis:
         if self.comparison is None:
             return []
         two, close = len(self.counts.lists) == 2, self.comparison.contenders
-        fits = self.comparison.fits
+        fits = [f for f in self.comparison.fits if f is not default_fit(self.comparison)]
         kept = [f for f in fits if "poor_fit" not in codes(f) and (two or f.aic is not None)]
         return [f for f in fits if f in kept or (f in close and not two)] or list(fits)
 
     @property
     def robust(self) -> bool:
-        return self.fit is not None and isinstance(self.fit.model, Robust)
+        return isinstance(self.fit.model, Robust)
 
 
 def is_open(fit: Fit) -> bool:
@@ -84,24 +87,35 @@ def analyse(
     steps, shared = Steps(counts), {"level": level, "seed": seed}
     analysis = Analysis(counts, steps, model is not None, level, seed)
     if model is None:
-        if given := [name for name in _OF_MAIN if name in options]:
-            raise UndercountError(
-                f"A report takes {' and '.join(given)} only for a main model. Name one with "
-                "--model, or model= in Python."
-            )
+        of_main = {name: options.pop(name) for name in _OF_MAIN if name in options}
         _validate(counts, options, level)
-        _compare(analysis, options, shared)
-        _example(analysis, shared)
+        _default(analysis, options.get("pooling"), of_main, shared)
+        pooling = options.get("pooling")
     else:
         method = options.pop("method", None)
         main = registry.get(model, **options)
         steps.run("fit", "fit", counts, main, method=method or _method(counts, main), **shared)
-        known = {name: main.option(name) for name in _OF_DATA if main.option(name)}
-        _compare(analysis, known, shared)
-    _strata(analysis, main.pooling if model is not None else options.get("pooling"), shared)
+        options = {name: main.option(name) for name in _OF_DATA if main.option(name)}
+        pooling = main.pooling
+    _compare(analysis, options, shared)
+    _strata(analysis, pooling, shared)
     _sensitivity(analysis, shared)
-    _check(analysis)
+    _check(analysis, shared)
     return analysis
+
+
+def _default(
+    a: Analysis, pooling: str | None, options: dict[str, Any], shared: dict[str, Any]
+) -> None:
+    """The default model. Strata are merged if they are many, or if some are too small alone."""
+    method = options.pop("method", "nuts")
+    model = registry.get("flexible", pooling=pooling, **options)
+    chosen = pooling is not None or len(a.counts.strata) < 2
+    if chosen or len(a.counts.strata) <= _POOLED:
+        fit = a.steps.run("fit", "fit", a.counts, model, method=method, **shared)
+        if chosen or fit.estimate is not None:
+            return
+    a.steps.run("fit", "fit", a.counts, model.replace(pooling="complete"), method=method, **shared)
 
 
 def _validate(counts: Counts, options: dict[str, Any], level: float) -> None:
@@ -128,91 +142,103 @@ def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> No
     a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
 
 
-def _example(a: Analysis, shared: dict[str, Any]) -> None:
-    """The fit to examine when the user names none."""
-    sized = [f for f in a.plausible if not is_open(f)]
-    fits = a.comparison.fits if a.comparison else ()
-    if len(a.counts.lists) == 2:
-        usual = [f for f in fits if f.model.name == "mt"]
-    else:
-        usual = [f for f in fits if f.model.name == "robust" and looks_robust(a.counts)]
-    scored = sorted((f for f in sized if f.aic is not None), key=lambda f: round(f.aic or 0, 3))
-    if choices := [*usual, *scored, *sized, *a.plausible]:
-        a.steps.attempt(
-            "fit", "fit", a.counts, choices[0].model, method=choices[0].method, **shared
-        )
-    else:
-        a.steps.skip("fit", "No model could be fitted.")
-
-
 def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
     """Another fit for the strata, where the first merged them or left some with no estimate."""
     fit, count = a.fit, len(a.counts.strata)
-    if fit is None or count < 2 or fit.model.strata > 1:
+    if count < 2 or fit.model.strata > 1:
         return
     if pooling == "complete" or fit.model.pooling == "partial":
         return
     if fit.strata and all(x.estimate is not None for x in fit.strata.values()):
         return
     design = fit._design  # pooled shares of dependent people are slow to sample
-    quick = 2 < count <= _POOLED and len(design.free) <= 8 and not design.simplex
+    quick = (
+        2 < count <= _POOLED
+        and len(design.free) <= 8
+        and not (design.simplex or design.hierarchical)
+    )
     if "nuts" in fit.model.methods and (pooling == "partial" or (quick and design.identified)):
         model = fit.model.replace(pooling="partial")
         a.steps.attempt("by_stratum", "fit", a.counts, model, method="nuts", draws=1000, **shared)
     elif not fit.strata:
         model = fit.model.replace(pooling="none")
-        a.steps.attempt("by_stratum", "fit", a.counts, model, method=fit.method, **shared)
+        how: dict[str, Any] = {"method": fit.method}
+        if count > _SAMPLED and not a.named:  # too many to sample
+            model, how = registry.get("mt"), {"method": "conditional"}
+        a.steps.attempt("by_stratum", "fit", a.counts, model, **how, **shared)
 
 
 def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
-    fit, k, strata = a.fit, len(a.counts.lists), len(a.counts.strata)
+    fit, k = a.fit, len(a.counts.lists)
     if 3 < k <= _SEARCHED and not a.robust:
         replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
-    if fit is None or fit.method != "nuts":
+    if fit.method != "nuts":
         return
-    if strata > 4 or k > 6 or fit.model.pooling == "partial":
+    if len(fit.strata) > 4 or len(fit._design.counts.lists) > 6 or fit.model.pooling == "partial":
         a.steps.skip(
             "priors",
             "Refitting a model of this size under other priors is slow. 'undercount sensitivity' "
             "does it.",
         )
     else:
-        a.steps.attempt("priors", "sensitivity", a.counts, fit.model, method="nuts", **shared)
+        a.steps.attempt("priors", "sensitivity", a.counts, fit.model, **_refit(fit), **shared)
+
+
+def _refit(fit: Fit) -> dict[str, Any]:
+    """The options for fitting the main model many times over: with fewer draws if it is large."""
+    if fit.method == "nuts" and len(fit._design.free) * max(len(fit.strata), 1) > 20:
+        return {"method": "nuts", "draws": 500}
+    return {"method": fit.method}
 
 
 def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     """Vary the assumption that the counts can check least."""
-    own, k = a.fit.model if a.fit else None, len(a.counts.lists)
+    own, k = a.fit.model, len(a.counts.lists)
     vary: Any
-    if own and own.dial in ("phi", "upsilon") and (a.named or a.robust):
-        model, vary = (own if a.robust else registry.get("mtb")), own.dial
-        model = type(model)(fixed={n: x for n, x in model.fixed.items() if n == "delta"})
+    if own.dial in ("phi", "upsilon"):
+        kept = {name: x for name, x in own.fixed.items() if name == "delta"}
+        model, vary = type(own)(fixed=kept) if a.robust else registry.get("mtb"), own.dial
+        if vary == "phi" and k > 2:  # the data then bear on phi, and often reject the usual values
+            vary = {"phi": [0.5, 1, 1.5, 2, 3, 5, 10, 20]}
     elif k <= 3:
         model = registry.get("mt" if k == 2 else "llm1")
         vary = {"odds_ratio": [0.5, 0.67, 0.8, 1, 1.25, 1.5, 2]}
-    elif k > _SEARCHED:
-        model, vary = registry.get("mtb"), "phi"
+    elif best := _to_drift(a):
+        model, vary = best, "drift"
     else:
         return
     # Small strata seldom carry a model with every interaction on their own.
-    merged = own is not None and own.pooling != "none"
-    if a.counts.strata and (merged or len(a.counts.strata) > (_APART if k == 2 else 2)):
+    most = _APART if k == 2 else 2
+    if a.counts.strata and (own.pooling != "none" or len(a.counts.strata) > most):
         model = model.replace(pooling="complete")
-    if vary == "phi" and k > 2:  # the data then bear on phi, and often reject the usual values
-        vary = {"phi": [0.5, 1, 1.5, 2, 3, 5, 10, 20]}
     a.steps.attempt(
         "sweep", "sensitivity", a.counts, model, vary=vary, method="conditional", **shared
     )
 
 
-def _check(a: Analysis) -> None:
-    if a.fit is None:
-        return
-    tables = max(len(a.fit.strata), 1)
+def _to_drift(a: Analysis) -> Model | None:
+    """The main model if the counts identify it unaided, and otherwise the best by AIC."""
+    own, design = a.fit.model, a.fit._design
+    if "conditional" in own.methods and design.identified and not design.hierarchical:
+        return dataclasses.replace(own, priors={})
+    scored = [f for f in a.plausible if f.aic is not None and not is_open(f)]
+    return min(scored, key=lambda f: f.aic or 0).model if scored else None
+
+
+def _check(a: Analysis, shared: dict[str, Any]) -> None:
+    fit, k = a.fit, len(a.counts.lists)
+    tables = max(len(fit.strata), 1)
     if tables > _SAMPLED:
         a.steps.skip("check", "Checking this many strata is slow. uc.check(fit) does it.")
     else:
-        small = tables <= 4 and len(a.counts.lists) <= 5
-        a.steps.attempt("check", "check", a.fit, replicates=1000 if small else 200)
+        small = tables <= 4 and k <= 5
+        a.steps.attempt("check", "check", fit, replicates=1000 if small else 200)
+    if k > _HIDDEN:
+        a.steps.skip("holdout", "Hiding this many lists is slow. 'undercount holdout' does it.")
+    elif k > 2:
+        model = fit.model.replace(pooling="none")
+        a.steps.attempt("holdout", "holdout", a.counts, model, **_refit(fit), **shared)
+        if a.named and not a.steps["holdout"]:  # the main model needs every list
+            a.steps.attempt("holdout", "holdout", a.counts, draws=500, **shared)

@@ -1,15 +1,20 @@
-"""The opening: what was found, in plain words, and no more than the data support."""
+"""The opening: one estimate with its interval, and then what pulls it where."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 
+from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
-from undercount.inference.results.words import limits, listed, model_names, spanning
-from undercount.reporting.analysis import Analysis, is_open
-from undercount.reporting.blocks import Block, Text, warned
+from undercount.inference.results.words import limits, model_names, spanning
+from undercount.inference.studies.comparison.words import allowing_for_doubt, default_fit
+from undercount.models.flexible import Flexible
+from undercount.models.mt import Mt
+from undercount.models.robust import Robust
+from undercount.reporting.analysis import Analysis
+from undercount.reporting.blocks import Block, Heading, Table, Text, capital, warned
 from undercount.text import people
 
 _DIALS = {
@@ -17,16 +22,17 @@ _DIALS = {
     "odds_ratio": "Dependence among all three lists at once (an odds ratio of {})",
     "phi": "An effect of being listed on being listed again (phi of {})",
     "upsilon": "Dependence between a list’s two periods (upsilon of {})",
+    "drift": "A model that is wrong about the unseen (drift of {})",
 }
-_MEANINGS = {
-    "boundary": "a parameter is at the edge of its range",
-    "unbounded": "the data give no upper limit",
-    "not_identified": "the data do not determine the model",
-    "prior_driven": "the answer rests on priors",
-    "poor_fit": "the fit to the counts is poor",
-    "convergence": "the computation had trouble",
-    "assumption": "the data strain an assumption",
-}
+_MOST_MODELS = 8
+_ALSO_ASSUMED = (
+    "Every estimate also takes it that records were matched without error, and that the "
+    "population did not change."
+)
+_DIFFERENCES = (
+    "People who differ in how easily they are found, more than a model allows, usually make its "
+    "estimate too low."
+)
 
 
 def name_of(fit: Fit, a: Analysis) -> str:
@@ -38,155 +44,61 @@ def name_of(fit: Fit, a: Analysis) -> str:
     return fit.model.label
 
 
-def envelope(sizes: Sequence[Estimate]) -> Estimate:
-    """The interval that holds all of theirs."""
-    given = [x for x in sizes if x.lower is not None]
-    uppers = [x.upper for x in given if x.upper is not None]
-    lower = min((x.lower for x in given if x.lower is not None), default=None)
-    return Estimate(None, lower, max(uppers) if uppers and len(uppers) == len(given) else None)
-
-
 def finding(a: Analysis) -> list[Block]:
-    blocks = _of_main(a, a.fit) if a.named and a.fit else _of_range(a)
-    blocks += _movement(a)
-    if a.named and a.fit:
-        blocks += warned(a.fit.warnings)
-    else:
-        blocks += _cautions(a)
-    if a.fit and _fails_check(a) and "poor_fit" not in codes(a.fit):
-        text = f"{name_of(a.fit, a)} fails its check by simulation. {a.steps['check'].finding}"
+    fit, reading = a.fit, a.counts.warnings
+    lead, missed = _lead(a)
+    seen = f"{people(a.counts.observed)} were seen on at least one of {len(a.counts.lists)} lists."
+    blocks: list[Block] = [Text(lead, "lead"), *warned(reading), Text(f"{seen} {missed}")]
+    if fit.doubt:
+        blocks += map(Text, words.if_independent(fit.doubt))
+    chosen = f" The analyst chose this model, {fit.model.label}." if a.named else ""
+    blocks.append(Text(fit.assumption + chosen, label="Assumption"))
+    blocks += warned([w for w in fit.warnings if w not in reading])
+    if _fails_check(a) and "poor_fit" not in codes(fit):
+        text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
-    return [
-        *blocks,
-        Text(
-            "Every estimate also takes it that records were matched without error, that the "
-            "population did not change, and that people differ in how easily they are found no "
-            "more than the model allows. Differences beyond that usually make an estimate too low.",
-            "note",
-        ),
-    ]
+    if fit.doubt:
+        blocks.append(Text(words.width(fit.doubt), label="Width"))
+        blocks.append(Text(capital(words.remedies(fit)), label="To narrow it"))
+    blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
+    return [*blocks, *_movement(a), Text(f"{_ALSO_ASSUMED} {_DIFFERENCES}", "note")]
 
 
-def _cautions(a: Analysis) -> list[Text]:
-    """The warnings of the models in the range, by kind."""
-    kinds: dict[str, dict[str, None]] = {}
-    for fit in a.plausible:
-        for warning in fit.warnings:
-            kinds.setdefault(warning.code, {})[name_of(fit, a)] = None
-    lines = [
-        f"For {listed(list(names))}, {_MEANINGS.get(code, code)}." for code, names in kinds.items()
-    ]
-    text = " ".join([*lines, "The comparison gives each in full."])
-    return [Text(text, "warning", "Warnings")] * bool(lines)
-
-
-def _seen(a: Analysis) -> str:
-    return f"{people(a.counts.observed)} were seen on at least one of {len(a.counts.lists)} lists."
-
-
-def _of_main(a: Analysis, fit: Fit) -> list[Block]:
-    N, level = fit.N, f"{100 * a.level:g}% interval"
+def _lead(a: Analysis) -> tuple[str, str]:
+    """The bold line, and a sentence on how many were missed."""
+    fit, N, level = a.fit, a.fit.N, f"{100 * a.level:g}% interval"
+    if N.estimate is None and not a.named:
+        lead = f"At least {people(N.lower)} in all. The data support no estimate."
+        return lead, "The data do not determine how many were missed."
     if N.estimate is None:
-        lead = "This model gives no estimate"
-        lead += "" if N.lower is None else f", only that the total is {limits(N)}"
+        floor = "" if N.lower is None else f", only that the total is {limits(N)}"
         missed = "Under this model the data do not determine how many were missed."
-    elif N.lower is not None and N.upper is None:
-        lead = f"At least {people(N.lower)} in all. Under this model the data give no upper limit"
-        missed = (
+        return f"This model gives no estimate{floor}.", missed
+    if N.lower is not None and N.upper is None:
+        return (
+            f"At least {people(N.lower)} in all. Under this model the data give no upper limit.",
             f"That is the lower end of a {level}. The model’s estimate, {people(N.estimate)}, "
-            "should not be quoted alone."
+            "should not be quoted alone.",
         )
-    else:
-        lead = f"About {people(N.estimate)} in all"
-        lead += "" if N.lower is None else f" ({level}: {limits(N)})"
-        doubts = {w.code for w in fit.warnings}
-        if "poor_fit" in doubts or _fails_check(a):
-            lead += ", by a model that fits the counts poorly"
-        elif "convergence" in doubts:
-            lead += ", by a computation that had trouble"
-        elif "prior_driven" in doubts:
-            lead += ", if the priors are right"
-        else:
-            lead += ", if the model’s assumption holds"
-        missed = f"By this estimate, every list missed about {people(fit.unseen.estimate)}"
-        missed += "." if N.lower is None else f" ({limits(fit.unseen)})."
-    blocks: list[Block] = [
-        Text(f"{lead}.", "lead"),
-        Text(f"{_seen(a)} {missed}"),
-        Text(
-            f"{fit.assumption} The analyst chose this model, {fit.model.label}.", label="Assumption"
-        ),
-    ]
-    if others := spanning(f.estimate for f in a.plausible if not is_open(f)):
-        which = f"The models that {_standing(a)}"
-        if len(a.counts.lists) == 2:
-            which = "Two lists cannot choose between assumptions. The models compared"
-        elif _all_poor(a):
-            which = "Every model compared fits poorly. The least bad"
-        blocks.append(Text(f"{which} give {others}.{_endless(a)}", label="Other models"))
-    elif a.plausible:
-        blocks.append(Text("None that fits has an upper limit.", label="Other models"))
-    return blocks
+    lead = f"About {people(N.estimate)} in all"
+    missed = f"By this estimate, every list missed about {people(fit.unseen.estimate)}"
+    if N.lower is not None:
+        lead += f" ({level}: {limits(N)})"
+        missed += f" ({limits(fit.unseen)})"
+    return f"{lead}{_proviso(a)}.", f"{missed}."
 
 
-def _of_range(a: Analysis) -> list[Block]:
-    seen, two = a.counts.observed, len(a.counts.lists) == 2
-    sized = [f for f in a.plausible if not is_open(f)]
-    search = a.steps["search"]
-    reach = envelope([f.N for f in a.plausible] + ([search.selected] if search else []))
-    close = a.comparison.contenders if a.comparison else []
-    floor = f"At least {people(reach.lower or seen)} in all"
-    if not sized:
-        why = "No model that fits can bound the total: see the comparison for the reasons."
-        return [Text(f"{floor}. The data support no estimate.", "lead"), Text(f"{_seen(a)} {why}")]
-    totals = spanning(f.estimate for f in sized)
-    missed = spanning(f.unseen.estimate for f in sized)
-    if any(f.estimate is None if two else is_open(f) for f in close):
-        lead = f"{floor}. The data give no upper limit."
-        body = f"The models that do have a limit give {totals}."
-    elif _all_poor(a):
-        lead = f"No model fits these counts well. The least bad put the total at {totals}."
-        body = f"They say that every list missed {missed}, which may be far from the truth."
-    elif " to " in totals:
-        lead = f"Between {totals.replace(' to ', ' and ')} in all, depending on the assumption."
-        body = f"So every list missed an estimated {missed}."
-    else:
-        lead = f"About {totals} in all, if the model’s assumption holds."
-        body = f"So every list missed about {missed}."
-    spans = (
-        f" Allowing for chance as well, the {100 * a.level:g}% intervals "
-        + (f"reach from {limits(reach)}." if reach.upper else f"start at {people(reach.lower)}")
-        + (", and not all have an upper limit." * (reach.upper is None))
-    ) * (reach.lower is not None)
-    blocks: list[Block] = [Text(lead, "lead"), Text(f"{_seen(a)} {body}{spans}")]
-    if two:
-        why = (
-            "Two lists cannot show how dependent they are, so the data cannot choose. The range "
-            "runs over the usual assumptions, and stronger dependence would go beyond it."
-        )
-    elif len(a.plausible) > 1:
-        why = (
-            f"The models that {_standing(a)} are {listed([name_of(f, a) for f in a.plausible])}. "
-            "They differ in what they assume about the people on no list, so the data cannot "
-            "choose among them with confidence. Knowledge of how the lists were made can."
-        )
-    else:
-        why = "One model stands out, but fitting the people seen does not prove it right."
-    blocks.append(Text(why + _endless(a), label="Why no single figure" * (len(a.plausible) > 1)))
-    if a.fit and not is_open(a.fit):
-        label, chosen = "For example", f"The lowest AIC is that of {name_of(a.fit, a)}, which gives"
-        if two and a.fit.model.name == "mt":
-            chosen = "Independent lists would give"
-        elif a.robust:
-            label = "The robust design"
-            chosen = "The lists are named like two lists in two periods. Read so, they give"
-        elif a.fit.aic is None or len([f for f in close if f.estimate is not None]) != 1:
-            chosen = f"{name_of(a.fit, a)} gives"
-        text = f"{chosen} {people(a.fit.estimate)} ({limits(a.fit.N)})."
-        blocks.append(Text(f"{text} It assumes: {a.fit.assumption}", label=label))
-        if a.fit.warnings and not any(f.model == a.fit.model for f in a.plausible):
-            blocks += warned(a.fit.warnings)
-    return blocks
+def _proviso(a: Analysis) -> str:
+    doubts = {w.code for w in a.fit.warnings}
+    if "reading" in doubts:
+        return ", if the file was read rightly"
+    if "poor_fit" in doubts or _fails_check(a):
+        return ", by a model that fits the counts poorly"
+    if "convergence" in doubts:
+        return ", by a computation that had trouble"
+    if "prior_driven" in doubts:
+        return ", if the priors are right"
+    return "" if a.fit.doubt else ", if the model’s assumption holds"
 
 
 def _fails_check(a: Analysis) -> bool:
@@ -195,28 +107,69 @@ def _fails_check(a: Analysis) -> bool:
     return check is not None and check.p_value is not None and check.p_value < 0.05
 
 
-def _all_poor(a: Analysis) -> bool:
-    return all("poor_fit" in codes(f) for f in a.plausible)
+def _allowing_for_doubt(a: Analysis) -> list[Block]:
+    """Beside a model that takes its assumption as certain, the default's answer."""
+    default = default_fit(a.comparison) if a.comparison else None
+    if default is None or a.fit.doubt or isinstance(a.fit.model, Flexible):
+        return []
+    text = f"This takes the assumption as certain. {allowing_for_doubt(default)}"
+    return [Text(text, label="Doubt")]
 
 
-def _standing(a: Analysis) -> str:
-    if all(f.aic is not None and "poor_fit" not in codes(f) for f in a.plausible):
-        return "pass the deviance test" if _fails_check(a) else "the counts do not reject"
-    return "fit least badly" if _all_poor(a) else "fit acceptably or nearly as well as the best"
+def _robust_design(a: Analysis) -> list[Block]:
+    """Lists named like two lists in two periods may well cover different people."""
+    fits = a.comparison.fits if a.comparison and not a.robust else ()
+    return [
+        Text(
+            "The lists are named like two lists in two periods, which may cover different people. "
+            f"Read so, they give {_total(fit.N)}. If that is what they are, use --model robust.",
+            label="The robust design",
+        )
+        for fit in fits
+        if isinstance(fit.model, Robust)
+    ]
 
 
-def _endless(a: Analysis) -> str:
-    names = [name_of(f, a) for f in a.plausible if is_open(f)]
-    if not names:
-        return ""
-    return (
-        f" {listed(names)} {'have' if names[1:] else 'has'} no upper limit, so a much larger "
-        "total cannot be ruled out."
+def _known_sizes(a: Analysis) -> list[Block]:
+    tested = a.steps["holdout"]
+    if tested is None or tested.model.name != a.fit.model.name:
+        return []
+    text = "Each list in turn was hidden, and its size estimated from the others."
+    return [Text(" ".join([text, *tested.findings]), label="A test on known totals")]
+
+
+def _total(N: Estimate) -> str:
+    return limits(N) if N.estimate is None else f"{people(N.estimate)} ({limits(N)})"
+
+
+def _pulls(a: Analysis) -> list[Block]:
+    """Other models and other priors, from the lowest total to the highest."""
+    fits = list(a.comparison.fits) if a.comparison else []
+    shown = sorted(a.plausible, key=lambda f: f.aic or math.inf)[:_MOST_MODELS]
+    shown = [f for f in fits if (f in shown or isinstance(f.model, Mt)) and f.model != a.fit.model]
+    others = {f"{capital(f.model.title)} ({name_of(f, a)})": f for f in shown}
+    if study := a.steps["priors"]:
+        others |= {f"Other priors: {p.value}": p.fit for p in study.points[1:] if p.fit}
+    if not others:
+        return []
+    rows = [("if one assumes", "total", "interval", "change")]
+    for what, fit in sorted(others.items(), key=lambda item: item[1].estimate or math.inf):
+        change = "-"
+        if fit.estimate and a.fit.estimate:
+            change = f"{fit.estimate / a.fit.estimate - 1:+z.0%}"
+        if "poor_fit" in codes(fit):
+            what += ", which fits poorly"
+        total = "none" if fit.estimate is None else people(fit.estimate)
+        rows.append((what, total, limits(fit.N), change))
+    about = (
+        "Each named model takes its own assumption as certain, so its interval is too narrow if "
+        "that is wrong. The counts alone can seldom choose among them."
     )
+    return [Heading("What pulls the answer where"), Table(rows, "<>>>"), Text(about, "note")]
 
 
 def _movement(a: Analysis) -> list[Block]:
-    """How far the sensitivity studies move the answer."""
+    """How far the search and the sweep move the answer."""
     lines = []
     if search := a.steps["search"]:
         lines.append(
@@ -224,16 +177,17 @@ def _movement(a: Analysis) -> list[Block]:
             f"{people(search.selected.estimate)}, and {limits(search.selected)} allowing for the "
             "doubt about which is right."
         )
-    for step in ("sweep", "priors"):
-        study = a.steps[step]
-        kept = [p for p in study.points if p.fit and not p.reason] if study else []
-        if len(kept) < 2 or not (found := spanning(p.fit.estimate for p in kept)):
-            continue
-        what = "Other reasonable priors give"
-        if step == "sweep":
-            two = study.varied == "odds_ratio" and len(a.counts.lists) == 2
-            values = spanning((p.value for p in kept), "{:g}".format)
-            what = _DIALS["two" if two else study.varied].format(values) + " gives"
-        some = ", and in some cases no finite estimate" * any(p.fit.estimate is None for p in kept)
-        lines.append(f"{what} {found}{some}.")
+    sweep = a.steps["sweep"]
+    kept = [p for p in sweep.points if p.fit and not p.reason] if sweep else []
+    if len(kept) > 1 and (found := spanning(p.fit.estimate for p in kept)):
+        values = spanning((p.value for p in kept), "{:g}".format)
+        if any(p.fit.estimate is None for p in kept):
+            found += ", and in some cases no finite estimate"
+        lines.append(f"{_DIALS[swept(a)].format(values)} gives {found}.")
     return [Text(" ".join(lines), label="Sensitivity")] if lines else []
+
+
+def swept(a: Analysis) -> str:
+    """What the sweep varied. The odds ratio of two lists is `two`."""
+    varied: str = a.steps["sweep"].varied
+    return "two" if varied == "odds_ratio" and len(a.counts.lists) == 2 else varied

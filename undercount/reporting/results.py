@@ -17,11 +17,14 @@ from undercount.inference.results.words import (
     headline,
     limits,
     listed,
+    main_parameters,
     model_names,
 )
 from undercount.inference.studies.checks.check import Check
+from undercount.inference.studies.checks.holdout import Holdout
+from undercount.inference.studies.checks.words import holdout_rows
 from undercount.inference.studies.comparison.compare import Comparison
-from undercount.inference.studies.comparison.words import reasons_left_out
+from undercount.inference.studies.comparison.words import reasons_left_out, verdicts
 from undercount.inference.studies.search.search import Search
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.sensitivity.words import value_of
@@ -71,11 +74,11 @@ def of_counts(counts: Counts) -> Shown:
     return [*shown, *(Text(note, "note") for note in counts.notes)]
 
 
-def of_comparison(comparison: Comparison, verdicts: bool) -> Shown:
+def of_comparison(comparison: Comparison, judged: bool) -> Shown:
     fits, names = comparison.fits, model_names(comparison.fits)
     long = [(f.model.label, n) for f, n in zip(fits, names, strict=True) if n != f.model.label]
     shown: Shown = []
-    for line in comparison.findings if verdicts else ():
+    for line in verdicts(comparison) if judged else ():
         for label, name in sorted(long, key=lambda pair: -len(pair[0])):
             line = line.replace(label, name)
         shown.append(Text(line))
@@ -106,7 +109,7 @@ def of_fit(fit: Fit, parameters: bool = True) -> Shown:
             [s, people(seen[s]), _estimate(fit.strata[s]), limits(fit.strata[s])] for s in order
         ]
         shown += _first(rows, "<>>>", "strata, the largest first")
-    found = {k: x for k, x in fit.parameters.items() if x.estimate is not None}
+    found = main_parameters(fit)
     if parameters and 0 < len(found) <= 20:
         meaning = {name: words for name, _, words in fit._design.prior_rows()}
         meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
@@ -116,7 +119,8 @@ def of_fit(fit: Fit, parameters: bool = True) -> Shown:
         ]
         shown.append(_with_optional_last(rows, "<>><"))
     how = f"{fit.model.label}; {METHOD_NAMES[fit.method]}."
-    return [*shown, Text(" ".join([how, *fit_statistics(fit)]), "note")]
+    merged = fit._design.counts.notes[len(fit.counts.notes) :]
+    return [*shown, Text(" ".join([how, *fit_statistics(fit), *merged]), "note")]
 
 
 def of_sensitivity(study: Sensitivity) -> Shown:
@@ -170,3 +174,12 @@ def of_search(search: Search) -> Shown:
 
 def of_check(check: Check) -> Shown:
     return [Text(check.finding)]
+
+
+def of_holdout(result: Holdout) -> Shown:
+    fitted = [x for x in result.trials if x.fit]
+    return [
+        Text(" ".join(result.findings)),
+        Table(holdout_rows(result), "<>>>><"),
+        *_warnings([x.list for x in fitted], [x.fit for x in fitted]),
+    ]

@@ -8,8 +8,10 @@ from importlib.metadata import version
 from typing import Any
 
 import undercount as uc
+from undercount.data.counts import Counts
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.words import METHOD_NAMES, limits, percent, spanning
+from undercount.inference.results.words import METHOD_NAMES, limits, main_priors, percent
+from undercount.plots.distributions import dependence_parameters
 from undercount.reporting import results
 from undercount.reporting.analysis import Analysis, is_open
 from undercount.reporting.blocks import (
@@ -23,7 +25,7 @@ from undercount.reporting.blocks import (
     Text,
     capital,
 )
-from undercount.reporting.finding import finding, name_of
+from undercount.reporting.finding import finding, name_of, swept
 from undercount.reporting.steps import is_built_in
 from undercount.text import people
 
@@ -39,6 +41,8 @@ _SWEEPS = {
     "upsilon": "upsilon multiplies the chance of being on a list in period 2 for those on it in "
     "period 1. The robust design takes it to be 1. The counts cannot estimate it, and at most "
     "rule out extreme values.",
+    "drift": "However well a model fits the people seen, it may be wrong about the rest. Here the "
+    "number that it says were missed is multiplied by exp(drift). Every value fits equally well.",
 }
 
 
@@ -47,7 +51,7 @@ def sections(a: Analysis) -> list[Section]:
         Section("finding", "Finding", finding(a)),
         Section("data", "The data", _data(a)),
         Section("models", "Models compared", _comparison(a)),
-        Section("main", "The main model" if a.named else "One model in detail", _main(a)),
+        Section("main", "The main model", _main(a)),
         Section("sensitivity", "Sensitivity", _sensitivity(a)),
         Section("checks", "Checks", _checks(a)),
         Section("completeness", "Completeness of each list", _completeness(a)),
@@ -66,14 +70,16 @@ def _step(
     return [Result(name, show(step.result)), *pictures]
 
 
-def _lists(a: Analysis) -> str:
-    return ("; " if "," in "".join(a.counts.lists) else ", ").join(a.counts.lists)
+def _lists(counts: Counts) -> str:
+    return ("; " if "," in "".join(counts.lists) else ", ").join(counts.lists)
 
 
 def _data(a: Analysis) -> list[Block]:
     counts = a.counts
-    strata = f", in {len(counts.strata):,} strata" * (len(counts.strata) > 1)
-    caption = "How the lists overlap." + " Areas are not to scale." * (len(counts.lists) <= 3)
+    strata = f", in {len(counts.strata):,} strata" if len(counts.strata) > 1 else ""
+    caption = "How the lists overlap."
+    if len(counts.lists) <= 3:
+        caption += " Areas are not to scale."
     return [
         Text(
             f"{people(counts.observed)} were seen on {len(counts.lists)} lists{strata}. The less "
@@ -113,7 +119,7 @@ def _comparison(a: Analysis) -> list[Block]:
 
 def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
     shown = fit is not None and 1 < len(fit.strata) <= 24
-    return [Picture("forest", step, "The total in each stratum.")] * shown
+    return [Picture("forest", step, "The total in each stratum.")] if shown else []
 
 
 def _has_curve(fit: Fit) -> bool:
@@ -123,20 +129,13 @@ def _has_curve(fit: Fit) -> bool:
 
 def _main(a: Analysis) -> list[Block]:
     fit, blocks, pictures = a.fit, list[Block](), _by_stratum(a.fit, "fit")
-    if fit and not a.named:
-        blocks.append(
-            Text(
-                f"No main model was named, so {name_of(fit, a)} serves as the example here and in "
-                "the checks. That is no evidence that it is the right one."
-            )
-        )
-    if fit and fit.method == "nuts" and fit.estimate is not None:
+    if fit.method == "nuts" and fit.estimate is not None:
         pictures.append(Picture("posterior", "fit", "How probable each total is under this model."))
         design = fit._design
-        if not design.pooled and 0 < sum(p.column is None for p in design.free) <= 6:
+        if not design.pooled and 0 < len(dependence_parameters(design)) <= 6:
             caption = "The dependence before and after seeing the data. Where the two agree, the "
             pictures.append(Picture("prior_posterior", "fit", f"{caption}data said nothing."))
-    elif fit and _has_curve(fit):
+    elif _has_curve(fit):
         caption = "How well each total explains the counts under this model."
         pictures.append(Picture("likelihood", "fit", caption))
     blocks += _step(a, "fit", results.of_fit, *pictures)
@@ -160,12 +159,11 @@ def _sensitivity(a: Analysis) -> list[Block]:
     if "sweep" in a.steps.done:
         blocks.append(Heading("To the dependence assumed"))
         if sweep := a.steps["sweep"]:
-            two = sweep.varied == "odds_ratio" and len(a.counts.lists) == 2
-            merged = " The strata are merged." * (sweep.model.pooling == "complete")
-            blocks.append(Text(_SWEEPS["two" if two else sweep.varied] + merged))
+            merged = " The strata are merged." if sweep.model.pooling == "complete" else ""
+            blocks.append(Text(_SWEEPS[swept(a)] + merged))
         picture = Picture("sensitivity", "sweep", "The total as the assumption changes.")
         blocks += _step(a, "sweep", results.of_sensitivity, picture)
-        if a.robust and a.fit and a.fit.estimate is not None and not a.fit.strata:
+        if a.robust and a.fit.estimate is not None and not a.fit.strata:
             caption = (
                 "How far off each estimator would be in a population like this one. The classic "
                 "estimator ignores that the lists cover different people."
@@ -178,11 +176,9 @@ def _sensitivity(a: Analysis) -> list[Block]:
 
 
 def _checks(a: Analysis) -> list[Block]:
-    if a.fit is None:
-        return [Text("There is no fit to check.", "missing", "Not done")]
     caption = (
         "Observed counts against those that the model expects. A pattern has a 1 for each list "
-        f"that a person is on, in the order {_lists(a)}."
+        f"that a person is on, in the order {_lists(a.fit._design.counts)}."
     )
     blocks = [
         Text(
@@ -194,53 +190,53 @@ def _checks(a: Analysis) -> list[Block]:
     if a.fit.method == "nuts":
         caption = "The sampler’s draws. The chains should look alike, with R-hat below 1.01."
         blocks.append(Picture("diagnostics", "fit", caption))
+    if "holdout" in a.steps.done:
+        tested = a.steps["holdout"].model if a.steps["holdout"] else a.fit.model
+        about = (
+            "The people on one list are a population whose size is known. Each list in turn is "
+            f"hidden, and {tested.name} estimates its size from the other lists alone."
+        )
+        picture = Picture(
+            "holdout", "holdout", "Each hidden list’s estimate against its true size."
+        )
+        blocks += [Heading("On totals that are known"), Text(about)]
+        blocks += _step(a, "holdout", results.of_holdout, picture)
     return blocks
 
 
 def _completeness(a: Analysis) -> list[Block]:
-    fits = [a.fit] if a.named and a.fit else a.plausible
-    sizes = a.counts.list_sizes
-    basis = "the main model" if a.named else "the models in the finding"
-    if not fits:
-        return [Text("It needs an estimate of the total.", "missing", "Not done")]
     rows = [["list", "people", "completeness", "interval"]]
-    for name, size in sizes.items():
-        shares = [f.completeness[name] for f in fits]
-        quoted = [x.estimate for x, f in zip(shares, fits, strict=True) if not is_open(f)]
-        lowers = [x.lower for x in shares if x.upper is not None]
-        upper = max((x.upper for x in shares if x.upper is not None), default=None)
-        lower = None if None in lowers else min(filter(None, lowers), default=0.0)
-        reach = "-" if upper is None else limits(uc.Estimate(None, lower, upper), percent)
-        estimate = spanning(quoted, percent) or "none"
-        rows.append([name, people(size), estimate, reach])
-    endless = " Where the total has no upper limit, completeness has no lower one."
-    text = f"The share of the whole population that each list holds, under {basis}."
-    return [Text(text + endless * any(f.N.upper is None for f in fits)), Table(rows, "<>>>")]
+    for name, size in a.counts.list_sizes.items():
+        share = a.fit.completeness[name]
+        estimate = "none" if is_open(a.fit) else percent(share.estimate)
+        rows.append([name, people(size), estimate, limits(share, percent)])
+    text = "The share of the whole population that each list holds, under the main model."
+    if a.fit.N.upper is None:
+        text += " Where the total has no upper limit, completeness has no lower one."
+    return [Text(text), Table(rows, "<>>>")]
 
 
 def _methods(a: Analysis) -> list[Block]:
     fit, fits = a.fit, list(a.comparison.fits if a.comparison else ())
     lines = [
         f"The size of the population was estimated by capture-recapture from {len(a.counts.lists)} "
-        f"lists ({_lists(a)}) with undercount {uc.__version__}."
+        f"lists ({_lists(a.counts)}) with undercount {uc.__version__}."
     ]
-    if fit:
-        role = "The main model" if a.named else "No main model was chosen. The model examined"
-        lines.append(
-            f"{role} was {name_of(fit, a)} ({fit.model.title}): {METHOD_NAMES[fit.method]}, with "
-            f"a {100 * a.level:g}% {fit.N.interval} interval."
-        )
-        if fit.method == "nuts":
-            lines.append(f"It used {fit.settings.chains} chains of {fit.settings.draws:,} draws.")
+    lines.append(
+        f"The main model was {name_of(fit, a)} ({fit.model.title}): {METHOD_NAMES[fit.method]}, "
+        f"with a {100 * a.level:g}% {fit.N.interval} interval."
+    )
+    if fit.method == "nuts":
+        lines.append(f"It used {fit.settings.chains} chains of {fit.settings.draws:,} draws.")
     if fits:
         lines.append(
             f"{len(fits)} models were compared, by conditional maximum likelihood and AIC where "
             "the data identify them, and otherwise in closed form or under their default priors."
         )
     blocks: list[Block] = [Text(" ".join(lines))]
-    if fit and fit.method == "nuts":
-        blocks.append(Table([("parameter", "prior", "meaning"), *fit._design.prior_rows()], "<<<"))
-    used = [f.model for f in [*fits, *filter(None, [fit])]]
+    if fit.method == "nuts":
+        blocks.append(Table([("parameter", "prior", "meaning"), *main_priors(fit)], "<<<"))
+    used = [f.model for f in [*fits, fit]]
     used += [a.steps["sweep"].model] if a.steps["sweep"] else []
     used += [a.steps["search"].best.model] if a.steps["search"] else []
     sources: dict[str, dict[str, None]] = {}
@@ -248,7 +244,9 @@ def _methods(a: Analysis) -> list[Block]:
         if model.citation:
             sources.setdefault(model.citation, {})[model.name] = None
     rows = [(", ".join(names), f"{capital(x)}.") for x, names in sources.items()]
-    return [*blocks, *[Table([("model", "source"), *rows], "<<")] * bool(rows)]
+    if rows:
+        blocks.append(Table([("model", "source"), *rows], "<<"))
+    return blocks
 
 
 def _reproduce(a: Analysis) -> list[Block]:
@@ -257,7 +255,7 @@ def _reproduce(a: Analysis) -> list[Block]:
         f"Made with undercount {uc.__version__}, Python {platform.python_version()}, "
         f"{', '.join(versions)}, and the seed {a.seed}."
     )
-    if a.fit and not is_built_in(a.fit.model):
+    if not is_built_in(a.fit.model):
         text += f" {type(a.fit.model).__name__} is the analyst’s own class: define it first."
     counts, *rest = (step.code for step in a.steps.done.values() if step.code)
     if len(counts) > _LONGEST_CODE:

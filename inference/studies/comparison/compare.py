@@ -28,8 +28,6 @@ from undercount.text import Page, Printable
 if TYPE_CHECKING:
     import pandas as pd
 
-CLOSE = 2.0  # AIC differences below this do not separate models
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Printable):
@@ -56,7 +54,9 @@ class Comparison(Printable):
         """The fits that the data cannot tell from the best: close in AIC, or exact."""
         scores = [f.aic for f in self.fits if f.aic is not None]
         return [
-            f for f in self.fits if f.aic is not None and (f.aic <= min(scores) + CLOSE or f._exact)
+            f
+            for f in self.fits
+            if f.aic is not None and (f.aic <= min(scores) + words.CLOSE or f._exact)
         ]
 
     @property

@@ -8,36 +8,58 @@ from typing import TYPE_CHECKING
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
-from undercount.inference.results.words import limits, listed, model_names, spanning
+from undercount.inference.results.words import limits, listed, model_names, say_warnings, spanning
+from undercount.models.flexible import Flexible
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
     from undercount.inference.studies.comparison.compare import Comparison
 
+CLOSE = 2.0  # AIC differences below this do not separate models
+
 
 def findings(comparison: Comparison) -> list[str]:
-    fits, close = comparison.fits, comparison.contenders
-    if len(fits[0].counts.lists) == 2 and _totals(fits):
+    default = default_fit(comparison)
+    lead = [] if default is None else [allowing_for_doubt(default)]
+    return lead + verdicts(comparison)
+
+
+def default_fit(comparison: Comparison) -> Fit | None:
+    """The fit that allows for being wrong, if it is among those compared."""
+    return next((f for f in comparison.fits if isinstance(f.model, Flexible)), None)
+
+
+def allowing_for_doubt(fit: Fit) -> str:
+    total = limits(fit.N) if fit.estimate is None else f"{people(fit.estimate)} ({limits(fit.N)})"
+    return f"Allowing for any model being wrong, {fit.model.name} puts the total at {total}."
+
+
+def verdicts(comparison: Comparison) -> list[str]:
+    """What the counts can and cannot decide among the models that take an assumption as true."""
+    fits = [f for f in comparison.fits if f is not default_fit(comparison)]
+    if _totals(fits) and len(fits[0].counts.lists) == 2:
         return [
             "Two lists cannot show how dependent they are, so the data cannot choose between "
             f"assumptions about it. These give {_totals(fits)}. Choose by what you know of how "
             "the lists were made."
         ]
-    names = dict(zip(fits, model_names(fits), strict=True))
+    names = dict(zip(comparison.fits, model_names(comparison.fits), strict=True))
+    scores = {f: f.aic for f in fits if f.aic is not None}
+    close = [f for f, aic in scores.items() if aic <= min(scores.values()) + CLOSE]
     lines = _best(close, names)
-    others = [f for f in fits if f.aic is not None and f.estimate and f not in close]
-    others = [f for f in others if "poor_fit" not in codes(f) and "unbounded" not in codes(f)]
+    others = [f for f in scores if f.estimate and f not in close and "poor_fit" not in codes(f)]
     if others:
         lines.append(
-            f"The counts do not reject {_named(others, names)} either, at {_totals(others)}."
+            f"{_they_fit(others, names)} less well by AIC, at {_totals(others)}, but the counts do "
+            "not reject that."
         )
-    if endless := [f for f in close if f.estimate is None]:
+    if endless := [f for f in comparison.contenders if f.estimate is None]:
         lines.append(
-            f"{_they_fit(endless, names)} as well as any model, with no finite estimate: the data "
+            f"{_they_fit(endless, names)} the counts too, with no finite estimate: the data "
             "alone cannot rule out a much larger population."
         )
     if close and all("poor_fit" in codes(f) for f in close):
-        lines.append("Even the best model fits poorly, so every estimate here is in doubt.")
+        lines.append("Even the best by AIC fits poorly, so each of these estimates is in doubt.")
     if comparison.searched:
         lines.append(
             "The terms of loglinear are the best by AIC, then by BIC, on these same data, so "
@@ -57,12 +79,12 @@ def _best(close: list[Fit], names: dict[Fit, str]) -> list[str]:
             f"The data cannot choose between {_named(sized, names)}. They fit {how}, yet give "
             f"{listed([people(f.estimate) for f in sized])}. They differ in what they assume "
             "about the people on no list, so only knowledge of how the lists were made can "
-            "decide. Report the range."
+            "decide."
         ]
     among = "Of the models with an estimate, " if len(sized) < len(close) else ""
     return [
-        f"{among}{_they_fit(sized, names)} best, at {_totals(sized)}. A good fit to the people "
-        "seen does not prove a model right about the people unseen."
+        f"{among}{_they_fit(sized, names)} best by AIC, at {_totals(sized)}. A good fit to the "
+        "people seen does not prove a model right about the people unseen."
     ]
 
 
@@ -94,7 +116,10 @@ def reasons_left_out(comparison: Comparison) -> list[str]:
 
 def page(comparison: Comparison) -> Page:
     fits, names = comparison.fits, model_names(comparison.fits)
-    page = Page().say(*comparison.findings, strong=True)
+    page, counts = Page(), fits[0].counts
+    if default := default_fit(comparison):
+        page.say(allowing_for_doubt(default), strong=True)
+    say_warnings(page, counts.warnings).say(*verdicts(comparison))
     rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
     key = []  # to the labels that were too long for the table
     for name, f in zip(names, fits, strict=True):
@@ -108,7 +133,6 @@ def page(comparison: Comparison) -> Page:
     used = {w.code for f in fits for w in f.warnings}
     meanings = [f"{code}: {text}." for code, text in MEANINGS.items() if code in used]
     page.say(*meanings, label="Warnings").say(*reasons_left_out(comparison), label="Left out")
-    counts = fits[0].counts
     seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
     if any(f.method == "nuts" for f in fits):
         seen += f" Seed {fits[0].settings.seed}."

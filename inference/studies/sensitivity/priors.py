@@ -22,6 +22,8 @@ POWERS = (0.8, 1.25)
 
 def default_alternatives(design: Design) -> Alternatives:
     """Other priors that a careful analyst might have chosen, by name."""
+    if design.model.alternatives:
+        return {name: dict(priors) for name, priors in design.model.alternatives.items()}
     seen = design.counts.table.sum(1)
     n = float(seen.max() if design.fractions is None else seen.sum())
     found: Alternatives = {}
@@ -31,7 +33,7 @@ def default_alternatives(design: Design) -> Alternatives:
             found["N near twice the seen"] = {
                 "N": Prior("LogNormal", (round(math.log(2 * n), 2), 0.5))
             }
-    rates = [p for p in design.free if p.column is not None]
+    rates = [p for p in design.free if p.column is not None and not p.around]
     if rates and rates[0].kind == "probability":
         found["Jeffreys' capture rates"] = {p.symbol: "Beta(0.5, 0.5)" for p in rates}
         found["middling capture rates"] = {p.symbol: "Beta(3, 3)" for p in rates}
@@ -53,10 +55,13 @@ def default_alternatives(design: Design) -> Alternatives:
         },
         "real": {"weak interactions": "Normal(0, 0.5)", "vague interactions": "Normal(0, 5)"},
     }
-    for p in design.free:
-        if p.column is None:
+    for p in design.own.free:
+        if p.column is None and not p.around:
             for name, prior in choices.get(p.kind, {}).items():
                 found.setdefault(name, {})[p.symbol] = prior
+    if design.drift in design.free:
+        found["little drift"] = {"drift": "Normal(0, 0.1)"}
+        found["much drift"] = {"drift": "Normal(0, 1.2)"}
     dial = design.model.dial
     if dial and (held := design.find(dial)[0]).value is not None and dial not in design.model.fixed:
         doubt = "90% between 0.85 and 1.15" if held.kind == "positive" else "Normal(0, 0.5)"

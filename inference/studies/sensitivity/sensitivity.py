@@ -24,7 +24,7 @@ from undercount.inference.studies.sensitivity.sweep import (
     TippingPoint,
 )
 from undercount.models.blocks.binding import bind
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import as_fitted, require_counts
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
@@ -111,7 +111,7 @@ class Sensitivity(Printable):
 
 def sensitivity(
     counts: Counts,
-    model: str | Model,
+    model: str | Model = "flexible",
     *,
     vary: str | Mapping[str, Sequence[float]] | None = None,
     threshold: float | None = None,
@@ -126,7 +126,8 @@ def sensitivity(
 
     Args:
         vary: One assumption and its values, as in `{"phi": [0.5, 1, 2]}`, or its name alone. It
-            is a parameter, `ratio`, `odds_ratio`, or a prior's argument such as `phi.upper`.
+            is a parameter, `drift`, `ratio`, `odds_ratio`, or a prior's argument such as
+            `phi.upper`.
         threshold: Find the value of the assumption at which the estimate crosses this.
         bounds: The range of N if the assumption lies between limits: `{"phi": (1, 2)}`.
         alternatives: Sets of priors by name: `{"weak": {"phi": "Uniform(1, 1.2)"}}`.
@@ -181,12 +182,7 @@ def _key_assumption(model: Model, k: int) -> str:
         return model.dial
     if model.option("ratio"):
         return "ratio"
-    if k == 2:
-        return ODDS_RATIO
-    raise NotApplicable(
-        f"Say which assumption of {model.name} to vary, as in --vary NAME=V1,V2, or use --method "
-        "nuts to vary its priors. 'undercount compare' shows other kinds of dependence."
-    )
+    return ODDS_RATIO if k == 2 else "drift"
 
 
 def _number(name: str, value: Any) -> float:
@@ -217,7 +213,7 @@ def _priors(
     sets = alternatives or priors.default_alternatives(base._design)
     models = {name: model.replace(priors=chosen) for name, chosen in sets.items()}
     for other in models.values() if alternatives else ():
-        bind(other, counts)
+        bind(other, as_fitted(other, counts))
     points = [Point("as given", base)]
     for name in progress.track(list(models), "Refitting under other priors"):
         try:

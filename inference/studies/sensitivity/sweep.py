@@ -20,6 +20,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.inputs import as_fitted
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.priors import POSITIVE, REAL, Prior, Range
 
@@ -65,18 +66,24 @@ class Dial:
 
     def __init__(self, counts: Counts, model: Model, settings: Settings, name: str) -> None:
         self.counts, self.model, self.settings, self.name = counts, model, settings, name
-        self.design = bind(model, counts)
+        self.design = bind(model, as_fitted(model, counts))
         self.parameter, self.argument = name, ""
         self.range: Range = POSITIVE
         if name == ODDS_RATIO:
-            if self.design.parameters[-1].kind != "real":
+            last = self.design.own.parameters[-1]
+            if last.kind != "real":
                 raise NotApplicable("An odds ratio can be varied for two lists, or with llm1.")
-            self.parameter = self.design.parameters[-1].symbol
+            self.parameter = last.symbol
         elif name == "ratio":
             model.replace(ratio=1.0)
         elif "." in name.rpartition("]")[2]:
             self.parameter, _, self.argument = name.rpartition(".")
-            self.prior = model.priors.get(self.parameter) or self.design.find(self.parameter)[0].law
+            found = self.design.find(self.parameter)[0]
+            if found.around:
+                raise UndercountError(
+                    f"The prior of {found.name} is hierarchical. State one with --prior to vary it."
+                )
+            self.prior = model.priors.get(self.parameter) or found.law
             if self.argument not in self.prior.names:
                 raise unknown(f"argument of {self.prior}:", self.argument, self.prior.names)
         else:
@@ -131,7 +138,8 @@ class Dial:
 
     def _rejected(self, model: Model) -> str:
         """A likelihood-ratio test of this value against leaving it free."""
-        if self.argument or "nuts" not in model.methods:
+        untestable = self.name == "drift" or self.design.hierarchical
+        if self.argument or untestable or "nuts" not in model.methods:
             return ""
         excess = _deviance(self.counts, model) - self._best_deviance
         tests = len(self.counts.table) // model.strata if model.pooling == "none" else 1
@@ -209,4 +217,4 @@ def _deviance(counts: Counts, model: Model) -> float:
 
 def _kept(model: Model) -> dict[str, float | None]:
     """The model's values, with every parameter that has a prior left free."""
-    return {name: None for name in model.priors} | dict(model.fixed)
+    return {name: None for name in model.priors if name != "drift"} | dict(model.fixed)

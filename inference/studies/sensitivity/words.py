@@ -90,7 +90,7 @@ def value_of(point: Point) -> str:
 
 
 def page(study: Sensitivity) -> Page:
-    page, first = Page().say(*study.findings, strong=True), study.points[0].fit
+    page, first = Page().say(*study.findings), study.points[0].fit
     rows = [[study.varied, "estimate", "interval", "change", "notes"]]
     for p in study.points:
         N, change = p.fit.N if p.fit else Estimate(None), "-"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from undercount.data.counts import MAX_PEOPLE, Counts
-from undercount.errors import UndercountError
+from undercount.errors import NotApplicable, UndercountError
 from undercount.inference import tables as batches
 from undercount.inference.each import Rows, chunk_size, fit_tables
 from undercount.inference.parallel import Where, run_jobs
@@ -29,6 +29,7 @@ from undercount.models.blocks.model import Model
 
 Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
 Size = int | Sequence[int] | None
+_MOST_TABLES = 10_000_000
 _BLOCK = 2000  # tables drawn from one random stream; every job's size divides it
 
 
@@ -54,7 +55,7 @@ def draw(
     >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
     100
     """
-    population, count = _population(truth, size), whole("tables", tables, 1)
+    population, count = _population(truth, size), whole("tables", tables, 1, _MOST_TABLES)
     design = population.design
     if count > 1 and design.tables > 1:
         raise UndercountError("A model of two strata can be drawn only one table at a time.")
@@ -95,7 +96,10 @@ def simulate(
     >>> bool(study.table.bias[0] < -50)
     True
     """
-    population, replicates = _population(truth, size), whole("replicates", replicates, 2)
+    population, replicates = (
+        _population(truth, size),
+        whole("replicates", replicates, 2, _MOST_TABLES),
+    )
     if estimators is None:
         estimators = scenarios()[truth].estimators if isinstance(truth, str) else [truth.name]
     like = population.design.counts
@@ -131,7 +135,7 @@ def _population(truth: str | Model, size: Size) -> _Population:
             )
         scenario = scenarios()[truth]
         truth, size = scenario.truth, scenario.size if size is None else size
-    if "nuts" not in truth.methods:
+    if not truth.has_graph:
         raise UndercountError(f"{truth.name} is only an estimator. Draw from a model such as mt.")
     sizes = [] if size is None else np.atleast_1d(size).tolist()
     if len(sizes) != truth.strata or max(sizes) > MAX_PEOPLE:
@@ -169,6 +173,10 @@ def _plans(
             options.setdefault("method", "mle")
         model, settings = resolve(model, len(like.lists), **(shared | options))
         table = like if model.strata > 1 else like.collapse()
+        if model.simplified(table) != table:
+            raise NotApplicable(
+                f"{model.name} would merge some of these lists, which simulate does not do."
+            )
         label = label or f"{model.label}, {settings.method}"
         if label in plans:
             raise UndercountError(f"Two estimators are both {label}. Give a mapping of labels.")
