@@ -1,10 +1,10 @@
-"""The examples in the manual's data page give the results that it shows."""
+"""The examples in the manual's page of layouts give the results that it shows."""
 
 import doctest
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "data.md"
+PAGE = Path(__file__).parents[2] / "docs" / "layouts.md"
 
 
 def test_examples(tmp_path, monkeypatch):

@@ -93,7 +93,7 @@ def test_files_of_ids_from_other_programs(form):
     assert files(form.format("K1", "K2", "K3"), form.format("K2", "K3", "K4")).cells == THREE
 
 
-@pytest.mark.parametrize("word", ["unknown", "?", "tuntematon"])
+@pytest.mark.parametrize("word", ["unknown", "?", "tuntematon", "9999"])
 def test_stand_in_for_a_missing_id(word):
     texts = f"id / K1 / {word} / K2 / K3", f"K2 / K3 / K4 / {word}"
     with pytest.raises(UndercountError, match="missing ID") as refusal:
@@ -134,6 +134,7 @@ def test_some_records_without_a_date():
     "order",
     [
         ("1", "2", "10"),
+        ("I", "II", "IV"),
         ("wk1", "wk2", "wk10"),
         ("2020-01-09", "2020-02-01", "2021-01-01"),
         ("Nov", "Dec", "Jan"),
@@ -143,3 +144,9 @@ def test_occasions_are_in_the_order_of_time(order):
     first, second, third = order
     counts = quietly(f"id,occasion / p,{second} / p,{third} / q,{first} / q,{second}")
     assert (counts.lists, counts.cells) == (order, {"110": 1, "011": 1})
+
+
+def test_slips_in_the_name_of_a_list():
+    text = "id,list / " + records(lambda i, name, on: on and f"K{i},{name}")
+    assert quietly(text.replace("K1,ward", "K1,Ward.")).observed == 15
+    assert "'wardd'" in complaint(text.replace("K2,ward", "K2,wardd"))

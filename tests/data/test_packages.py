@@ -51,6 +51,40 @@ def test_several_tables_in_an_r_file(tmp_path):
     assert read_counts(path, sheet="new").cells == CELLS
 
 
+def serialised(value):
+    """R's text serialisation of (values, attributes), where values are text, numbers or a list."""
+    values, attributes = value if isinstance(value, tuple) else (value, {})
+    kind = {str: 16, int: 13, float: 14}.get(type(values[0]), 19)
+    lines = [kind + (512 if attributes else 0) + (256 if "class" in attributes else 0), len(values)]
+    for item in values:
+        if kind == 19:
+            lines += serialised(item)
+        else:
+            lines += [262153, len(item), item] if kind == 16 else [item]
+    for name, attribute in attributes.items():
+        lines += [1026, 1, 262153, len(name), name, *serialised(attribute)]
+    return [*lines, 254] if attributes else lines
+
+
+def r_file(value):
+    lines = ["A", 2, 262400, 131840, *serialised(value), ""]
+    return io.BytesIO("\n".join(map(str, lines)).encode())
+
+
+def test_r_contingency_table():
+    sides = ([["0", "1"], ["0", "1"]], {"names": ["ward", "lab"]})
+    counts = read_counts(
+        r_file(([0, 5, 3, 7], {"dim": [2, 2], "dimnames": sides, "class": ["table"]}))
+    )
+    assert (counts.lists, counts.cells) == (("ward", "lab"), CELLS)
+
+
+def test_r_dates():
+    columns = [["p", "p"], ["a", "b"], ([19904.0, 19905.0], {"class": ["Date"]})]
+    frame = {"names": ["id", "list", "date"], "class": ["data.frame"], "row.names": [1, 2]}
+    assert read_counts(r_file((columns, frame)), cutoff="2024-07-01").cells == {"1001": 1}
+
+
 def test_r_file_that_unpacks_too_far(monkeypatch):
     monkeypatch.setattr(r_data, "MAX_UNPACKED", 1000)
     with pytest.raises(UndercountError, match="once unpacked"):

@@ -65,6 +65,7 @@ def test_totals_under_other_names(text):
         "p,70,40,30 / q,50,30,20 / England,120,70,50 / Wales,5,3,1",
         "men,12,7,5 / women,8,5,3 / young,11,2,1 / old,9,10,7",
         "E,120,70,50 / W,80,50,30 / Brasil,201,122,80",
+        "E,12,7,5 / W,8,5,3 / National,23,14,8",
         "E,1,0,0 / W,0,1,1 / Isles,1,1,1",
     ],
 )
@@ -152,3 +153,9 @@ def test_where():
     for where, message in [("site=x", "Choose from 'e'"), ("sit=e", "'site'"), ("site", "COLUMN=")]:
         with pytest.raises(UndercountError, match=message):
             read(text, where=where)
+
+
+def test_labels_that_stand_only_on_the_first_row_of_a_group():
+    text = NESTED + "E,p,3,1,1 / ,q,1,1,0 / E Total,,4,2,1 / W,r,1,1,1 / ,s,2,2,1 / W Total,,3,3,2"
+    assert quietly(text).table.tolist() == [[4, 2, 1], [3, 3, 2]]
+    assert quietly(text, where="area=W").observed == 8

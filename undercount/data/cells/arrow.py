@@ -67,8 +67,15 @@ class Varied(Column):
     def at(self, row: int) -> str:
         return text(self._raw[row].as_py()).strip(SPACES)
 
-    def sample(self) -> list[str]:
+    @cached_property
+    def _head(self) -> list[str]:
         return [text(value).strip(SPACES) for value in self._raw.slice(0, 1000).to_pylist()]
+
+    def head(self) -> list[str]:
+        return self._head
+
+    def sample(self) -> list[str]:
+        return self._head
 
     def _mask(self, test: Any) -> Array:
         """Apply a test that no integer passes."""
@@ -101,14 +108,20 @@ class Varied(Column):
     def perhaps_twins(self) -> list[str]:
         if self._integers is not None:
             return []
-        distinct = pc.unique(self._text)
+        cells = self._text
+        plain = pc.all(pc.ascii_is_alnum(cells)).as_py()
+        padded = not plain or pc.any(pc.match_substring_regex(cells, r"(^|\D)0+\d")).as_py()
+        one_case = (pc.ascii_is_upper, pc.ascii_is_lower)
+        if not padded and any(pc.all(test(cells)).as_py() for test in one_case):
+            return []
+        distinct = pc.unique(cells)
         bare = pc.utf8_lower(distinct)
-        if not pc.all(pc.ascii_is_alnum(bare)).as_py():
-            bare = pc.replace_substring_regex(
-                pc.utf8_normalize(bare, "NFKD"), r"\.0$|[^\pL\pN]", ""
-            )
-        if pc.any(pc.match_substring_regex(bare, r"(^|\D)0")).as_py():
-            bare = pc.replace_substring_regex(bare, r"(^|\D)0+", r"\1")
+        if not plain:
+            if not pc.all(pc.string_is_ascii(bare)).as_py():
+                bare = pc.utf8_normalize(bare, "NFKD")
+            bare = pc.replace_substring_regex(bare, r"\.0$|[^\pL\pN]", "")
+        if padded:
+            bare = pc.replace_substring_regex(bare, r"(^|\D)0+(\d)", r"\1\2")
         codes = _numpy(pc.dictionary_encode(bare).indices, np.int32)
         shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
         return [distinct[row].as_py() for row in shared.tolist()]

@@ -17,6 +17,10 @@ MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
+SEQUENCES = (
+    ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"),
+    ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"),
+)
 ORDER = "Say which with dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
 
 
@@ -55,6 +59,10 @@ def is_dates(column: Column) -> bool:
 
 def in_time_order(labels: list[str]) -> list[str]:
     """Occasions sorted by their numbers, dates or months. Other labels keep their order."""
+    for sequence in SEQUENCES:
+        places = {label: sequence.index(x) for label in labels if (x := label.lower()) in sequence}
+        if len(places) == len(labels) and 1 in places.values():
+            return sorted(labels, key=places.__getitem__)
     for dayfirst in (True, False):
         days = {label: _day(label, dayfirst) for label in labels}
         if all(days.values()):

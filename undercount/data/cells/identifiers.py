@@ -22,7 +22,7 @@ SHARED = re.compile(
     r"|detector|icd\d*|dx|diagnosis|income|salary)(code|id|no|number)?"
 )
 PUNCTUATION = re.compile(r"[\W_]+")
-ZEROS = re.compile(r"(?<!\d)0+")
+ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 DIGITS = re.compile(r"\d+")
 
 
@@ -32,7 +32,7 @@ def has_digit(value: str) -> bool:
 
 def _bare(value: str) -> str:
     if value.isdecimal():
-        return value.lstrip("0")
+        return value.lstrip("0") or "0"
     value = value.lower()
     if not (value.isascii() and value.isalnum()):
         value = PUNCTUATION.sub("", unicodedata.normalize("NFKD", value).removesuffix(".0"))
@@ -64,11 +64,19 @@ def _runs(value: str) -> tuple[str, ...]:
     return tuple(run.lstrip("0") for run in DIGITS.findall(value.removesuffix(".0")))
 
 
+def _missing_codes(column: Column) -> Array:
+    """The rows with a code such as 9999 or -1, if it is far from all the other IDs."""
+    codes = {value for value in column.sample() if re.fullmatch(r"9{3,18}|-\d\d?", value)}
+    numbers = (int(x[:18]) for x in column.values if x.isdecimal() and x not in codes)
+    top = max(numbers, default=0) if codes else 0
+    return column.where(lambda value: value in codes and not 0 <= int(value) <= 3 * top)
+
+
 def stand_ins(column: Column) -> Array:
     """The rows with a word such as `unknown`, or any word among IDs that are all numbered."""
     rows = column.matching(r"^\D*$")
     if not rows.any():
-        return rows
+        return rows if column.varied else _missing_codes(column)
     words = set(column.take(rows).sample())
     numbered = [value for value in column.sample()[:1000] if has_digit(value)]
     forms = {DIGITS.sub("0", value.lower()) for value in numbered}
@@ -86,7 +94,7 @@ def id_kind(table: Table, column: Column, leading: bool) -> str | None:
     name = word(column.name)
     if TRAIT.fullmatch(name) or SHARED.fullmatch(name) or len(column.sample()) <= 3:
         return None
-    head = [column.at(row) for row in range(min(len(table), 1000))]
+    head = column.head()
     filled = [value for value in head if value.lower() not in MISSING]
     if 2 * len(filled) < len(head) or is_dates(column):
         return None
@@ -95,7 +103,7 @@ def id_kind(table: Table, column: Column, leading: bool) -> str | None:
         return None
     if distinct < (0.5 if called or leading else 0.9) * len(filled):
         return None
-    if (numbers := whole_numbers(table, column)) is not None:
+    if (numbers := whole_numbers(column)) is not None:
         long = len(set(map(len, filled))) == 1 and len(filled[0]) > 5
         rising = len(numbers) > 5 and (np.diff(numbers) >= 0).mean() > 0.8 and numbers[0] <= 1
         return "codes" if called or long or rising or counts_upwards(table, column) else None

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-
 from undercount.data.cells.dates import is_date, is_dates
 from undercount.data.cells.numbers import NUMBER
 from undercount.data.cells.options import Options, flag, key, listing, quote, setting
@@ -135,8 +133,7 @@ class Marks:
 
     def rows(self, column: Column) -> Array:
         """Which rows are marked present."""
-        present: Array = np.array([bool(m) for m in self.meanings(column)])[column.codes]
-        return present
+        return column.holding([bool(meaning) for meaning in self.meanings(column)])
 
     def guess(self, table: Table, columns: list[Column], idle: Array) -> None:
         """Learn two unknown marks that columns share: nobody is absent from every list."""

@@ -66,10 +66,9 @@ def is_suppressed(column: Column) -> bool:
     return all(value.startswith(("<", "≤")) for value in words)
 
 
-def whole_numbers(table: Table, column: Column) -> Array | None:
+def whole_numbers(column: Column) -> Array | None:
     """The first rows as integers, if every one of them that is filled is written as one."""
-    cells = [column.at(row).removesuffix(".0").rstrip(".") for row in range(min(len(table), 1000))]
-    cells = [cell for cell in cells if cell]
+    cells = [cell.removesuffix(".0").rstrip(".") for cell in column.head() if cell.strip(".")]
     if cells and all(cell.isdecimal() and len(cell) < 18 for cell in cells):
         return np.array([int(cell) for cell in cells])
     return None
@@ -77,7 +76,7 @@ def whole_numbers(table: Table, column: Column) -> Array | None:
 
 def counts_upwards(table: Table, column: Column) -> bool:
     """Whether it numbers the rows, though some may have been deleted, or the order reversed."""
-    numbers = whole_numbers(table, column)
+    numbers = whole_numbers(column) if len(column.sample()) > 2 else None
     if numbers is None or len(numbers) < 3:
         return False
     steps = np.diff(numbers)

@@ -104,10 +104,23 @@ class Column:
         """Some of the distinct values: all of them in a column that is not varied."""
         return self.values[:10_000]
 
+    def head(self) -> list[str]:
+        """The cells of the first thousand rows."""
+        return [self.values[code] for code in self.codes[:1000].tolist()]
+
     def where(self, test: Callable[[str], object]) -> Array:
         """Which rows have a value that passes `test`."""
-        passed = np.array([bool(test(value)) for value in self.values], bool)
-        return passed[self.codes] if passed.any() else np.zeros(len(self.codes), bool)
+        return self.holding([bool(test(value)) for value in self.values])
+
+    def holding(self, wanted: Sequence[bool]) -> Array:
+        """Which rows have a value that is `wanted`, given for each distinct value."""
+        rows: Array = np.zeros(len(self.codes), bool)
+        if sum(wanted) > 4:
+            rows = np.array(wanted)[self.codes]
+        else:  # Comparing is many times faster than looking up.
+            for code in np.flatnonzero(wanted).tolist():
+                rows |= self.codes == code
+        return rows
 
     def blank(self) -> Array:
         return self.where(lambda value: not value)

@@ -31,7 +31,7 @@ def _matches(table: Table, column: Column, condition: Condition, strict: bool) -
             f"{table.title(column)}. Choose from {listing(choices, 20)}."
         )
     chosen = set(wanted)
-    rows |= np.array([value in chosen for value in keys])[column.codes]
+    rows |= column.holding([value in chosen for value in keys])
     return rows
 
 

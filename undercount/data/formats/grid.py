@@ -9,7 +9,17 @@ import numpy as np
 
 from undercount.data.cells.limits import check_size
 from undercount.data.cells.numbers import NUMBER
-from undercount.data.cells.options import COUNT, HISTORY, ID, Options, fold, list_names, quote, word
+from undercount.data.cells.options import (
+    COUNT,
+    HISTORY,
+    ID,
+    Options,
+    fold,
+    key,
+    list_names,
+    quote,
+    word,
+)
 from undercount.data.cells.table import SPACES, Column, Table
 from undercount.data.cells.words import mark
 from undercount.data.counts import Array
@@ -75,6 +85,15 @@ def _has_corner(head: Sequence[Sequence[str]], i: int) -> bool:
     return len(below) == len(row) and below[0].strip() in ("0", "1")
 
 
+def _names_one_column(head: Sequence[Sequence[str]], i: int) -> bool:
+    """Whether row `i` names one column beside unnamed row numbers, as R writes a vector."""
+    if i < 0 or len(_filled(head[i])) != 1 or len(_filled(head[i + 1])) != 2:
+        return False
+    pairs = zip(head[i], head[i + 1], strict=False)
+    unnamed = [key(below) for name, below in pairs if below.strip() and not name.strip()]
+    return unnamed in (["0"], ["1"]) and not head[i][0].strip()
+
+
 def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> Header:
     """The header among the first rows: the fullest row above the data, favouring known names."""
     rows = {i: cells for i, row in enumerate(head) if (cells := _filled(row))}
@@ -83,9 +102,6 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
     given, lists = options.columns(), set(map(fold, list_names(options.lists)))
     if commented := _uncommented(head, given):
         return commented
-    first = next(iter(rows))
-    if len(rows[first]) == 1 and _has_corner(head, first):
-        return Header([cell.strip(SPACES) for cell in head[first]], first + 1, [])
 
     def known(i: int) -> bool:
         cells = [cell for cell in rows[i] if cell != "N"]
@@ -95,9 +111,11 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
         return any(KNOWN.fullmatch(word(cell)) or fold(cell) in given - lists for cell in cells)
 
     wide = [i for i, cells in rows.items() if len(cells) > 1 and not cells[0].startswith("# ")]
+    if wide and _names_one_column(head, wide[0] - 1):
+        return _header(head, wide[0] - 1)
     narrow = [i for i in rows if len(rows[i]) == 1 and known(i)]
     if not wide or (narrow and 2 * len(wide) < len(rows) and not known(wide[0])):
-        at = narrow[0] if narrow else first
+        at = narrow[0] if narrow else next(iter(rows))
         if ids and not narrow:
             return Header([""] * max(map(len, head)), 0, [])
     else:
@@ -120,7 +138,11 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
                 f"Row {above[0] + 1} holds data where the header should be. Add a first row "
                 "that names the columns, such as census,survey,count."
             )
-    title = [i + 1 for i in rows if i < at]
+    return _header(head, at)
+
+
+def _header(head: Sequence[Sequence[str]], at: int) -> Header:
+    title = [i + 1 for i in range(at) if _filled(head[i])]
     span = f"rows {title[0]} to {title[-1]}" if len(title) > 1 else f"row {max(title, default=0)}"
     notes = [f"Left out {span}: text above the header."] if title else []
     return Header([" ".join(cell.split()) for cell in head[at]], at + 1, notes)

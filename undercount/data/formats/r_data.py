@@ -52,11 +52,13 @@ def _frame(value: Any) -> Any:
     if getattr(value, "attrs", {}).get("table"):
         return value.to_series().rename("count").reset_index()
     if getattr(value, "ndim", 0) == 2:
-        columns = [f"V{i + 1}" for i in range(value.shape[1])]
+        frame = pd.DataFrame(value if isinstance(value, np.ndarray) else value.to_numpy())
+        frame.columns = [f"V{i + 1}" for i in range(value.shape[1])]
         if names and value.dims[1] in names:
-            columns = names[value.dims[1]].to_numpy().tolist()
-        cells = value if isinstance(value, np.ndarray) else value.to_numpy()
-        return pd.DataFrame(cells, columns=columns)
+            frame.columns = names[value.dims[1]].to_numpy().tolist()
+        if names and value.dims[0] in names:
+            frame.index = names[value.dims[0]].to_numpy().tolist()
+        return _frame(frame)
     if getattr(value, "ndim", 0) == 1 and len(value) > 1 and value.dtype.kind in "UO":
         return pd.DataFrame({"x": np.asarray(value)})
     return None

@@ -118,7 +118,7 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
     """Refuse to count rows as people when a spare column looks like the counts."""
     spare = _spare(table)
     person = next((column for column in table.columns if column.role == "ID"), None)
-    for column in spare:
+    for column in sorted(spare, key=lambda c: not PERHAPS_COUNT.fullmatch(word(c.name))):
         if not _could_count(table, column, patterns, person is not None):
             continue
         named = PERHAPS_COUNT.fullmatch(word(column.name))
@@ -155,7 +155,8 @@ def _tabulated(
         return False
     if first_repeat(patterns) is None:
         return True
-    groups = [c for c in spare if not c.varied and 2 * len(c.values) <= len(table)]
+    most = len(table) * (0.5 if room <= 4 else 0.85)
+    groups = [c for c in spare if not c.varied and len(c.values) <= most]
     words = [column for column in groups if not is_numbers(column)]
     for extra in ([], words, groups, *([column] for column in groups[:20])):
         columns = strata + extra

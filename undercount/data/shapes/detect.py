@@ -11,7 +11,7 @@ from undercount.data.shapes.ids import id_columns
 from undercount.data.shapes.pattern_columns import count_columns, read_cells
 from undercount.data.shapes.records import read_records
 from undercount.data.shapes.rows import read_rows
-from undercount.data.shapes.tidy import drop_empty
+from undercount.data.shapes.tidy import carry_down, drop_empty
 
 
 def to_counts(table: Table, options: Options) -> Counts:
@@ -20,12 +20,14 @@ def to_counts(table: Table, options: Options) -> Counts:
     if table.typed and len(table) <= 3:
         rows = [[column.at(row) for column in table.columns] for row in range(len(table))]
         table = cross_table([[column.name for column in table.columns], *rows], options) or table
-    keep_rows(table, options)
-    if options.date is not None or options.cutoff is not None:
-        return read_records(table, options)
     counted = (
         bool(table.named(COUNT)) if options.count is None else not table.is_none(options.count)
     )
+    if counted or count_columns(table):
+        carry_down(table)
+    keep_rows(table, options)
+    if options.date is not None or options.cutoff is not None:
+        return read_records(table, options)
     if options.list_column is not None:
         if options.count is None and id_columns(table, options):
             return read_records(table, options)

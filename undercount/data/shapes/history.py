@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from difflib import SequenceMatcher
+from itertools import permutations
 
 import numpy as np
 
@@ -105,6 +107,23 @@ def _choose(names: list[str], chosen: list[str]) -> list[str]:
     return [spelled[fold(name)] for name in chosen]
 
 
+def _doubt_spellings(table: Table, names: list[str], patterns: Array) -> None:
+    """Warn of a rare name that is much like a common one, and not by being numbered after it."""
+    for rare, usual in permutations(names, 2):
+        one, other = fold(rare), fold(usual)
+        if re.sub(r"\d", "", one) == re.sub(r"\d", "", other) or len(other) < 3:
+            continue
+        if other in one or SequenceMatcher(None, one[:80], other[:80]).ratio() > 0.8:
+            few, many = (
+                np.count_nonzero(patterns >> names[::-1].index(name) & 1) for name in (rare, usual)
+            )
+            if 5 * few <= many:
+                table.doubts.append(
+                    f"{quote(rare)} was taken as a list of its own, but it may be a slip for "
+                    f"{quote(usual)}. Correct it, or name the lists with {flag('lists')}."
+                )
+
+
 def read_named_lists(
     table: Table, column: Column, options: Options, one_row_each: bool
 ) -> tuple[list[str], Array]:
@@ -136,6 +155,8 @@ def read_named_lists(
             table.doubts.append(f"{told} Confirm it with {setting('lists', ','.join(names))}.")
     patterns = np.zeros(len(table), pattern_type(len(names)))
     patterns[~none] = np.array(masks, patterns.dtype)[codes]
+    if not chosen:
+        _doubt_spellings(table, names, patterns)
     return names, patterns
 
 

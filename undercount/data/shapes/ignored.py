@@ -7,7 +7,7 @@ import numpy as np
 from undercount.data.cells.dates import is_dates
 from undercount.data.cells.identifiers import ID_ENDING
 from undercount.data.cells.marks import CHOOSE, DECLARE, Marks, filled_values
-from undercount.data.cells.options import TRAIT, Options, flag, fold, listing, setting, word
+from undercount.data.cells.options import LIST, TRAIT, Options, flag, fold, listing, setting, word
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.cells.words import says_no, says_yes
 from undercount.data.shapes.list_columns import BOOKKEEPING, stem
@@ -54,6 +54,8 @@ def _coded_like_list(column: Column, lists: list[Column]) -> bool:
         return True
     if codes <= set("nsew") and re.search("region|zone|area|side|hemisphere", word(column.name)):
         return False
+    if len(codes) == 2 and "n" in codes and "m" not in codes and max(map(len, codes)) == 1:
+        return True  # N is no in most of Europe, whatever the letter for yes.
     if len(codes) == 1:
         return says_yes(min(codes)) and "" in column.values
     return len(codes) <= 4 and any(map(says_yes, codes)) and any(map(says_no, codes))
@@ -86,6 +88,16 @@ def doubt_lists(table: Table, marks: Marks, lists: list[Column]) -> None:
             f"Ignored, though coded much like a list: {listing(coded, 10)}. To settle it, "
             f"{CHOOSE}, and if need be give their marks with {DECLARE}."
         )
+    for column in table.named(LIST):
+        values = filled_values(column)
+        parts = [set(re.split(r"[\s;,|+]+", value)) for value in values]
+        joined = any(len(names) > 1 and names <= values for names in parts)
+        joined = joined and not values & {fold(other.name) for other in lists}
+        if joined and not any(fold(other.name).startswith(fold(column.name)) for other in lists):
+            table.doubts.append(
+                f"Column {table.title(column)} was ignored, though it seems to name lists. If it "
+                f"does, give {setting('list_column', column.name)}. If not, {CHOOSE}."
+            )
     entries = []
     for column in entry_columns(table):
         filled = ~column.missing()

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from undercount.data.cells.marks import CHOOSE, Marks, filled_values, is_list, is_one_two
-from undercount.data.cells.numbers import counts_upwards, try_counts
+from undercount.data.cells.numbers import NUMBER, counts_upwards, try_counts
 from undercount.data.cells.options import (
     TRAIT,
     Options,
@@ -174,7 +174,10 @@ def check_others(
     for column in free:
         if column in lists or column.role or BOOKKEEPING.fullmatch(column.name):
             continue
-        if known_pair(filled_values(column)) or not _nearly_list(column, marks, column in inner):
+        values = filled_values(column)
+        spoilt = len(lists) < 2 and any(set(pair) < values for pair in marks.pairs)
+        spoilt = spoilt and not all(map(NUMBER.fullmatch, values))
+        if known_pair(values) or not (spoilt or _nearly_list(column, marks, column in inner)):
             continue
         if _is_margin(table, column):
             continue

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.data.cells.marks import DECLARE, Marks, has_marks
+from undercount.data.cells.marks import DECLARE, Marks, filled_values, has_marks, is_list
 from undercount.data.cells.numbers import read_counts
 from undercount.data.cells.options import (
     HISTORY,
@@ -63,8 +63,8 @@ def _find_history(table: Table, options: Options) -> Column | None:
     found = [column for column in table.named(HISTORY) if column in free and is_history(column)]
     if not found and not any(map(has_marks, free)):
         found = [c for c in free if is_history(c) and not PERHAPS_COUNT.fullmatch(word(c.name))]
-        if len(table) == 1:  # A lone 10 is likelier a list's size.
-            found = [column for column in found if len(free) == 1]
+        if len(table) == 1 and len(free) > 1:  # A lone 10 is likelier a list's size.
+            return None
         # A header of digits is the first history of a file that has no header.
         found = [column for column in found if not column.name.isdigit()]
     return found[0] if len(found) == 1 else None
@@ -146,10 +146,10 @@ def _check_seen(
     """Refuse people on no list, unless they are on a list that was not chosen."""
     nowhere = lost.copy()
     if marks and marks.named:
+        entries = ignored.entry_columns(table)
         for column in _free(table):
-            if has_marks(column):
-                nowhere &= ~Marks(options, [column]).rows(column)
-            elif marks.reads(column) or (column in ignored.entry_columns(table)):
+            alike = any(set() < filled_values(column) <= set(pair) for pair in marks.pairs)
+            if alike or is_list(column) or marks.is_declared(column) or column in entries:
                 nowhere &= ~marks.rows(column)
     if not nowhere.any():
         return
@@ -184,8 +184,10 @@ def _merge(table: Table, person: Column, patterns: Array) -> tuple[Array, Array]
     return merged[leaders], leaders
 
 
-def read_rows(table: Table, options: Options, list_column: str | None = None) -> Counts:
-    """`list_column` is a column that names all the lists that each row is on."""
+def _find_roles(
+    table: Table, options: Options, list_column: str | None
+) -> tuple[Column | None, list[Column]]:
+    """The count and stratum columns, once totals are gone. The IDs get their role too."""
     if list_column is not None:
         table.find(list_column).role = "list names"
     if count := find_count(table, options):
@@ -201,7 +203,12 @@ def read_rows(table: Table, options: Options, list_column: str | None = None) ->
         named = table.named(ID) + table.named(RECORD_ID)
         named = [column for column in named if fold(column.name) not in options.columns()]
         _assign(table, [c for c in named if not has_marks(c) and not c.role][:1], "ID")
+    return count, layers
 
+
+def read_rows(table: Table, options: Options, list_column: str | None = None) -> Counts:
+    """`list_column` is a column that names all the lists that each row is on."""
+    count, layers = _find_roles(table, options, list_column)
     found = [f"counts in column {table.title(count)}"] if count else []
     marks = None
     if list_column is not None:

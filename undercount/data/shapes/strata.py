@@ -63,11 +63,12 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
         table.notes.append(f"{listing(doubtful)} was taken as a {kind}, not as a missing value.")
     kept = column.take(~skip) if skip.any() else column
     index: dict[str, int] = {}
-    slots = np.array([index.setdefault(fold(value), len(index)) for value in kept.values], np.int32)
+    spellings = [fold(value).removesuffix(".") for value in kept.values]
+    slots = np.array([index.setdefault(label, len(index)) for label in spellings], np.int32)
     if len(index) < len(slots):
         table.notes.append(
-            f"Labels in {table.title(column)} that differ only in letter case or spacing were "
-            "taken as the same."
+            f"Labels in {table.title(column)} that differ only in letter case, spacing or a final "
+            "point were taken as the same."
         )
     codes = slots[kept.codes] if len(index) < len(slots) else kept.codes
     codes, first = _in_order(codes, len(index))

@@ -79,7 +79,7 @@ def refuse_summary(table: Table) -> None:
     """Name the layout, if this is one from which the patterns cannot be had."""
     if len(table) > 1000:
         return
-    numbers = [x for column in table.columns if (x := whole_numbers(table, column)) is not None]
+    numbers = [x for column in table.columns if (x := whole_numbers(column)) is not None]
     names = [word(name) for name in table.names]
     times = len(numbers) == 2 and len(table) > 1 and len(table.columns) <= 3
     times = times and bool(numbers[0][0] <= 1 and (np.diff(numbers[0]) > 0).all())

@@ -80,7 +80,9 @@ def tally(
     weights: Array | None = None,
 ) -> Counts:
     """From each row's pattern as a binary number, its stratum and its count."""
-    if len(lists) <= 22:
+    if len(lists) <= 8 and len(strata) <= 1000:  # Every pattern can have a slot of its own.
+        codes, slots = np.arange(1 << len(lists)), patterns.astype(np.intp)
+    elif len(lists) <= 22:
         seen = np.zeros(1 << len(lists), bool)
         seen[patterns] = True
         codes, slots = np.flatnonzero(seen), (seen.cumsum() - 1)[patterns]

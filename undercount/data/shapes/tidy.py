@@ -18,7 +18,9 @@ TOTAL = re.compile(
     r"|итого|всего|合计|合計)( *\(.*\)| +(general|général|cases|people|observed))?[ :]*",
     re.IGNORECASE,
 )
-PERHAPS_TOTAL = re.compile(r"(all|both|overall|combined|pooled|persons|total)\b.*", re.IGNORECASE)
+PERHAPS_TOTAL = re.compile(
+    r"(all|both|overall|combined|pooled|persons|total|national)\b.*", re.IGNORECASE
+)
 HOLDS_TOTAL = re.compile(
     r"\b(sub)?(totals?|totale|totaal|summe|gesamt|ergebnis|итог|итого)\b|合计", re.I
 )
@@ -58,6 +60,20 @@ def _drop_footnotes(table: Table) -> None:
             break
         notes[row] = True
     table.drop(notes, "text under the table")
+
+
+def carry_down(table: Table) -> None:
+    """Fill a first column that names each group only on its first row, as pivot tables do."""
+    column = table.columns[0]
+    if column.varied or "" not in column.values or not column.at(0) or has_marks(column):
+        return
+    filled = ~column.blank()
+    labels = [label for label in column.values if label and not HOLDS_TOTAL.search(label)]
+    headed = int((filled[:-1] & ~filled[1:]).sum())
+    if filled.sum() == len(column.values) - 1 and headed >= max(2, len(labels) / 2):
+        above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
+        table.columns[0] = Column.of(column.name, (column.at(row) for row in above))
+        table.notes.append(f"Empty cells in {table.title(table.columns[0])} took the label above.")
 
 
 def _labelled(column: Column, test: Callable[[str], object]) -> Array:

@@ -122,9 +122,17 @@ class Totals:
             if totals:
                 sure = complete and _odds(sums[totals]) > np.log(50)
                 self._judge(np.isin(codes, totals) & ~self.found, sure)
-            elif whole and (near := _near_total(sums) or _second_count(sums)):
-                self._doubt(np.isin(codes, near) & ~self.found, "Kept", "nearly or exactly the sum")
+            elif whole and (near := self._unsure(sums, codes)):
+                self._doubt(np.isin(codes, near) & ~self.found, "Kept", "may include")
         return self.found
+
+    def _unsure(self, sums: Array, codes: Array) -> list[int]:
+        """Groups that could be totals, though they are not exactly the sum of others."""
+        for group in np.flatnonzero((2 * sums >= sums.sum(0)).all(axis=1)):
+            rows = codes == group
+            if any(label and _says_total(label) for label in self._own_labels(rows)[1]):
+                return [int(group)]
+        return _near_total(sums) or _second_count(sums)
 
     def _groupings(self, groups: Array | None) -> Iterator[tuple[Array, bool]]:
         for column in self.labels:
@@ -154,11 +162,11 @@ class Totals:
         if called[rows].all():
             self.table.notes.append(f"Left out {self.table.spell_rows(rows)}: totals.")
         else:
-            self._doubt(rows, "Left out" if sure else "Kept", "the sum")
+            self._doubt(rows, "Left out" if sure else "Kept", "are the sum of")
         if sure or called[rows].all():
             self.found |= rows
 
-    def _doubt(self, rows: Array, action: str, amount: str) -> None:
+    def _doubt(self, rows: Array, action: str, verb: str) -> None:
         column, values = self._own_labels(rows)
         if column and set(map(key, values)) <= self.options.picked(column.name):
             return
@@ -171,8 +179,8 @@ class Totals:
                 f"{column.name}=... there."
             )
         self.table.doubts.append(
-            f"{action} {self.table.spell_rows(rows)}{name}, whose counts are {amount} of other "
-            f"rows. {advice}"
+            f"{action} {self.table.spell_rows(rows)}{name}, whose counts {verb} other rows. "
+            + advice
         )
 
 
