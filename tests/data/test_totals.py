@@ -107,6 +107,14 @@ def test_a_column_n_that_is_no_count(number):
     assert quietly(text, **advice(complaint(text))[1]).cells == CELLS
 
 
+@pytest.mark.parametrize("counts", [range(5, 95, 10), [12, 17, 8, 18, 19, 11, 15, 20, 14]])
+def test_unnamed_counts_that_are_sorted_or_close_together(counts):
+    text = long(("E", *counts[:3]), ("W", *counts[3:6]), ("S", *counts[6:])).replace(
+        ",n ", ",luku "
+    )
+    assert quietly(text, **advice(complaint(text))[0]).observed == sum(counts)
+
+
 def test_counts_that_happen_to_rise():
     assert quietly(long(("E", 1, 2, 3), ("W", 4, 5, 6), ("S", 7, 8, 9))).observed == 45
 

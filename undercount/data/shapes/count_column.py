@@ -12,6 +12,7 @@ from undercount.data.cells.numbers import (
     is_suppressed,
     read_counts,
     try_counts,
+    whole_numbers,
 )
 from undercount.data.cells.options import (
     COUNT,
@@ -111,7 +112,12 @@ def _could_count(table: Table, column: Column, patterns: Array, person: bool) ->
         TRAIT.fullmatch(word(column.name)) or all(map(NO_COUNT.fullmatch, column.values))
     ):
         return False
-    return not counts_upwards(table, column)
+    # Counts may be sorted or close together, so only 1, 2, 3 and so on are surely row numbers.
+    numbers = whole_numbers(column)
+    if numbers is None or len(numbers) < 3:
+        return True
+    steps = np.diff(np.sort(numbers) if len(numbers) >= 8 else numbers)
+    return bool(numbers.min() > 1 or (steps == 1).mean() < 0.8)
 
 
 def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
