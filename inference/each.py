@@ -70,7 +70,10 @@ def each_fit(counts: Counts, model: str | Model, executor: Where, **options: Any
 
 def chunk_size(settings: Settings) -> int:
     """Tables per job. It never depends on the workers, so neither do the results."""
-    if settings.method in ("nuts", "integrated", "sem") or settings.interval == "bootstrap":
+    if (
+        settings.method in ("nuts", "gibbs", "integrated", "sem")
+        or settings.interval == "bootstrap"
+    ):
         return 10
     return 2000 if settings.interval is None or settings.method == "moments" else 250
 
@@ -98,7 +101,7 @@ def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[in
 
 def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: bool = False) -> Rows:
     """The sizes' `estimate`, `lower` and `upper` `[table, total and strata]`, by any method."""
-    if settings.method != "nuts":
+    if not settings.bayesian:
         batch = estimators.estimate(design, tables, settings, thorough)
         fields = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "log_likelihood")}
         return fields | {"warnings": batch.codes()}
@@ -120,7 +123,7 @@ def _fits(
     design: Design, tables: Tables, settings: Settings, reading: Reading = ((), ())
 ) -> list[Fit]:
     """A table that cannot be fitted gets the reason as its warning."""
-    together = None if settings.method == "nuts" else solve(design, tables, settings)
+    together = None if settings.bayesian else solve(design, tables, settings)
     fits, like = [], design.counts
     for row in range(len(tables)):
         counts = nobody(like.lists)

@@ -92,7 +92,7 @@ def run(counts: Counts, model: Model, settings: Settings) -> Fit:
 
 def solve(design: Design, tables: Tables, settings: Settings) -> Solved:
     """Run the method on every table."""
-    if settings.method == "nuts":
+    if settings.bayesian:
         from undercount.inference.bayes.solve import Posteriors  # slow to import
 
         return Posteriors(design, tables, settings)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from undercount.inference.engine.cache import Inputs, Lowerable, program_for
-from undercount.inference.engine.program import Program
+from undercount.inference.engine.cache import program_for
+from undercount.inference.engine.program import Inputs, Lowerable, Program
 from undercount.lazy import Tensor, pt
 from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import Design
@@ -149,6 +149,8 @@ def _likelihood(design: Design) -> Lowerable:
             raw[p.symbol], left = left * pt.sin(x) ** 2, left * pt.cos(x) ** 2
         elif p.kind == "probability" or p.span:
             raw[p.symbol] = pt.sin(x) ** 2
+        elif p.kind == "nonnegative":
+            raw[p.symbol] = x**2
         else:
             raw[p.symbol] = pt.exp(x) if p.kind == "positive" else x
     values = assemble(design.parameters, held, raw)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
-from undercount.errors import UndercountError
+from undercount.errors import NotApplicable, UndercountError
 from undercount.inference import programs
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
@@ -76,8 +76,15 @@ def probabilities(design: Design, factors: Array, patterns: Array) -> Array:
     return np.asarray(np.exp(factors @ design.exponents(patterns).T))
 
 
+def can_draw(design: Design) -> bool:
+    """False where the model's factors cover only the patterns that occur."""
+    return design.model.knows_every_pattern(design.counts)
+
+
 def draw(design: Design, values: Array, sizes: Array, rng: np.random.Generator) -> Tables:
     """A table for each row of `sizes`. `values` has one row, or as many."""
+    if not can_draw(design):
+        raise NotApplicable(f"{design.model.name} cannot draw tables of this many lists.")
     k, factors = len(design.counts.lists), log_factors(design, values)
     if np.isnan(factors).any():
         raise UndercountError(
@@ -103,7 +110,7 @@ def _list_by_list(
     patterns, x = np.zeros((1, 0), np.int8), people[..., None]
     for _ in design.counts.lists:
         branches = [np.pad(patterns, ((0, 0), (0, 1)), constant_values=on) for on in (1, 0)]
-        found, missed = (probabilities(own, factors, branch) for branch in branches)
+        found, missed = (own.model.beginnings(factors, branch, own.counts) for branch in branches)
         missed = np.where(
             patterns.any(axis=1), missed, np.maximum(missed - set_aside[..., None], 0)
         )
@@ -151,3 +158,10 @@ def prior_values(design: Design, count: int, rng: np.random.Generator) -> Array:
 
     raw = np.column_stack([one(p) for p in design.parameters])
     return programs.from_raw(design)(count, raw=raw)["values"]
+
+
+def in_order(design: Design, values: Array) -> Array:
+    """Rows of values, with any interchangeable labels put in the model's order."""
+    named = {p.symbol: values[:, j] for j, p in enumerate(design.parameters)}
+    changed = design.model.in_order(named, design.own)
+    return np.column_stack(list((named | changed).values())) if changed else values

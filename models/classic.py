@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from undercount.data.counts import Counts
+from undercount.data.counts import MAX_LISTS, Counts
 from undercount.errors import NotApplicable
 from undercount.models.bbm import independent_stratum, known_ratio, two_strata
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.overlap import require_three_lists
 from undercount.models.blocks.parameters import Parameter
 
 
@@ -20,6 +21,7 @@ class Petersen(Model):
     """
 
     name = "petersen"
+    assumes = "Independent lists"
     title = "Lincoln-Petersen estimator"
     citation = "Lincoln and Petersen's estimator; see Wolter (1986)"
     lists = (2, 2)
@@ -50,6 +52,7 @@ class Nour(Petersen):
     """N = n + 2 x11 x10 x01 / (x11² + x10 x01), valid only if x11² > x10 x01."""
 
     name = "nour"
+    assumes = "One list affects the next"
     title = "Nour's estimator"
     citation = "Nour (1982)"
 
@@ -67,6 +70,7 @@ class Wolter1(Petersen):
     ratio: float | None = None
 
     name = "wolter1"
+    assumes = "The ratio of two strata is known"
     title = "Wolter's model 1"
     citation = "Wolter (1990), Capture-recapture estimation in the presence of a known sex ratio"
     strata = 2
@@ -99,3 +103,32 @@ class Wolter2(Wolter1):
 
     def example(self) -> Counts:
         return two_strata(self.independent)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Coverage(Model):
+    """Chao and Tsay's estimator, from the share of each list that the other lists also hold.
+
+    Where that coverage is 55% or less the estimator is unstable, and a lower bound is given.
+    """
+
+    name = "coverage"
+    title = "Chao's sample-coverage estimator"
+    assumes = "People differ"
+    citation = "Chao and Tsay (1998)"
+    lists = (3, MAX_LISTS)
+    methods = ("moments",)
+    intervals = ("bootstrap",)
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        return []
+
+    def assumption(self, counts: Counts) -> str:
+        return (
+            "People may differ and lists may depend on each other, in ways that the overlaps of "
+            "pairs of lists describe fully."
+        )
+
+    def require(self, counts: Counts) -> None:
+        require_three_lists(self.name, counts)
+        super().require(counts)

@@ -14,20 +14,14 @@ from undercount.models.blocks.drift import DRIFT
 from undercount.models.blocks.factors import design_matrix, log_linear_factors
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.overlap import too_little_overlap
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import Term, term_name
 from undercount.models.blocks.whitening import Whitening, whiten
 
 MOST_FITTED = 6  # lists: as many as the real cases that the priors were chosen on
-_FAR = 100  # times the number seen: a total that counts as no upper limit
 _GROUPS = {1: "u", 2: "pair", 3: "triple"}
-_NO_OVERLAP = FitWarning(
-    "unbounded",
-    f"The lists share almost no one, so the counts cannot rule out a total {_FAR} times the "
-    "number seen, and only a lower limit is given. Check the matching of records, add a list that "
-    "overlaps these, or state what you know as a prior on N.",
-)
 
 
 def _one_list(v: Values) -> tuple[Tensor, Tensor]:
@@ -71,6 +65,7 @@ class Flexible(Model):
     """
 
     name = "flexible"
+    assumes = "Any assumption may be wrong"
     title = "log-linear model that allows for being wrong"
     citation = "after Fienberg (1972), with priors chosen on real populations of known size"
     lists = (2, MAX_LISTS)
@@ -147,14 +142,7 @@ class Flexible(Model):
         return -v["triple123"] if len(counts.lists) == 3 else 0
 
     def void(self, design: Design) -> FitWarning | None:
-        """Whether independent lists could overlap this much in a far larger population."""
-        from scipy.special import pdtrc
-
-        counts = design.counts
-        shared = counts.table.sum(0) @ (counts.patterns.sum(1) > 1)
-        sizes = np.array(list(counts.list_sizes.values()), dtype=float)
-        by_chance = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / (_FAR * counts.observed)
-        return _NO_OVERLAP if shared < 2 or pdtrc(shared - 1, by_chance) > 0.025 else None
+        return too_little_overlap(design.counts)
 
     def example(self) -> Counts:
         return blank(["list1", "list2", "list3"])

@@ -45,6 +45,26 @@ def escapes(matrix: Array, seen: Array) -> tuple[bool, bool]:
     return bool(up is not None and up < -0.5), bool(down is not None and down < -0.5)
 
 
+def effects(counts: Counts, interactions: Sequence[Term]) -> dict[str, Term]:
+    k = len(counts.lists)
+    terms = [*((j,) for j in range(k)), *interactions]
+    separator = "" if k < 10 else "_"
+    return {"u" + separator.join(str(j + 1) for j in term): term for term in terms}
+
+
+def coefficients(counts: Counts, interactions: Sequence[Term]) -> list[Parameter]:
+    found = []
+    for symbol, term in effects(counts, interactions).items():
+        name = term_name(term, counts.lists)
+        if len(term) == 1:
+            meaning, prior = f"log odds of joining {name} alone", Prior("Logistic", (0, 1))
+            found.append(Parameter(symbol, meaning, "real", name, prior, column=term[0]))
+        else:
+            meaning = "log odds ratio" if len(term) == 2 else "higher-order interaction"
+            found.append(Parameter(symbol, meaning, "real", name, Prior("Normal", (0, 2))))
+    return found
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LogLinear(Model):
     """log p(pattern) is a constant plus `u[A]` for each list it is on and `u[A:B]` for each term.
@@ -61,6 +81,7 @@ class LogLinear(Model):
     terms: str | Sequence[str] = ()
 
     name = "loglinear"
+    assumes = "Lists interact"
     title = "log-linear model"
     citation = "Fienberg (1972)"
 
@@ -73,20 +94,10 @@ class LogLinear(Model):
 
     def effects(self, counts: Counts) -> dict[str, Term]:
         """Each coefficient's symbol and term: the lists, then the interactions."""
-        k = len(counts.lists)
-        terms = [*((j,) for j in range(k)), *self.interactions(counts)]
-        return {"u" + ("" if k < 10 else "_").join(str(j + 1) for j in t): t for t in terms}
+        return effects(counts, self.interactions(counts))
 
     def parameters(self, counts: Counts) -> list[Parameter]:
-        def parameter(symbol: str, term: Term) -> Parameter:
-            name = term_name(term, counts.lists)
-            if len(term) == 1:
-                meaning, prior = f"log odds of joining {name} alone", Prior("Logistic", (0, 1))
-                return Parameter(symbol, meaning, "real", name, prior, column=term[0])
-            meaning = "log odds ratio" if len(term) == 2 else "higher-order interaction"
-            return Parameter(symbol, meaning, "real", name, Prior("Normal", (0, 2)))
-
-        return [parameter(*item) for item in self.effects(counts).items()]
+        return coefficients(counts, self.interactions(counts))
 
     def log_factors(self, v: Values, counts: Counts) -> Tensor:
         matrix = self.exponents(all_patterns(len(counts.lists)), counts)

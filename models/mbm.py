@@ -41,6 +41,7 @@ class Copying(Model):
     direction: str = "prone"
 
     directions = ("prone", "averse")
+    assumes = "One list affects the next"
 
     @property
     def averse(self) -> bool:

@@ -23,6 +23,7 @@ class Mt(Model):
     """
 
     name = "mt"
+    assumes = "Independent lists"
     title = "independent lists"
     citation = "Otis, Burnham, White and Anderson (1978)"
     lists = (2, MAX_LISTS)
@@ -39,3 +40,23 @@ class Mt(Model):
 
     def assumption(self, counts: Counts) -> str:
         return "Being on one list does not change anyone's chance of being on another."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class M0(Mt):
+    """Independent lists that all find each person with the same probability `p`."""
+
+    name = "m0"
+    title = "independent lists with equal rates"
+
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        return [Parameter("p", "chance of joining any one list", column=0)]
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        return log_chances([v["p"]])
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        return np.column_stack([patterns.sum(1), (1 - patterns).sum(1)]).astype(float)
+
+    def assumption(self, counts: Counts) -> str:
+        return "The lists are independent, and each finds everyone with the same chance."

@@ -79,6 +79,7 @@ class Robust(Model):
     """
 
     name = "robust"
+    assumes = "Lists cover different people"
     title = "robust design for two lists with two periods"
     citation = "an adaptation of Pollock's robust design to epidemiological lists"
     lists = (4, 4)

@@ -20,11 +20,14 @@ from undercount.models.bbm import BBM, BBM1, BBM2, phi_from_alpha
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
-from undercount.models.classic import Chapman, Nour, Petersen, Wolter1, Wolter2
+from undercount.models.classic import Chapman, Coverage, Nour, Petersen, Wolter1, Wolter2
 from undercount.models.flexible import Flexible
+from undercount.models.latent import Latent
 from undercount.models.loglinear import LLM1, LLM2, LogLinear
+from undercount.models.mb import Mb
 from undercount.models.mbm import MBM
-from undercount.models.mt import Mt
+from undercount.models.mh import Mh, Mth
+from undercount.models.mt import M0, Mt
 from undercount.models.mtb import Lee, Mtb, SEMWiG, alpha_from_phi
 from undercount.models.robust import Robust, robust_bias
 from undercount.models.tbm import TBM, TBM1, TBM2
@@ -67,13 +70,13 @@ _LAZY = {
 }
 
 __all__ = [
-    "BBM", "BBM1", "BBM2", "LLM1", "LLM2", "MBM", "TBM", "TBM1", "TBM2", "Chapman", "Counts",
-    "Estimate", "Fit", "FitWarning", "Flexible", "Lee", "LogLinear", "Model", "Mt", "Mtb",
-    "NotApplicable", "Nour", "Parameter", "Petersen", "Prior", "Robust", "SEMWiG",
-    "UndercountError", "Wolter1", "Wolter2", "alpha_from_phi", "check", "compare", "datasets",
-    "dependence_test", "draw", "export", "fit", "fit_each", "holdout", "likelihood_curve", "load",
-    "phi_from_alpha", "plots", "read_counts", "report", "robust_bias", "save", "search",
-    "sensitivity", "simulate", "unknown_n_multinomial",
+    "BBM", "BBM1", "BBM2", "LLM1", "LLM2", "M0", "MBM", "TBM", "TBM1", "TBM2", "Chapman", "Counts",
+    "Coverage", "Estimate", "Fit", "FitWarning", "Flexible", "Latent", "Lee", "LogLinear", "Mb",
+    "Mh", "Model", "Mt", "Mtb", "Mth", "NotApplicable", "Nour", "Parameter", "Petersen", "Prior",
+    "Robust", "SEMWiG", "UndercountError", "Wolter1", "Wolter2", "alpha_from_phi", "check",
+    "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each", "holdout",
+    "likelihood_curve", "load", "phi_from_alpha", "plots", "read_counts", "report", "robust_bias",
+    "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
 ]  # fmt: skip
 
 

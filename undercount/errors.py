@@ -26,7 +26,7 @@ class FitWarning:
     """Something that a reader of the result must know.
 
     `code` is one of `boundary`, `unbounded`, `not_identified`, `prior_driven`, `poor_fit`,
-    `convergence`, `assumption` and `reading`.
+    `convergence`, `assumption`, `lower_bound` and `reading`.
     """
 
     code: str

@@ -4,20 +4,21 @@ Parameters and N are drawn from the priors, and a table from them. If the sample
 truth's rank among the posterior draws is uniform.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import stats
 
 import undercount as uc
 from benchmarks.validation.tables import expect, table
-from undercount.inference.bayes import nuts
+from undercount.inference.bayes import gibbs, nuts
 from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import draw, prior_values
+from undercount.inference.tables import draw, in_order, prior_values
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import prepare
+from undercount.models.mh import MIXINGS
 
 REPLICATES = 500
 _SIZE = {"N": "NegativeBinomial(300, 5)"}
@@ -44,6 +45,15 @@ CASES: list[tuple[uc.Model, int]] = [
     (uc.LogLinear(priors=_SIZE, terms="1:2,3:4"), 4),
     (uc.MBM(priors=_SIZE, terms="1:2,3:4"), 4),
     (uc.Robust(priors=_SIZE), 4),
+    (uc.Flexible(priors=_SIZE), 2),
+    (uc.Flexible(priors=_SIZE), 3),
+    (uc.Flexible(priors=_SIZE), 4),
+    (uc.TBM1(priors=_SIZE | {"drift": "Normal(0, 0.5)"}), 3),
+    (uc.M0(priors=_SIZE), 3),
+    (uc.Mb(priors=_SIZE), 3),
+    (uc.Mh(priors=_SIZE), 5),
+    *((uc.Mth(priors=_SIZE | {"u": "Normal(-1, 1)"}, mixing=form), 4) for form in MIXINGS),
+    (uc.Latent(priors=_SIZE, classes=3), 4),
 ]
 
 
@@ -58,25 +68,32 @@ def _ranks(case: int, start: int) -> list[list[float]]:
         drawn = draw(design, values, sizes, rng)
         if not drawn.observed.all():  # selecting on the data leaves the ranks uniform
             continue
-        settings = Settings("nuts", None, seed=int(rng.integers(2**31)), draws=300, chains=2)
-        found, *_ = nuts.posterior(prepare(model, drawn.counts(0, design.counts), "nuts"), settings)
+        method, seed = model.methods[0], int(rng.integers(2**31))
+        settings = Settings(method, None, seed=seed, draws=300, chains=2)
+        sampler = gibbs if method == "gibbs" else nuts
+        found, *_ = sampler.posterior(
+            prepare(model, drawn.counts(0, design.counts), method), settings
+        )
+        values = in_order(design, values)
         by_symbol = {p.symbol: x for p, x in found.parameters.items()}
         pairs = [(found.sizes.sum(-1), sizes.sum())]
-        pairs += [(by_symbol[p.symbol], values[0, design.parameters.index(p)]) for p in design.free]
+        checked = [p for p in design.free if p.group != "stick"]  # an empty class's is rounded off
+        pairs += [(by_symbol[p.symbol], values[0, design.parameters.index(p)]) for p in checked]
         rows.append(
             [((x < t).sum() + rng.random() * ((x == t).sum() + 1)) / (x.size + 1) for x, t in pairs]
         )
     return rows
 
 
-def _rows() -> Iterator[list[str]]:
+def rows(cases: Sequence[int]) -> Iterator[list[str]]:
     jobs = {
         case * REPLICATES + start: (case, start)
-        for case in range(len(CASES))
+        for case in cases
         for start in range(0, REPLICATES, 50)
     }
     done = dict(run_jobs(_ranks, jobs, 2, "Calibrating"))
-    for case, (model, k) in enumerate(CASES):
+    for case in cases:
+        model, k = CASES[case]
         ranks = np.vstack([done[key] for key, job in jobs.items() if job[0] == case])
         p = stats.kstest(ranks, "uniform").pvalue
         # About a hundred tests in all, so one in a thousand is unlikely to be chance.
@@ -90,4 +107,4 @@ def _rows() -> Iterator[list[str]]:
 
 def main() -> None:
     header = ["model", "lists", "95% interval covers", "p for N", "least p, Bonferroni"]
-    table(f"{REPLICATES} replicates each", header, _rows())
+    table(f"{REPLICATES} replicates each", header, rows(range(len(CASES))))

@@ -20,6 +20,7 @@ from benchmarks.validation.cases import (
 from benchmarks.validation.tables import expect, table
 from undercount.data.counts import Array
 from undercount.inference.parallel import run_jobs
+from undercount.models.mh import MIXINGS
 
 SETS = {"3 to 5": (3, 4, 5), "2": (2,), "6": (6,), "3": (3,)}
 # Each row of the table: the model, the options of its fit, and the set of cases.
@@ -29,6 +30,12 @@ NAMED: dict[str, tuple[str, dict[str, Any], str]] = {
     "mtb": ("mtb", {"method": "conditional"}, "3 to 5"),
     "loglinear, all pairs": ("loglinear", {"method": "conditional", "terms": "pairs"}, "3 to 5"),
     "search, selected": ("search", {}, "3 to 5"),
+    "m0": ("m0", {"method": "conditional"}, "3 to 5"),
+    "mb": ("mb", {"method": "conditional"}, "3 to 5"),
+    "mh": ("mh", {"method": "conditional"}, "3 to 5"),
+    **{f"mth, {x}": ("mth", {"method": "conditional", "mixing": x}, "3 to 5") for x in MIXINGS},
+    "latent": ("latent", {}, "3 to 5"),
+    "coverage": ("coverage", {"seed": 1}, "3 to 5"),
     "tbm1": ("tbm1", {}, "3"),
     "mt, two lists": ("mt", {"method": "conditional"}, "2"),
 }
@@ -50,7 +57,7 @@ def _default(case: Case) -> Array:
 
 def _named(case: Case, label: str) -> Array:
     model, options, _ = NAMED[label]
-    if model != "search" and options.get("method") != "conditional":
+    if model not in ("search", "coverage") and "method" not in options:
         return _posterior(uc.fit(case.counts, model, seed=1, draws=500, **options))
     try:
         if model == "search":

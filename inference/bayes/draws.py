@@ -63,11 +63,10 @@ def _rhat(x: Array) -> float:
 def join_strata(parts: Sequence[Draws]) -> Draws:
     """The draws of strata that were sampled alone, as draws of them all."""
     by_symbol = [{p.symbol: x for p, x in part.parameters.items()} for part in parts]
-    statistics = {
-        "diverging": np.any([part.statistics["diverging"] for part in parts], axis=0),
-        "energy": np.sum([part.statistics["energy"] for part in parts], axis=0),
-        "lp": np.sum([part.statistics["lp"] for part in parts], axis=0),
-    }
+    statistics = {"diverging": np.any([part.statistics["diverging"] for part in parts], axis=0)}
+    for name in ("energy", "lp"):
+        if name in parts[0].statistics:
+            statistics[name] = np.sum([part.statistics[name] for part in parts], axis=0)
     return Draws(
         np.concatenate([part.sizes for part in parts], -1),
         {p: np.concatenate([x[p.symbol] for x in by_symbol], -1) for p in parts[0].parameters},

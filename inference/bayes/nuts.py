@@ -15,7 +15,7 @@ from undercount.inference.bayes.sampler import sample
 from undercount.inference.bayes.starts import starting_points
 from undercount.inference.bayes.straighten import straighten
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import reported
+from undercount.inference.tables import in_order, reported
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.multinomial import draw_unseen
@@ -95,7 +95,8 @@ def _expand(
 
     # Under partial pooling every stratum is a table of its own to the model.
     single = design.unpooled()
-    values = out["values"].reshape(-1, len(design.parameters))
+    unordered = out["values"].reshape(-1, len(design.parameters))
+    values = in_order(single, unordered)
     by_table = sizes.reshape(-1, single.tables)
     observed = np.broadcast_to(n, sizes.shape).reshape(by_table.shape)
     cells = programs.cells(single)(len(values), values=values, sizes=by_table, observed=observed)
@@ -121,7 +122,7 @@ def _expand(
         log_likelihood.reshape(*shape, -1),
         {name: x.reshape(shape) for name, x in log_prior.items()},
         {p: out[key].reshape(shape) for p in design.free if (key := f"spread {p.symbol}") in out},
-        _worst_rhat(z),
+        _worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
+from undercount.inference.bayes import gibbs, nuts
 from undercount.inference.bayes.datatree import to_datatree
 from undercount.inference.bayes.doubt import (
     doubt_draws,
@@ -18,7 +19,6 @@ from undercount.inference.bayes.doubt import (
     split_interval,
 )
 from undercount.inference.bayes.draws import Draws, join_strata
-from undercount.inference.bayes.nuts import posterior
 from undercount.inference.frequentist.support import judge
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
@@ -39,7 +39,7 @@ class _Posterior:
 
 
 class Posteriors:
-    """NUTS on some tables, one after another."""
+    """A sampler on some tables, one after another."""
 
     def __init__(self, design: Design, tables: Tables, settings: Settings) -> None:
         self.settings = settings
@@ -48,7 +48,7 @@ class Posteriors:
             return
         # A default prior may depend on its table's counts, so each table is bound for itself.
         each = [tables.counts(row, design.counts) for row in range(len(tables))]
-        designs = [prepare(design.model, counts, "nuts") for counts in each]
+        designs = [prepare(design.model, counts, settings.method) for counts in each]
         self.parts = [
             _sample(one, settings.spawn(5, row))
             for row, one in enumerate(progress.track(designs, "Strata"))
@@ -102,6 +102,7 @@ class Posteriors:
 
 
 def _sample(design: Design, settings: Settings) -> _Posterior:
+    posterior = gibbs.posterior if settings.method == "gibbs" else nuts.posterior
     draws, diagnostics, trouble = posterior(design, settings)
     sizes = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
     # Along a straight ridge, such as a hierarchy's, the means lie on it and the medians need not.

@@ -24,7 +24,7 @@ def starting_points(design: Design, data: dict[str, Array], rng: np.random.Gener
     program = programs.log_posterior(design)
     scattered = _possible(program, data, rng)
     # A hierarchy's modes are at no spread, where there is no mass.
-    if design.pooled or design.hierarchical:
+    if design.pooled or design.hyperparameters:
         return scattered
     curved, count = programs.log_posterior(design, 2), len(scattered)
     scale = np.full(count, 20 * data["observed"].sum())

@@ -14,12 +14,14 @@ from undercount.inference.frequentist.batch import Batch, with_total
 from undercount.inference.results.settings import Settings, is_papers_integrated
 from undercount.inference.tables import Tables, draw, draw_cells
 from undercount.models.blocks.design import Design
+from undercount.models.classic import Coverage
 
 Estimator = Callable[[Design, Tables, Settings, bool], Batch]
 _ESTIMATORS = {
     "mle": ("likelihood", "estimate"),
     "conditional": ("likelihood", "estimate"),
     "moments": ("closed_forms", "estimate"),
+    "coverage": ("coverage", "estimate"),
     "integrated": ("integrated", "estimate"),
     "published integrated": ("mtb_estimators", "integrated"),
     "sem": ("mtb_estimators", "sem"),
@@ -47,6 +49,8 @@ def _estimator(design: Design, settings: Settings) -> Estimator:
     method, k = settings.method, len(design.counts.lists)
     if method == "integrated" and is_papers_integrated(design.model, k, settings.weight):
         method = "published integrated"
+    if isinstance(design.model, Coverage):
+        method = "coverage"
     module, name = _ESTIMATORS[method]
     function: Estimator = getattr(import_module(f"undercount.inference.frequentist.{module}"), name)
     return function

@@ -27,6 +27,8 @@ def at_boundary(design: Design, z: Array, n: Array) -> Array:
     # A capture rate may be tiny without being zero.
     low = np.sin(z) ** 2 < np.where(rate, 1e-3 * tiny, 1e-6)
     far_out = np.abs(z) > np.where(rate, 6 - np.log(tiny) / 2, 12)
+    squared = np.array([p.kind == "nonnegative" for p in design.free], bool)
+    far_out = np.where(squared, z**2 < 0.1 / np.maximum(n, 100)[:, None] ** 0.5, far_out)
     return np.where(bounded, low | (np.cos(z) ** 2 < 1e-6), far_out).astype(bool)
 
 
@@ -44,7 +46,7 @@ def add_standard_errors(
     singular = curvature < 1e-9 + 1e-6 / np.maximum(likelihood.n, 1)[:, None]
     root = scale[..., None] * axes / np.sqrt(np.where(singular, np.inf, curvature))[:, None, :]
     loose = ((axes * singular[:, None, :]) ** 2).sum(-1) > 1e-4
-    loose = ((loose | ~moving)[:, : edges.shape[1]]) & ~edges
+    loose = (loose | ~moving)[:, : edges.shape[1]] & ~edges
 
     step = 1e-5 * np.minimum(np.abs(best.z) + 1e-6, 1)
     offsets = np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])

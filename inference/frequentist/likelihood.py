@@ -14,7 +14,7 @@ from undercount.inference.frequentist.information import add_standard_errors, at
 from undercount.inference.frequentist.optimum import TOTAL, Likelihood
 from undercount.inference.frequentist.profile import Profile, total_limits
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import Tables, like_fitted
+from undercount.inference.tables import Tables, can_draw, in_order, like_fitted
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 
@@ -67,8 +67,8 @@ def search_starts(likelihood: Likelihood, tries: int) -> Optima:
 
 
 def _has_many_maxima(design: Design) -> bool:
-    """Capture rates alone, and log-linear terms, give a likelihood with one maximum."""
-    return any(p.column is None and p.kind != "real" for p in design.free)
+    """Capture rates alone, log-linear terms and a spread give a likelihood with one maximum."""
+    return any(p.column is None and p.kind not in ("real", "nonnegative") for p in design.free)
 
 
 class Solution:
@@ -95,6 +95,17 @@ class Solution:
         if len(self.rows):
             self._examine()
         self.values, self.sizes = likelihood.natural(every, self.best.z)
+        self._put_in_order()
+
+    def _put_in_order(self) -> None:
+        """Move to the equal maximum whose labels are in order, in a model that has labels."""
+        design, every = self.likelihood.design, np.arange(len(self.values))
+        values = in_order(design, self.values)
+        if values is not self.values:
+            z, free = self.best.z.copy(), [p.value is None for p in design.parameters]
+            z[:, : sum(free)] = np.arcsin(np.sqrt(values[:, free]))
+            self.best = self.likelihood.climb(every, z[None])
+            self.values, self.sizes = self.likelihood.natural(every, self.best.z)
 
     def _examine(self) -> None:
         likelihood, rows = self.likelihood, self.rows
@@ -197,7 +208,7 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
         batch.flag(NOBODY, (solution.sizes - tables.observed < 1e-3).any(1) & exists)
     df = np.maximum(design.df + edges.sum(1), 1)
     poor = chdtrc(df, batch.deviance) < 0.05
-    if detailed and len(design.counts.lists) > 4:
+    if detailed and len(design.counts.lists) > 4 and can_draw(design):
         for row in np.flatnonzero(exists & (likelihood.n < 2 * design.df) & ~poor):
             poor[row] = _sparse_misfit(design, tables[row : row + 1], solution.values[row])
     batch.flag(POOR, poor)

@@ -118,13 +118,24 @@ class Likelihood:
         shares = iter(parts / (1 - np.cumsum(parts) + parts))
         for j, p in enumerate(free):
             if p.column is not None:
-                rate = rates[:, p.column] ** (np.exp(rng.normal(0, 0.7)) if scattered else 1)
+                power = np.exp(rng.normal(0, 0.7)) if scattered else 1
+                rate = rates[:, p.column] ** (power * self._apart[j])
                 z[:, j] = np.log(rate / (1 - rate)) if p.kind == "real" else np.arcsin(rate**0.5)
             elif p.kind in ("share", "probability"):
                 z[:, j] = np.arcsin((next(shares) if p.kind == "share" else dependence) ** 0.5)
+            elif p.kind == "nonnegative":
+                z[:, j] = (dependence + 0.2) ** 0.5 / sum(q.kind == p.kind for q in free)
             else:
                 z[:, j] = rng.normal(0, 0.5) if scattered else (-1) ** i * dependence / 4
         return z
+
+    @cached_property
+    def _apart(self) -> Array:
+        """Powers that set classes of people apart at the start, since equal ones never part."""
+        columns = [p.column for p in self.design.free]
+        classes = min((columns.count(x) for x in columns if x is not None), default=1)
+        powers = np.geomspace(1.5, 0.5, classes) if classes > 1 else np.ones(1)
+        return np.array([powers[columns[:j].count(x) % classes] for j, x in enumerate(columns)])
 
     @cached_property
     def _list_sizes(self) -> Array:

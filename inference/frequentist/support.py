@@ -49,8 +49,11 @@ def judge(
     warnings = [] if single.identified else [_unidentified(single)]
     if design.size.value is not None:
         return warnings, False
-    if design.hierarchical and (void := model.void(single.own)):
-        return [*warnings, NO_CEILING if informed else void], not informed
+    if design.hierarchical or model.regularised:
+        if void := model.void(single.own):
+            return [NO_CEILING if "N" in model.priors else void], "N" not in model.priors
+        if model.regularised:
+            return [], False
     held = _identified(single, typical)
     asked = settings.replace(method="conditional", interval=None)
     batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)

@@ -119,7 +119,7 @@ class Fit(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `undercount fit --json` prints."""
-        bayesian = self.method == "nuts" or (self.curve and not self.settings.weight)
+        bayesian = self.settings.bayesian or (self.curve and not self.settings.weight)
         return {
             "model": self.model.name,
             "method": self.method,
@@ -145,7 +145,7 @@ class Fit(Printable):
         }
 
     def _is_random(self) -> bool:
-        return self.method in ("nuts", "sem") or self.settings.interval == "bootstrap"
+        return self.method in ("nuts", "gibbs", "sem") or self.settings.interval == "bootstrap"
 
     @property
     def _exact(self) -> bool:

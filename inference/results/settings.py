@@ -14,12 +14,13 @@ import numpy as np
 
 from undercount.errors import UndercountError, unknown
 from undercount.models import registry
-from undercount.models.blocks.inputs import check_method
+from undercount.models.blocks.inputs import BAYESIAN, check_method
 from undercount.models.blocks.model import Model
 
 # The first of each method's intervals is its default.
 INTERVALS = {
     "nuts": ("credible",),
+    "gibbs": ("credible",),
     "mle": ("profile", "wald", "log-wald", "bootstrap"),
     "conditional": ("profile", "wald", "log-wald", "bootstrap"),
     "integrated": ("profile", "bootstrap"),
@@ -58,6 +59,10 @@ class Settings:
             object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
         if self.draws * self.chains > _MOST_DRAWS:
             raise UndercountError(f"draws times chains must be at most {_MOST_DRAWS:,}.")
+
+    @property
+    def bayesian(self) -> bool:
+        return self.method in BAYESIAN
 
     @property
     def z(self) -> float:
@@ -99,7 +104,7 @@ def resolve(model: str | Model, k: int, **options: Any) -> tuple[Model, Settings
     model = registry.get(model, **options)
     method = own.setdefault("method", model.methods[0])
     check_method(model, method)
-    valid = INTERVALS[method]
+    valid = model.intervals or INTERVALS[method]
     if method == "integrated" and is_papers_integrated(model, k, own.get("weight")):
         valid = ("bootstrap",)
     if interval == "default":

@@ -15,6 +15,7 @@ MEANINGS = {
     "poor_fit": "the model does not reproduce the counts",
     "convergence": "the computation had trouble",
     "assumption": "the data strain an assumption of the method",
+    "lower_bound": "the figure is a lower bound, not an estimate",
     "reading": "the file was read by a guess that could change the answer",
 }
 

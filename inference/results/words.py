@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 METHOD_NAMES = {
     "nuts": "posterior median by NUTS",
+    "gibbs": "posterior median by Gibbs sampling",
     "mle": "maximum likelihood",
     "conditional": "conditional maximum likelihood",
     "integrated": "integrated likelihood",
@@ -75,6 +76,17 @@ def model_names(fits: Sequence[Fit]) -> list[str]:
     return [m.label if len(m.label) <= 24 else f"{m.name} [{next(numbers)}]" for m in models]
 
 
+def is_lower_bound(fit: Fit) -> bool:
+    return any(warning.code == "lower_bound" for warning in fit.warnings)
+
+
+def point(fit: Fit) -> str:
+    """The estimate, for a table."""
+    if fit.estimate is not None and is_lower_bound(fit):
+        return f"{people(fit.estimate)} or more"
+    return people(fit.estimate)
+
+
 def headline(fit: Fit) -> list[str]:
     """The answer, and what it means for the number missed."""
     N, seen = fit.N, people(fit.counts.observed)
@@ -85,6 +97,12 @@ def headline(fit: Fit) -> list[str]:
         return [f"No {'finite' if endless else 'single'} estimate.{lower}", f"{seen} were seen."]
     first = f"Estimated total: {people(N.estimate)}"
     second = f"{seen} were seen, so every list missed about {people(fit.unseen.estimate)}"
+    if is_lower_bound(fit):
+        spread = "" if N.lower is None else f" ({kind} of that bound: {limits(N)})"
+        missed = (
+            f"{seen} were seen, so every list missed about {people(fit.unseen.estimate)} or more."
+        )
+        return [f"Lower bound on the total: {people(N.estimate)}{spread}", missed]
     if N.lower is None:
         return [first, f"{second}."]
     ceiling = ", no upper limit" if N.upper is None else ""
@@ -100,9 +118,10 @@ def say_warnings(page: Page, warnings: Iterable[FitWarning]) -> Page:
 def fit_statistics(fit: Fit) -> list[str]:
     lines, d = [], fit.diagnostics
     if "ess" in d:
+        divergences = f", {d['divergences']} divergences" if fit.method == "nuts" else ""
         lines.append(
             f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])} of {people(d['draws'])} "
-            f"draws, {d['divergences']} divergences."
+            f"draws{divergences}."
         )
     if fit.aic is not None:
         lines.append(
@@ -144,9 +163,9 @@ def assumption(fit: Fit) -> str:
 
 def certainty(fit: Fit) -> list[str]:
     """One line for an interval that does not allow for its model being wrong, or else none."""
-    if fit.N.lower is None or fit._design.drift in fit._design.free:
+    if fit.N.lower is None or is_lower_bound(fit) or fit._design.drift in fit._design.free:
         return []
-    if fit.method != "nuts":
+    if not fit.settings.bayesian:
         return ["The interval takes this as certain. To allow for doubt, use the model flexible."]
     return [
         'The interval takes this as certain. To allow for doubt: --prior "drift=Normal(0, 0.5)"'
@@ -207,7 +226,7 @@ def fit_page(fit: Fit) -> Page:
     page.table([("list", "people", "completeness", "interval"), *rows], "<>><")
     other_priors = _say_parameters(page, fit)
     lines = [f"{fit.model.label}, {fit.model.title}; {METHOD_NAMES[fit.method]}."]
-    if fit.method == "nuts":
+    if fit.settings.bayesian:
         stated = [
             f"{k} {x}" if x.startswith("fixed") else f"{k} ~ {x}" for k, x in other_priors.items()
         ]
@@ -223,7 +242,7 @@ def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
     rows = [[name, number(x.estimate), limits(x, number)] for name, x in shown.items()]
     if len(rows) > _MOST_PARAMETERS:
         page.say(f"{len(rows)} parameters: see --json, or summary() in Python.")
-    elif fit.method == "nuts":
+    elif fit.settings.bayesian:
         rows = [[*row, priors.pop(row[0], "")] for row in rows]
         page.table([("parameter", "estimate", "interval", "prior"), *rows], "<><<")
     else:
@@ -232,10 +251,10 @@ def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
 
 
 def _minor_groups(design: Design) -> set[str]:
-    """The groups on a hierarchy's lower floor, which are too many to print."""
+    """The groups that are too many to print, such as those on a hierarchy's lower floor."""
     parameters = design.own.parameters
     plain = {p.group for p in parameters if not p.around or p.value is not None}
-    return {p.group for p in parameters if p.index} - plain
+    return {p.group for p in parameters if p.index} - plain | set(design.model.unprinted)
 
 
 def main_parameters(fit: Fit) -> dict[str, Estimate]:
@@ -248,7 +267,7 @@ def main_parameters(fit: Fit) -> dict[str, Estimate]:
 
 
 def main_priors(fit: Fit) -> list[tuple[str, str, str]]:
-    """The design's `prior_rows`, with one row for each group on a hierarchy's lower floor."""
+    """The design's `prior_rows`, with one row for each group that is too many to print."""
     minor, rows = _minor_groups(fit._design), {}
     for name, prior, meaning in fit._design.prior_rows():
         name = group_of(name) if group_of(name) in minor else name

@@ -10,7 +10,7 @@ from undercount.errors import UndercountError, unknown
 from undercount.models.blocks.design import Design, check_size, matches, may_drift
 from undercount.models.blocks.drift import DRIFT, MOST_DRIFT, Drift
 from undercount.models.blocks.parameters import Parameter, group_of
-from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
+from undercount.models.blocks.priors import RECIPROCAL, UNIT, Prior
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
@@ -54,7 +54,9 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
             "the remainder. A single number applies to all."
         )
     parents = frozenset(symbol for p in declared for symbol in p.parents)
-    return Design(model, counts, tuple(parameters), size, weights, parents)
+    return Design(
+        model, counts, tuple(parameters), size, weights, parents | set(model.hyperparameters)
+    )
 
 
 def _apply_settings(
@@ -87,7 +89,8 @@ def _apply_settings(
 
 def _in_range(p: Parameter, value: float | None) -> float | None:
     low, high = (-MOST_DRIFT, MOST_DRIFT) if isinstance(p, Drift) else p.range
-    if value is not None and (not low <= value <= high or (p.range == POSITIVE and value == 0)):
-        need = "above 0" if p.range == POSITIVE else f"between {low:g} and {high:g}"
+    if value is not None and (not low <= value <= high or (p.kind == "positive" and value == 0)):
+        needs = {"positive": "above 0", "nonnegative": "0 or more"}
+        need = needs.get(p.kind, f"between {low:g} and {high:g}")
         raise UndercountError(f"{p.name} must be {need}, not {value:g}.")
     return value

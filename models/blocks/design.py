@@ -46,7 +46,7 @@ class Design:
     @property
     def hierarchical(self) -> bool:
         """Whether the prior of any free parameter depends on another."""
-        return any(p.around or p.symbol in self.hyperparameters for p in self.own.free)
+        return any(p.around for p in self.own.free)
 
     @cached_property
     def whitening(self) -> Whitening | None:
@@ -99,7 +99,8 @@ class Design:
     def dimension(self) -> int:
         """The number of free parameters, sizes included."""
         sizes = self.model.strata if self.fractions is None else 1
-        return len(self.own.free) + (sizes if self.size.value is None else 0)
+        free = [p for p in self.own.free if p.symbol not in self.hyperparameters]
+        return len(free) + (sizes if self.size.value is None else 0)
 
     @property
     def df(self) -> int:
@@ -142,6 +143,12 @@ class Design:
         design = replace(self, counts=counts)
         check_size(design)
         return design
+
+    def without_hyperparameters(self) -> Design:
+        """For a likelihood, to which they make no difference: any that are free are held at 1."""
+        idle = [p for p in self.free if p.symbol in self.hyperparameters]
+        parameters = [replace(p, value=1.0) if p in idle else p for p in self.parameters]
+        return replace(self, parameters=tuple(parameters))
 
     def exponents(self, patterns: Array) -> Array:
         exponents = self.model.exponents(patterns, self.counts)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
-from undercount.data.counts import Counts
+from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
 from undercount.lazy import Tensor, Values
 
@@ -31,6 +31,11 @@ class Hooks:
     dial: ClassVar[str] = ""  # the parameter that holds the untestable assumption, if one does
     dial_values: ClassVar[tuple[float, ...]] = ()  # for a sweep, if the usual ones do not suit
     weights: ClassVar[Mapping[str, Formula]] = {}  # named weights for the integrated likelihood
+    intervals: ClassVar[tuple[str, ...]] = ()  # if its method's usual kinds do not suit
+    assumes: ClassVar[str] = "Other"  # its heading among many models
+    hyperparameters: ClassVar[tuple[str, ...]] = ()  # that shape priors other than by `around`
+    unprinted: ClassVar[tuple[str, ...]] = ()  # groups of parameters that are too many to print
+    regularised: ClassVar[bool] = False  # whether `void` alone may judge its posterior
     # What `sensitivity` tries, as sets of priors by name, if the usual ones do not suit.
     alternatives: ClassVar[Mapping[str, Mapping[str, str]]] = {}
 
@@ -58,6 +63,18 @@ class Hooks:
     def doubt(self, v: Values, counts: Counts) -> Tensor:
         """The part of log(number unseen), drift apart, that no amount of data would settle."""
         return 0
+
+    def in_order(self, v: dict[str, Array], design: Design) -> dict[str, Array]:
+        """Where labels can be exchanged, the probabilities among `v` under ordered labels."""
+        return {}
+
+    def knows_every_pattern(self, counts: Counts) -> bool:
+        """False if `exponents` covers only the patterns that occur in `counts`."""
+        return True
+
+    def beginnings(self, factors: Array, patterns: Array, counts: Counts) -> Array:
+        """If `sequential`, the probabilities of `patterns` over the first few lists."""
+        return np.asarray(np.exp(factors @ cast("Model", self).exponents(patterns, counts).T))
 
     def confounded(self, design: Design) -> bool:
         """Whether the free parameters are unidentified although there are enough cells."""

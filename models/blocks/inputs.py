@@ -15,7 +15,8 @@ from undercount.models.blocks.priors import UNIT
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
 
-METHODS = ("nuts", "mle", "conditional", "integrated", "moments", "sem")
+BAYESIAN = ("nuts", "gibbs")
+METHODS = (*BAYESIAN, "mle", "conditional", "integrated", "moments", "sem")
 
 
 def check_method(model: Model, method: str) -> None:
@@ -25,7 +26,7 @@ def check_method(model: Model, method: str) -> None:
         raise NotApplicable(
             f"{model.name} has no method {method}. Use {' or '.join(model.methods)}."
         )
-    if model.priors and method not in ("nuts", "integrated"):
+    if model.priors and method not in (*BAYESIAN, "integrated"):
         raise UndercountError(
             f"The method {method} uses no priors. Drop them, fix a value instead, or use nuts."
         )
@@ -70,7 +71,7 @@ def prepare(model: Model, counts: Counts, method: str) -> Design:
             f"These data cannot identify every parameter of {model.name}, so its likelihood has no "
             f"single maximum. Fix one (--fix {model.dial or 'NAME'}=VALUE), or use --method nuts."
         )
-    return design
+    return design.without_hyperparameters() if method in ("mle", "conditional") else design
 
 
 def uses_ridge(design: Design) -> bool:

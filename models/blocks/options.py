@@ -115,7 +115,7 @@ def by_name(given: object) -> Mapping[str, Any]:
 def _option(name: str, value: object) -> str:
     if isinstance(value, tuple):
         return " ".join(value)
-    return str(value) if name == "direction" else f"{name}={value}"
+    return str(value) if name in ("direction", "mixing") else f"{name}={value}"
 
 
 def _value(name: str, value: Any) -> float | None:

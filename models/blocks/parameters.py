@@ -11,7 +11,13 @@ from undercount.errors import UndercountError
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.priors import FLAT, POSITIVE, REAL, STANDARD, UNIT, Prior, Range
 
-_RANGES = {"probability": UNIT, "share": UNIT, "positive": POSITIVE, "real": REAL}
+_RANGES = {
+    "probability": UNIT,
+    "share": UNIT,
+    "positive": POSITIVE,
+    "nonnegative": POSITIVE,
+    "real": REAL,
+}
 
 
 @dataclass(frozen=True)
@@ -22,8 +28,9 @@ class Parameter:
         symbol: Its key in the values that the model's formulas get, such as `p2`. The letters
             before any digits are its group: a prior or a value for `p` applies to every `p`.
         meaning: What it is, in plain words.
-        kind: A `probability`, a `positive` or `real` number, or a `share`. A model's shares and
-            their remainder add up to 1, and have a flat Dirichlet prior unless given their own.
+        kind: A `probability`, a `positive`, `nonnegative` or `real` number, or a `share`. A
+            model's shares and their remainder add up to 1, and have a flat Dirichlet prior unless
+            given their own.
         index: What it belongs to. Results call it `p[hospital]`.
         prior: Its prior.
         value: The value at which it is held, if any.
@@ -38,7 +45,7 @@ class Parameter:
 
     symbol: str
     meaning: str
-    kind: Literal["probability", "share", "positive", "real"] = "probability"
+    kind: Literal["probability", "share", "positive", "nonnegative", "real"] = "probability"
     index: str = ""
     prior: Prior | None = None
     value: float | None = None

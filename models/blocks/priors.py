@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+
 from undercount.errors import UndercountError, unknown
 from undercount.lazy import Tensor, pm
 
@@ -80,6 +82,9 @@ class _Folded:
 
     def ppf(self, q: Any) -> Any:
         return self._symmetric.ppf((1 + q) / 2)
+
+    def logpdf(self, x: Any) -> Any:
+        return math.log(2) + self._symmetric.logpdf(x)
 
 
 @dataclass(frozen=True, repr=False)
@@ -177,12 +182,22 @@ class Prior:
         return Prior(family, ((low + high) / 2, (high - low) / (2 * z)))
 
     def quantile(self, q: Any) -> Any:
+        return self._scipy().ppf(q)
+
+    def log_density(self, x: Any) -> Any:
+        """At numbers. For 1/N it is not normalised."""
+        if self.family == "Reciprocal":
+            return -np.log(x)
+        twin = self._scipy()
+        return twin.logpmf(x) if self.family in _ONLY_FOR_N else twin.logpdf(x)
+
+    def _scipy(self) -> Any:
         from scipy import stats
 
         twin = _FAMILIES[self.family].scipy
         if twin is None:
             raise UndercountError(f"The prior {self} has no quantiles.")
-        return twin(stats, *self.args).ppf(q)
+        return twin(stats, *self.args)
 
     def variable(self, name: str | None, args: Sequence[Tensor]) -> Tensor:
         """The PyMC variable with symbolic `args`; without a name, outside any model."""

@@ -128,12 +128,14 @@ def models(
     elif name:
         print(chosen[0])
     else:
-        rows = [("model", "lists", "strata", "what it is")]
-        for m in chosen:
-            fewest, most = m.lists
-            lists = str(most) if fewest == most else f"{fewest}-{most}"
-            rows.append((m.name, lists, "2" if m.strata > 1 else "any", m.title))
-        page = Page().table(rows, "<<<<")
+        page = Page()
+        for heading, members in registry.by_assumption(chosen).items():
+            rows = [(heading, "lists", "strata", "")]
+            for m in members:
+                fewest, most = m.lists
+                lists = str(most) if fewest == most else f"{fewest}-{most}"
+                rows.append((f"  {m.name:<32}", lists, "2" if m.strata > 1 else "any", m.title))
+            page.table(rows, "<<<<")
         print(
             page.say("'undercount models NAME' shows its assumptions, priors and methods.").text()
         )

@@ -50,6 +50,10 @@ def structure(
     independent: Annotated[str | None, _model("Its stratum; default the last.", "STRATUM")] = None,
     ratio: Annotated[float | None, _model("First stratum's size over the second's.", "R")] = None,
     terms: Annotated[str | None, _model("Related lists, or pairs for all.", "A:B,C:D")] = None,
+    mixing: Annotated[
+        str | None, _model("For mh and mth: normal, darroch, poisson, gamma or chao.", "FORM")
+    ] = None,
+    classes: Annotated[int | None, _model("For latent. Default 5.", "K")] = None,
     pooling: Annotated[str | None, _model("Of strata.", "none|partial|complete")] = None,
 ) -> Options:
     return {name: value for name, value in locals().items() if value is not None}
@@ -59,7 +63,8 @@ def fitting(
     prior: Prior = None,
     fix: Fix = None,
     method: Annotated[
-        str | None, option("nuts, mle, conditional, integrated, moments or sem.", metavar="M")
+        str | None,
+        option("nuts, gibbs, mle, conditional, integrated, moments or sem.", metavar="M"),
     ] = None,
     interval: Annotated[
         str | None, option("profile, wald, log-wald, bootstrap or none.", metavar="KIND")

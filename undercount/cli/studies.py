@@ -158,9 +158,12 @@ def simulate(
     ] = None,
     fix: o.Fix = None,
     size: Annotated[str | None, o.option("The true N, or one per stratum.", metavar="N")] = None,
+    lists: Annotated[
+        int | None, o.option("How many, if the values do not tell.", metavar="K")
+    ] = None,
     estimators: Annotated[
         str | None,
-        o.option("Each is MODEL, MODEL:METHOD or MODEL:METHOD:DIRECTION.", metavar="A,B"),
+        o.option("Each is MODEL, MODEL:METHOD or MODEL:METHOD:DIRECTION or MIXING.", metavar="A,B"),
     ] = None,
     replicates: o.Replicates = None,
     interval: Annotated[str, o.option("As in fit; none is quickest.", metavar="KIND")] = "default",
@@ -186,6 +189,7 @@ def simulate(
         registry.get(truth, fixed=o.fixed(fix), **structure) if truth in registry.MODELS else truth,
         [int(word) for word in o.words(size)] if size else None,
         o.words(estimators) if estimators else None,
+        lists=lists,
         replicates=1000 if replicates is None else replicates,
         interval=interval,
         level=level,

@@ -114,7 +114,8 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 
 def dependence_parameters(design: Design) -> list[Parameter]:
     """The free parameters other than capture rates and the many terms under a hierarchy."""
-    return [p for p in design.free if p.column is None and not (p.around and p.index)]
+    found = [p for p in design.free if p.column is None and not (p.around and p.index)]
+    return [p for p in found if p.group not in design.model.unprinted]
 
 
 def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:

@@ -17,6 +17,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes, records
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.comparison.words import by_assumption
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.simulation.study import Study
 from undercount.plots import canvas as c
@@ -75,7 +76,8 @@ def _rows(result: Any) -> tuple[list[_Row], list[int]]:
     if isinstance(result, Fit):
         fits = [(result.model.label, result)]
     elif isinstance(result, Comparison):
-        fits = list(zip(model_names(result.fits), result.fits, strict=True))
+        names = dict(zip(result.fits, model_names(result.fits), strict=True))
+        fits = [(names[f], f) for group in by_assumption(result.fits).values() for f in group]
     elif isinstance(result, Sensitivity):
         fits = [
             (
@@ -124,13 +126,15 @@ def _draw(ax: Axes, y: int, row: _Row, end: float) -> None:
             ax.annotate(words, (1, y), (-8, 5), where, ha="right", **note)
         return
     driven = "prior_driven" in row.warnings
-    label = "rests on priors" if driven else None
-    if poor:
+    marker, label = ("D", "rests on priors") if driven else ("o", None)
+    if "lower_bound" in row.warnings:
+        marker, label = ">", "only a lower bound"
+    elif poor:
         label = "fits poorly"
     ax.plot(
         N.estimate,
         y,
-        "D" if driven else "o",
+        marker,
         color=colour,
         markerfacecolor="white" if poor else colour,
         label=label,

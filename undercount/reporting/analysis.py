@@ -12,6 +12,7 @@ from undercount.errors import unknown
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
+from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.inference.studies.comparison.words import default_fit
 from undercount.models import registry
@@ -22,7 +23,7 @@ from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
 _OF_DATA = ("ratio", "independent", "pooling")
-_OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms")
+_OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes")
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
@@ -65,6 +66,7 @@ class Analysis:
             return []
         two, close = len(self.counts.lists) == 2, self.comparison.contenders
         fits = [f for f in self.comparison.fits if f is not default_fit(self.comparison)]
+        fits = [f for f in fits if not is_lower_bound(f)]
         kept = [f for f in fits if "poor_fit" not in codes(f) and (two or f.aic is not None)]
         return [f for f in fits if f in kept or (f in close and not two)] or list(fits)
 
@@ -75,7 +77,7 @@ class Analysis:
 
 def is_open(fit: Fit) -> bool:
     """Whether the fit has no estimate, or one that no upper limit makes worth quoting."""
-    return fit.estimate is None or "unbounded" in codes(fit)
+    return fit.estimate is None or "unbounded" in codes(fit) or is_lower_bound(fit)
 
 
 def analyse(
@@ -174,7 +176,7 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
         replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
-    if fit.method != "nuts":
+    if not fit.settings.bayesian:
         return
     if len(fit.strata) > 4 or len(fit._design.counts.lists) > 6 or fit.model.pooling == "partial":
         a.steps.skip(
@@ -188,8 +190,8 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
 
 def _refit(fit: Fit) -> dict[str, Any]:
     """The options for fitting the main model many times over: with fewer draws if it is large."""
-    if fit.method == "nuts" and len(fit._design.free) * max(len(fit.strata), 1) > 20:
-        return {"method": "nuts", "draws": 500}
+    if fit.settings.bayesian and len(fit._design.free) * max(len(fit.strata), 1) > 20:
+        return {"method": fit.method, "draws": 500}
     return {"method": fit.method}
 
 

@@ -74,6 +74,9 @@ def _lead(a: Analysis) -> tuple[str, str]:
         floor = "" if N.lower is None else f", only that the total is {limits(N)}"
         missed = "Under this model the data do not determine how many were missed."
         return f"This model gives no estimate{floor}.", missed
+    if words.is_lower_bound(fit):
+        lead = f"About {people(N.estimate)} or more in all: this model gives only a lower bound."
+        return lead, f"So every list missed about {people(fit.unseen.estimate)} or more."
     if N.lower is not None and N.upper is None:
         return (
             f"At least {people(N.lower)} in all. Under this model the data give no upper limit.",
@@ -159,7 +162,7 @@ def _pulls(a: Analysis) -> list[Block]:
             change = f"{fit.estimate / a.fit.estimate - 1:+z.0%}"
         if "poor_fit" in codes(fit):
             what += ", which fits poorly"
-        total = "none" if fit.estimate is None else people(fit.estimate)
+        total = "none" if fit.estimate is None else words.point(fit)
         rows.append((what, total, limits(fit.N), change))
     about = (
         "Each named model takes its own assumption as certain, so its interval is too narrow if "

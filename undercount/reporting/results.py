@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,12 +20,13 @@ from undercount.inference.results.words import (
     listed,
     main_parameters,
     model_names,
+    point,
 )
 from undercount.inference.studies.checks.check import Check
 from undercount.inference.studies.checks.holdout import Holdout
 from undercount.inference.studies.checks.words import holdout_rows
 from undercount.inference.studies.comparison.compare import Comparison
-from undercount.inference.studies.comparison.words import reasons_left_out, verdicts
+from undercount.inference.studies.comparison.words import by_assumption, reasons_left_out, verdicts
 from undercount.inference.studies.search.search import Search
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.sensitivity.words import value_of
@@ -83,9 +85,10 @@ def of_comparison(comparison: Comparison, judged: bool) -> Shown:
             line = line.replace(label, name)
         shown.append(Text(line))
     rows = [["model", "estimate", "interval", "deviance (df)", "AIC", "warnings"]]
-    for name, f in zip(names, fits, strict=True):
+    for f in itertools.chain(*by_assumption(fits).values()):
         scores = ["", ""] if f.aic is None else [f"{f.deviance:z.1f} ({f.df:,})", f"{f.aic:.1f}"]
-        rows.append([name, _estimate(f.N), limits(f.N), *scores, codes(f)])
+        total = "none" if f.estimate is None else point(f)
+        rows.append([names[fits.index(f)], total, limits(f.N), *scores, codes(f)])
     shown += [Table(rows, "<>>>><"), *_warnings(names, fits)]
     rows = [["model", "what it assumes"]]
     rows += [

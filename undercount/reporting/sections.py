@@ -11,6 +11,7 @@ import undercount as uc
 from undercount.data.counts import Counts
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.words import METHOD_NAMES, limits, main_priors, percent
+from undercount.models.blocks.overlap import too_little_overlap
 from undercount.plots.distributions import dependence_parameters
 from undercount.reporting import results
 from undercount.reporting.analysis import Analysis, is_open
@@ -80,12 +81,19 @@ def _data(a: Analysis) -> list[Block]:
     caption = "How the lists overlap."
     if len(counts.lists) <= 3:
         caption += " Areas are not to scale."
+    pictures = [Picture("overlap", "counts", caption)]
+    if len(counts.lists) > 2 and not too_little_overlap(counts):
+        caption = (
+            "How many lists people are on. More at both ends than independent lists would give is "
+            "the mark of people who differ, or of lists that depend on each other."
+        )
+        pictures.append(Picture("frequencies", "counts", caption))
     return [
         Text(
             f"{people(counts.observed)} were seen on {len(counts.lists)} lists{strata}. The less "
             "the lists overlap, the more they are likely to have missed."
         ),
-        *_step(a, "counts", results.of_counts, Picture("overlap", "counts", caption)),
+        *_step(a, "counts", results.of_counts, *pictures),
     ]
 
 
@@ -129,7 +137,7 @@ def _has_curve(fit: Fit) -> bool:
 
 def _main(a: Analysis) -> list[Block]:
     fit, blocks, pictures = a.fit, list[Block](), _by_stratum(a.fit, "fit")
-    if fit.method == "nuts" and fit.estimate is not None:
+    if fit.settings.bayesian and fit.estimate is not None:
         pictures.append(Picture("posterior", "fit", "How probable each total is under this model."))
         design = fit._design
         if not design.pooled and 0 < len(dependence_parameters(design)) <= 6:
@@ -187,7 +195,7 @@ def _checks(a: Analysis) -> list[Block]:
         ),
         *_step(a, "check", results.of_check, Picture("check", "check", caption)),
     ]
-    if a.fit.method == "nuts":
+    if a.fit.settings.bayesian:
         caption = "The sampler’s draws. The chains should look alike, with R-hat below 1.01."
         blocks.append(Picture("diagnostics", "fit", caption))
     if "holdout" in a.steps.done:
@@ -226,7 +234,7 @@ def _methods(a: Analysis) -> list[Block]:
         f"The main model was {name_of(fit, a)} ({fit.model.title}): {METHOD_NAMES[fit.method]}, "
         f"with a {100 * a.level:g}% {fit.N.interval} interval."
     )
-    if fit.method == "nuts":
+    if fit.settings.bayesian:
         lines.append(f"It used {fit.settings.chains} chains of {fit.settings.draws:,} draws.")
     if fits:
         lines.append(
@@ -234,7 +242,7 @@ def _methods(a: Analysis) -> list[Block]:
             "the data identify them, and otherwise in closed form or under their default priors."
         )
     blocks: list[Block] = [Text(" ".join(lines))]
-    if fit.method == "nuts":
+    if fit.settings.bayesian:
         blocks.append(Table([("parameter", "prior", "meaning"), *main_priors(fit)], "<<<"))
     used = [f.model for f in [*fits, fit]]
     used += [a.steps["sweep"].model] if a.steps["sweep"] else []

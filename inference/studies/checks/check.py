@@ -74,7 +74,7 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
     """
     import pandas as pd
 
-    if fit.method not in ("nuts", "mle", "conditional"):
+    if fit.method not in ("nuts", "gibbs", "mle", "conditional"):
         raise NotApplicable(
             "Checks need fitted cell counts: use the method nuts, mle or conditional."
         )

@@ -26,7 +26,7 @@ def check_finding(check: Check) -> str:
         cells = "Only the patterns that occur are shown, so most lie above their fitted counts."
     if check.p_value is None:
         return f"The counts give no goodness-of-fit test of this model. {cells}"
-    kind = "posterior predictive" if check.fit.method == "nuts" else "bootstrap"
+    kind = "posterior predictive" if check.fit.settings.bayesian else "bootstrap"
     verdict = "does not reproduce" if check.p_value < 0.05 else "is consistent with"
     return f"The model {verdict} the counts ({kind} p = {check.p_value:.2g}). {cells}"
 

@@ -27,6 +27,8 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
     for name, cls in registry.MODELS.items():
         fewest, most = cls.lists
         try:
+            if k < fewest < most:
+                raise NotApplicable("two lists cannot show differences between people.")
             if not fewest <= k <= most:
                 raise NotApplicable(f"for {most if fewest == most else f'at most {most}'} lists.")
             if cls.strata > 1 and len(counts.strata) != 2:
@@ -36,8 +38,8 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
             elif cls is LogLinear:
                 chosen += _best_loglinear(counts)
             else:
-                variants = cls().variants(counts)  # a stated direction makes them all alike
-                chosen += variants[:1] if options.get("direction") else variants
+                # A stated option, such as a direction, can make the variants alike.
+                chosen += {with_options(x, options): x for x in cls().variants(counts)}.values()
         except NotApplicable as reason:
             left_out[name] = str(reason)
     return chosen, left_out

@@ -14,6 +14,7 @@ from undercount.inference.fit import run
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import fresh_seed, resolve
+from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison import words
 from undercount.inference.studies.comparison.candidates import candidates, with_options
 from undercount.models import registry
@@ -52,12 +53,9 @@ class Comparison(Printable):
     @property
     def contenders(self) -> list[Fit]:
         """The fits that the data cannot tell from the best: close in AIC, or exact."""
-        scores = [f.aic for f in self.fits if f.aic is not None]
-        return [
-            f
-            for f in self.fits
-            if f.aic is not None and (f.aic <= min(scores) + words.CLOSE or f._exact)
-        ]
+        scores = {f: f.aic for f in self.fits if f.aic is not None and not is_lower_bound(f)}
+        best = min(scores.values(), default=0)
+        return [f for f, aic in scores.items() if aic <= best + words.CLOSE or f._exact]
 
     @property
     def findings(self) -> list[str]:
@@ -111,9 +109,8 @@ def compare(
     for model in progress.track(chosen, "Comparing models"):
         try:
             model = with_options(model, options)
-            plain = method in model.methods and not model.priors and model.pooling != "partial"
-            how = method if plain and bind(model, counts).identified else None
-            fits.append(run(counts, *resolve(model, k, method=how, level=level, seed=seed)))
+            how = _how(model, counts, method)
+            fits.append(run(counts, *resolve(model, k, **how, level=level, seed=seed)))
         except Exception as error:  # a fault in one model must not cost the user the others
             left_out[model.label] = explain(error)
     if not fits:
@@ -122,9 +119,19 @@ def compare(
     return Comparison(tuple(fits), left_out, picked and not models)
 
 
+def _how(model: Model, counts: Counts, method: str) -> dict[str, Any]:
+    """The method asked for where it suits the model, and otherwise the model's own."""
+    if model.methods[0] == "gibbs":
+        return {"draws": 500}  # it is slow, and one row of a table needs no more
+    plain = method in model.methods and not model.priors and model.pooling != "partial"
+    return {"method": method if plain and bind(model, counts).identified else None}
+
+
 def _check_options(counts: Counts, options: dict[str, Any]) -> None:
     """A mistyped option is an error, not a reason to leave models out."""
     registry.get("mtb", direction=options.get("direction"), pooling=options.get("pooling"))
+    registry.get("mth", mixing=options.get("mixing"))
+    registry.get("latent", classes=options.get("classes"))
     registry.get("bbm2", ratio=options.get("ratio"))
     terms.resolve(terms.split(options.get("terms") or ()), counts.lists, ordered=True)
     independent_stratum(options.get("independent"), counts)

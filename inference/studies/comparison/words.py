@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
-from undercount.inference.results.words import limits, listed, model_names, say_warnings, spanning
+from undercount.inference.results.words import (
+    is_lower_bound,
+    limits,
+    listed,
+    model_names,
+    point,
+    say_warnings,
+    spanning,
+)
+from undercount.models import registry
 from undercount.models.flexible import Flexible
 from undercount.text import Page, number, people
 
@@ -16,6 +25,7 @@ if TYPE_CHECKING:
     from undercount.inference.studies.comparison.compare import Comparison
 
 CLOSE = 2.0  # AIC differences below this do not separate models
+INDENT = "  "  # of a model under its heading
 
 
 def findings(comparison: Comparison) -> list[str]:
@@ -37,6 +47,8 @@ def allowing_for_doubt(fit: Fit) -> str:
 def verdicts(comparison: Comparison) -> list[str]:
     """What the counts can and cannot decide among the models that take an assumption as true."""
     fits = [f for f in comparison.fits if f is not default_fit(comparison)]
+    bounds = [f for f in fits if is_lower_bound(f) and f.estimate is not None]
+    fits = [f for f in fits if not is_lower_bound(f)]
     if _totals(fits) and len(fits[0].counts.lists) == 2:
         return [
             "Two lists cannot show how dependent they are, so the data cannot choose between "
@@ -60,6 +72,11 @@ def verdicts(comparison: Comparison) -> list[str]:
         )
     if close and all("poor_fit" in codes(f) for f in close):
         lines.append("Even the best by AIC fits poorly, so each of these estimates is in doubt.")
+    if bounds:
+        lines.append(
+            f"By {_named(bounds, names)} the total is {_totals(bounds)} or more, which is a "
+            "lower bound and no estimate."
+        )
     if comparison.searched:
         lines.append(
             "The terms of loglinear are the best by AIC, then by BIC, on these same data, so "
@@ -106,6 +123,12 @@ def _they_fit(fits: Sequence[Fit], names: dict[Fit, str]) -> str:
     return f"{_named(fits, names)} {'fits' if len(fits) == 1 else 'fit'}"
 
 
+def by_assumption(fits: Sequence[Fit]) -> dict[str, list[Fit]]:
+    """The fits under the headings of what their models assume."""
+    groups = registry.by_assumption([f.model for f in fits])
+    return {heading: [f for f in fits if f.model in models] for heading, models in groups.items()}
+
+
 def reasons_left_out(comparison: Comparison) -> list[str]:
     """A line for each reason, with the models that it applies to."""
     grouped: dict[str, list[str]] = {}
@@ -120,13 +143,19 @@ def page(comparison: Comparison) -> Page:
     if default := default_fit(comparison):
         page.say(allowing_for_doubt(default), strong=True)
     say_warnings(page, counts.warnings).say(*verdicts(comparison))
-    rows = [("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")]
+    rows: list[Sequence[str]] = [
+        ("model", "method", "estimate", "interval", "deviance", "df", "AIC", "warnings")
+    ]
     key = []  # to the labels that were too long for the table
+    for heading, members in by_assumption(fits).items():
+        rows.append((heading, *[""] * 7))
+        for f in members:
+            scores = ("-", "-", "-")
+            if f.aic is not None:
+                scores = (f"{f.deviance:.2f}", number(f.df), f"{f.aic:.1f}")
+            name = names[fits.index(f)]
+            rows.append((INDENT + name, f.method, point(f), limits(f.N), *scores, codes(f)))
     for name, f in zip(names, fits, strict=True):
-        scores = ("-", "-", "-")
-        if f.aic is not None:
-            scores = (f"{f.deviance:.2f}", number(f.df), f"{f.aic:.1f}")
-        rows.append((name, f.method, people(f.estimate), limits(f.N), *scores, codes(f)))
         if name.endswith("]"):
             key.append(f"{name.partition(' ')[2]} {f.model.label}")
     page.table(rows, "<<><>>><").say(*key)
@@ -134,6 +163,6 @@ def page(comparison: Comparison) -> Page:
     meanings = [f"{code}: {text}." for code, text in MEANINGS.items() if code in used]
     page.say(*meanings, label="Warnings").say(*reasons_left_out(comparison), label="Left out")
     seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
-    if any(f.method == "nuts" for f in fits):
+    if any(f.settings.bayesian for f in fits):
         seen += f" Seed {fits[0].settings.seed}."
     return page.say(seen, *counts.notes, label="Data")

@@ -91,7 +91,7 @@ class Sensitivity(Printable):
         return {
             "model": self.model.name,
             "method": self.settings.method,
-            "seed": self.settings.seed if self.settings.method == "nuts" else None,
+            "seed": self.settings.seed if self.settings.bayesian else None,
             "varied": self.varied,
             "rows": rows,
             "tipping_point": self.tipping_point and asdict(self.tipping_point),
@@ -145,7 +145,7 @@ def sensitivity(
     if len(names) + bool(alternatives) > 1 or (alternatives and threshold is not None):
         raise UndercountError("Vary one thing at a time: one assumption, or the priors.")
     given, settings = resolve(model, k, **options)
-    if not (names or threshold is not None) and (alternatives or settings.method == "nuts"):
+    if not (names or threshold is not None) and (alternatives or settings.bayesian):
         return _priors(counts, given, settings, alternatives)
 
     name = names.pop() if names else _key_assumption(given, k)
@@ -207,7 +207,7 @@ def _priors(
     settings: Settings,
     alternatives: Mapping[str, Mapping[str, Any]] | None,
 ) -> Sensitivity:
-    if settings.method != "nuts":
+    if not settings.bayesian:
         raise NotApplicable("Alternative priors need the method nuts.")
     base = run(counts, model, settings)
     sets = alternatives or priors.default_alternatives(base._design)

@@ -185,7 +185,7 @@ class Dial:
                 for side, arm in enumerate(arms):
                     before, last[side] = last[side], excess(arm[i])
                     if before * last[side] <= 0:
-                        exact = 1e-3 if quick.method == "nuts" else 1e-9
+                        exact = 1e-3 if quick.bayesian else 1e-9
                         value = float(brentq(excess, arm[i - 1], arm[i], xtol=exact))
                         return TippingPoint(
                             threshold, value, bool(self._rejected(self.model_at(value)))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from undercount.data.counts import MAX_PEOPLE, Counts
-from undercount.errors import NotApplicable, UndercountError
+from undercount.errors import UndercountError
 from undercount.inference import tables as batches
 from undercount.inference.each import Rows, chunk_size, fit_tables
 from undercount.inference.parallel import Where, run_jobs
@@ -26,6 +26,7 @@ from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import METHODS, prepare
 from undercount.models.blocks.model import Model
+from undercount.models.mh import MIXINGS
 
 Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
 Size = int | Sequence[int] | None
@@ -45,17 +46,23 @@ class _Population:
 
 
 def draw(
-    truth: str | Model, size: Size = None, *, tables: int = 1, seed: int | None = None
+    truth: str | Model,
+    size: Size = None,
+    *,
+    tables: int = 1,
+    lists: int | None = None,
+    seed: int | None = None,
 ) -> Counts:
     """Counts drawn from a scenario, or from a model with every parameter fixed.
 
-    More than one of `tables` come as numbered strata, ready for `fit_each`.
+    More than one of `tables` come as numbered strata, ready for `fit_each`. `lists` is their
+    number, for a model whose values do not tell it.
 
     >>> import undercount as uc
     >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
     100
     """
-    population, count = _population(truth, size), whole("tables", tables, 1, _MOST_TABLES)
+    population, count = _population(truth, size, lists), whole("tables", tables, 1, _MOST_TABLES)
     design = population.design
     if count > 1 and design.tables > 1:
         raise UndercountError("A model of two strata can be drawn only one table at a time.")
@@ -73,6 +80,7 @@ def simulate(
     size: Size = None,
     estimators: Sequence[Estimator] | Mapping[str, Estimator] | None = None,
     *,
+    lists: int | None = None,
     replicates: int = 1000,
     interval: str | None = "default",
     level: float = 0.95,
@@ -85,9 +93,10 @@ def simulate(
     Args:
         truth: A scenario's name, such as `tbm-P1`, or a model with every parameter fixed.
         size: The true N, or one for each of two strata.
-        estimators: Each is a model, `"NAME[:METHOD][:DIRECTION]"`, or a model with a mapping of
-            `fit`'s options; a mapping of them gives labels. The method defaults to `mle` where
-            there is one. They see the tables and nothing of the truth.
+        estimators: Each is a model, `"NAME[:METHOD][:DIRECTION or MIXING]"`, or a model with a
+            mapping of `fit`'s options; a mapping of them gives labels. The method defaults to `mle`
+            where there is one. They see the tables and nothing of the truth.
+        lists: How many there are, for a truth such as `mh` whose values do not tell.
         executor: As in `fit_each`.
         checkpoint: A file that records finished work. The same call resumes from it.
 
@@ -97,11 +106,11 @@ def simulate(
     True
     """
     population, replicates = (
-        _population(truth, size),
+        _population(truth, size, lists),
         whole("replicates", replicates, 2, _MOST_TABLES),
     )
     if estimators is None:
-        estimators = scenarios()[truth].estimators if isinstance(truth, str) else [truth.name]
+        estimators = _usual_estimators(truth)
     like = population.design.counts
     plans = _plans(estimators, like, {"interval": interval, "level": level, "seed": 0})
     step = min(chunk_size(settings) for _, settings in plans.values())
@@ -111,6 +120,8 @@ def simulate(
         "replicates": replicates,
         "estimators": [[k, d.model.to_dict(), repr(s)] for k, (d, s) in plans.items()],
     }
+    if lists is not None:
+        identity["lists"] = lists
     record = Checkpoint(checkpoint, identity, seed)
     jobs = {
         start: (population, plans, record.seed, start, min(step, replicates - start))
@@ -126,7 +137,7 @@ def simulate(
     return summarise(name, like.strata, population.sizes, results, level, record.seed)
 
 
-def _population(truth: str | Model, size: Size) -> _Population:
+def _population(truth: str | Model, size: Size, lists: int | None) -> _Population:
     if isinstance(truth, str):
         if truth not in scenarios():
             raise UndercountError(
@@ -141,19 +152,27 @@ def _population(truth: str | Model, size: Size) -> _Population:
     if len(sizes) != truth.strata or max(sizes) > MAX_PEOPLE:
         which = "size of each of the two strata" if truth.strata > 1 else "size"
         raise UndercountError(f"Give the true {which} (--size), at most {MAX_PEOPLE:,}.")
-    # A model for any number of lists has as many as its values name.
-    like = truth.example()
-    numbered = [int(name[1:]) for name in truth.fixed if re.fullmatch(r"p\d\d?|u\d", name)]
-    if max(numbered, default=0) > len(like.lists) and truth.lists[1] > len(like.lists):
-        extra = range(len(like.lists), max(numbered))
-        like = blank([*like.lists, *(f"list{j + 1}" for j in extra)])
-    design = bind(truth, like)
+    design = bind(truth, _example(truth, lists)).without_hyperparameters()
     if design.free:
         raise UndercountError(
             "To draw tables, every parameter needs a value. Fix also: "
             f"{', '.join(p.symbol for p in design.free)}."
         )
     return _Population(design, tuple(whole("size", x, 1) for x in sizes))
+
+
+def _example(truth: Model, lists: int | None) -> Counts:
+    """A table with the stated number of lists, or else with as many as the values name."""
+    like = truth.example()
+    if lists is None:
+        numbered = [int(name[1:]) for name in truth.fixed if re.fullmatch(r"p\d\d?|u\d", name)]
+        numbered += [int(x[1]) for name in truth.fixed if (x := re.fullmatch(r"p\d+_(\d+)", name))]
+        lists = min(max([len(like.lists), *numbered]), truth.lists[1])
+        while lists >= 9 and f"u{lists + 1}" in truth.fixed:
+            lists += 1
+    if whole("lists", lists, len(like.lists), truth.lists[1]) == len(like.lists):
+        return like
+    return blank([*like.lists, *(f"list{j + 1}" for j in range(len(like.lists), lists))])
 
 
 def _plans(
@@ -167,23 +186,35 @@ def _plans(
         options = dict(extra)
         if isinstance(given, str):
             given, *words = given.split(":")
-            options |= {"method" if word in METHODS else "direction": word for word in words}
+            options |= {_option_for(word): word for word in words}
         model = registry.get(given)
-        if "mle" in model.methods and not model.priors:
+        if "mle" in model.methods and not (model.priors or model.regularised):
             options.setdefault("method", "mle")
         model, settings = resolve(model, len(like.lists), **(shared | options))
         table = like if model.strata > 1 else like.collapse()
-        if model.simplified(table) != table:
-            raise NotApplicable(
-                f"{model.name} would merge some of these lists, which simulate does not do."
-            )
+        if not settings.bayesian:
+            design = prepare(model, table, settings.method)
+        else:  # each table is prepared for itself, from all its lists
+            design = replace(prepare(model, table, settings.method), counts=table)
         label = label or f"{model.label}, {settings.method}"
         if label in plans:
             raise UndercountError(f"Two estimators are both {label}. Give a mapping of labels.")
-        plans[label] = prepare(model, table, settings.method), settings
+        plans[label] = design, settings
     if not plans:
         raise UndercountError("Name at least one estimator.")
     return plans
+
+
+def _usual_estimators(truth: str | Model) -> Sequence[Estimator]:
+    if isinstance(truth, str):
+        return scenarios()[truth].estimators
+    return [(truth.name, {name: truth.option(name) for name in ("mixing", "classes")})]
+
+
+def _option_for(word: str) -> str:
+    if word in METHODS:
+        return "method"
+    return "mixing" if word in MIXINGS else "direction"
 
 
 def _job(
