@@ -86,7 +86,8 @@ def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any]
         spent += thin * total * chains.work
         affordable = (_MOST_WORK - spent) / (total * chains.work)
         needed = thin * max(1.3 * wanted / diagnostics["ess"], 1.5)
-        if affordable < 1.5 * thin or needed > 5 * affordable:
+        apart = diagnostics["rhat"] > (2 if attempt == 1 else 1.3)  # chains that will never meet
+        if apart or affordable < 1.5 * thin or needed > 5 * affordable:
             break
         thin = math.ceil(min(needed, 5 * thin, affordable))
     if diagnostics["rhat"] < 1.01 and diagnostics["ess"] >= 400:

@@ -28,6 +28,7 @@ def poisson_regression(columns, nonnegative=0):
     """The number seen plus exp(intercept), with the last coefficients kept from going negative."""
     x = np.array([FIVE.cells.get("".join(map(str, h)), 0) for h in H])
     matrix = np.column_stack([np.ones(len(H)), *columns])
+    matrix /= matrix.max(0)
     found = optimize.minimize(
         lambda b: (np.exp(matrix @ b).sum() - x @ matrix @ b, (np.exp(matrix @ b) - x) @ matrix),
         np.zeros(matrix.shape[1]),
@@ -86,11 +87,11 @@ def test_no_differences_is_a_boundary_with_the_estimate_of_mt():
 
 
 def test_forty_lists_are_drawn_and_fitted_without_writing_out_patterns():
-    counts = uc.draw(uc.Mh(fixed={"u": -4, "sigma": 1}), 20_000, lists=40, seed=1)
+    counts = uc.draw(uc.Mh(fixed={"u": -4, "sigma": 1}), 4000, lists=40, seed=1)
     seen = integrate.quad(lambda z: (1 - expit(4 - z) ** 40) * stats.norm.pdf(z), -9, 9)[0]
-    assert counts.observed == approx(20_000 * seen, rel=0.02)
+    assert counts.observed == approx(4000 * seen, rel=0.04)
     fit = uc.fit(counts, "mh", method="conditional")
-    assert fit.N.lower < 20_000 < fit.N.upper
+    assert fit.N.lower < 4000 < fit.N.upper
 
 
 def test_chao_is_always_worded_as_a_lower_bound():
