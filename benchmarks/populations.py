@@ -15,3 +15,14 @@ def small_strata(count: int, seed: int) -> tuple[uc.Counts, list[int]]:
         truth = uc.Mt(fixed={f"p{j + 1}": p for j, p in enumerate(rates)})
         cells[f"s{s}"] = uc.draw(truth, size, seed=int(rng.integers(2**31))).cells
     return uc.Counts.from_cells(cells), sizes
+
+
+def badly_linked(
+    size: int, rates: list[float], missed: float, rng: np.random.Generator
+) -> uc.Counts:
+    """Independent lists, where faulty records leave this share of true pairs unlinked."""
+    found = rng.random((size, len(rates))) < rates
+    faulty = found & (rng.random(found.shape) > (1 - missed) ** 0.5)
+    people = np.vstack([found & ~faulty, np.eye(len(rates))[np.nonzero(faulty)[1]]])
+    people = people[people.any(axis=1)]
+    return uc.Counts([f"list{j + 1}" for j in range(len(rates))], people, np.ones(len(people)))

@@ -18,7 +18,16 @@ from benchmarks.validation.tables import FAULTS
 
 PARTS = {
     part.__name__.rpartition(".")[2]: part
-    for part in (known_totals, wrong_models, papers, calibration, coverage, dependence, pooling)
+    for part in (
+        known_totals,
+        wrong_models,
+        papers,
+        calibration,
+        coverage,
+        dependence,
+        pooling,
+        uncertain,
+    )
 }
 
 if __name__ == "__main__":

@@ -8,17 +8,18 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts, nobody
 from undercount.errors import FitWarning, NotApplicable, UndercountError
-from undercount.inference.fit import run, solve
+from undercount.inference.fit import run
 from undercount.inference.frequentist import estimators
 from undercount.inference.parallel import Where, run_jobs
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.strata import solve
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
-from undercount.models.blocks.inputs import prepare, require_counts
+from undercount.models.blocks.inputs import one_table, prepare
 from undercount.models.blocks.model import Model
 
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ def chunk_size(settings: Settings) -> int:
 
 
 def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
-    model, settings = resolve(name, len(require_counts(counts).lists), **options)
+    model, settings = resolve(name, len(one_table(counts, "--each").lists), **options)
+    settings.refuse_linkage("--each")
     if model.strata > 1 or model.pooling != "none":
         raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
     if model.fixed.get("N") is not None and counts.strata:

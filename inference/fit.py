@@ -1,32 +1,31 @@
 """`fit`: one table, one model, any method.
 
-`run` binds the model to the counts, hands the tables to the Bayesian or the frequentist layer, and
-adds up strata that were fitted alone. Every study comes through it.
+`run` binds the model to the counts once. `strata.py` then gets an answer from either layer, and
+`uncertain/` pools such answers when the data themselves are in doubt. Every study comes this way.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
-from undercount.inference.frequentist.solve import Estimates
-from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Doubt
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, resolve
-from undercount.inference.results.warnings import in_strata
+from undercount.inference.strata import answers
 from undercount.inference.tables import Tables
-from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import prepare, require_counts
+from undercount.inference.uncertain.pooling import is_uncertain, pooled_answer
+from undercount.models.blocks.inputs import counts_or_versions, prepare
 from undercount.models.blocks.model import Model
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
 
 
 def fit(
-    counts: Counts,
+    counts: Counts | Sequence[Counts],
     model: str | Model = "flexible",
     *,
     method: str | None = None,
@@ -39,22 +38,24 @@ def fit(
 
     Args:
         counts: The table. A model of one table fits each stratum alone and adds them up, unless
-            its `pooling` says otherwise.
+            its `pooling` says otherwise. Several tables are versions of the data, and are pooled.
         model: A model, or its name. The default allows for its own assumption being wrong.
-        method: `nuts`, `mle`, `conditional`, `integrated`, `moments` or `sem`. The default is
-            `nuts` where the model has it.
+        method: `nuts`, `gibbs`, `mle`, `conditional`, `integrated`, `moments` or `sem`. The
+            default is the model's first.
         interval: `profile`, `wald`, `log-wald`, `bootstrap`, or None for no interval.
         level: The interval's coverage.
         seed: Makes a random method repeatable. Without it one is chosen and recorded.
         **options: `draws` per chain and `chains` for NUTS, `replicates` for the bootstrap,
-            `weight` for the integrated likelihood, and any of the model's own options.
+            `weight` for the integrated likelihood, the rates `missed_links` and `false_links`, and
+            any of the model's own options.
 
     >>> import undercount as uc
     >>> result = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
     >>> [round(limit) for limit in result.interval]
     [732, 835]
     """
-    k = len(require_counts(counts).lists)
+    counts = counts_or_versions(counts)
+    k = len(counts.lists)
     options |= {"method": method, "interval": interval, "level": level, "seed": seed}
     result = run(counts, *resolve(model, k, **options))
     if result.doubt and k == 2 and isinstance(result.model, Flexible):
@@ -69,54 +70,12 @@ def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     return replace(result, doubt=replace(doubt, independent=run(result.counts, model, settings).N))
 
 
-class Solved(Protocol):
-    """What a layer made of some tables."""
-
-    def answer(self, row: int) -> Answer:
-        """The answer for one table."""
-
-    def total(self, counts: Counts) -> Answer:
-        """The answer for their sum, if they are the strata of `counts`. It has no warnings."""
-
-
 def run(counts: Counts, model: Model, settings: Settings) -> Fit:
     design = prepare(model, counts, settings.method)
-    if design.alone:
-        answer = _each_stratum_alone(design, settings)
+    if is_uncertain(counts, settings):
+        answer = pooled_answer(design, counts, settings)
     else:
-        answer = solve(design, Tables.of(design.counts), settings).answer(0)
+        (answer,) = answers(design, Tables.of(design.counts), settings)
     if answer.refusal:
         raise NotApplicable(answer.refusal)
     return answer.as_fit(design, counts, settings)
-
-
-def solve(design: Design, tables: Tables, settings: Settings) -> Solved:
-    """Run the method on every table."""
-    if settings.bayesian:
-        from undercount.inference.bayes.solve import Posteriors  # slow to import
-
-        return Posteriors(design, tables, settings)
-    return Estimates(design, tables, settings)
-
-
-def _each_stratum_alone(design: Design, settings: Settings) -> Answer:
-    counts = design.counts
-    solved = solve(design.merged(), Tables.each(counts), settings)
-    answers = {name: solved.answer(row) for row, name in enumerate(counts.strata)}
-    for name, answer in answers.items():
-        if answer.refusal:
-            return replace(answer, refusal=f"In {name}: {answer.refusal}")
-
-    def summed(statistic: str) -> Any:
-        values = [getattr(answer, statistic) for answer in answers.values()]
-        return None if None in values else sum(values)
-
-    return replace(
-        solved.total(counts),
-        strata={name: answer.N for name, answer in answers.items()},
-        warnings=tuple(in_strata(counts, [answer.warnings for answer in answers.values()])),
-        log_likelihood=summed("log_likelihood"),
-        deviance=summed("deviance"),
-        df=summed("df"),
-        aic=summed("aic"),
-    )

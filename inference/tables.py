@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,16 @@ class Tables:
         """Every stratum as a table of its own."""
         return cls(counts.patterns, counts.table[:, None].astype(float))
 
+    @classmethod
+    def stack(cls, parts: Sequence[Tables]) -> Tables:
+        """Several batches as one, over every pattern that any has."""
+        patterns = np.unique(np.vstack([part.patterns for part in parts]), axis=0)[::-1].copy()
+        return cls(patterns, np.concatenate([part.over(patterns) for part in parts]))
+
+    def apart(self) -> Tables:
+        """Every stratum of every table as a table of its own."""
+        return Tables(self.patterns, self.x.reshape(-1, 1, len(self.patterns)))
+
     def __len__(self) -> int:
         return len(self.x)
 
@@ -51,7 +62,8 @@ class Tables:
         return np.pad(self.x, ((0, 0), (0, 0), (0, 1)))[..., columns]
 
     def counts(self, row: int, like: Counts) -> Counts:
-        return Counts(like.lists, self.patterns, self.x[row], like.strata)
+        """One of the tables. An expected count is rounded up, so that no cell becomes empty."""
+        return Counts(like.lists, self.patterns, np.ceil(self.x[row] - 1e-9), like.strata)
 
 
 def shown_patterns(counts: Counts) -> Array:

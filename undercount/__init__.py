@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from undercount import datasets
 from undercount.data.counts import Counts
+from undercount.data.versions import Versions
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference.each import fit_each
 from undercount.inference.fit import fit
@@ -73,10 +74,10 @@ __all__ = [
     "BBM", "BBM1", "BBM2", "LLM1", "LLM2", "M0", "MBM", "TBM", "TBM1", "TBM2", "Chapman", "Counts",
     "Coverage", "Estimate", "Fit", "FitWarning", "Flexible", "Latent", "Lee", "LogLinear", "Mb",
     "Mh", "Model", "Mt", "Mtb", "Mth", "NotApplicable", "Nour", "Parameter", "Petersen", "Prior",
-    "Robust", "SEMWiG", "UndercountError", "Wolter1", "Wolter2", "alpha_from_phi", "check",
-    "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each", "holdout",
-    "likelihood_curve", "load", "phi_from_alpha", "plots", "read_counts", "report", "robust_bias",
-    "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
+    "Robust", "SEMWiG", "UndercountError", "Versions", "Wolter1", "Wolter2", "alpha_from_phi",
+    "check", "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each",
+    "holdout", "likelihood_curve", "load", "phi_from_alpha", "plots", "read_counts", "report",
+    "robust_bias", "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
 ]  # fmt: skip
 
 

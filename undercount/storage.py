@@ -13,16 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from undercount.data.counts import Counts, pattern_names
+from undercount.data.versions import Versions
 from undercount.errors import FitWarning, UndercountError
 from undercount.files import write_atomically
-from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models import registry
 from undercount.models.blocks.model import Model
 
-FORMAT = 1
+FORMAT = 2  # a fit that needs nothing of format 2 is written as format 1
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")
 _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -38,16 +40,12 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     counts = fit.counts
     description = {
         "versions": {name: version(name) for name in _PACKAGES},
-        "counts": {
-            "lists": counts.lists,
-            "patterns": pattern_names(counts.patterns),
-            "table": counts.table,
-            "strata": counts.strata,
-            "notes": counts.notes,
-        },
+        "counts": _plain_counts(counts),
         "model": fit.model.to_dict(),
         "priors": fit.to_dict()["priors"],
-        "settings": asdict(fit.settings),
+        "settings": {
+            k: x for k, x in asdict(fit.settings).items() if k not in LINKAGE or x is not None
+        },
         "N": fit.N.to_dict(),
         "strata": {name: x.to_dict() for name, x in fit.strata.items()},
         "parameters": {name: x.to_dict() for name, x in fit.parameters.items()},
@@ -55,13 +53,28 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "doubt": asdict(fit.doubt) if fit.doubt else None,
         **{name: getattr(fit, name) for name in ("diagnostics", "curve", *_STATISTICS)},
     }
+    if fit.pooled:
+        description["pooled"] = asdict(fit.pooled)
+    if isinstance(counts, Versions):
+        description["tables"] = {name: _plain_counts(x) for name, x in counts.versions.items()}
+    newer = fit.pooled or any(getattr(fit.settings, name) is not None for name in LINKAGE)
     text = json.dumps(plain(description), allow_nan=False)
     tree = xr.DataTree() if fit.datatree is None else fit.datatree.copy()
-    tree.attrs = {"undercount_format": FORMAT, "undercount": text}
+    tree.attrs = {"undercount_format": 2 if newer else 1, "undercount": text}
     tree.attrs["undercount_checksum"] = _checksum(text, tree)
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf")
     write_atomically(path, buffer.getvalue())
+
+
+def _plain_counts(counts: Counts) -> dict[str, Any]:
+    return {
+        "lists": counts.lists,
+        "patterns": pattern_names(counts.patterns),
+        "table": counts.table,
+        "strata": counts.strata,
+        "notes": counts.notes,
+    }
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
@@ -114,10 +127,15 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
         )
     options = {key: x for key, x in saved["model"].items() if key != "name"}
     found = tuple(FitWarning(**x) for x in saved["warnings"])
-    counts = saved["counts"] | {"warnings": [w for w in found if w.code == "reading"]}
+    guesses = [warning for warning in found if warning.code == "reading"]
+    counts = _counts(saved["counts"], guesses)
+    if "tables" in saved:
+        counts = Versions(
+            {k: _counts(x, guesses) for k, x in saved["tables"].items()}, counts.notes
+        )
     return Fit(
         registry.get(model or name, **options),
-        Counts(**counts | {"patterns": [list(map(int, x)) for x in counts["patterns"]]}),
+        counts,
         Settings(**saved["settings"]),
         Estimate(**saved["N"]),
         {key: Estimate(**x) for key, x in saved["strata"].items()},
@@ -128,7 +146,17 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
         datatree=tree,
         curve=saved["curve"],
         doubt=_doubt(**saved["doubt"]) if saved.get("doubt") else None,
+        pooled=_pooled(**saved["pooled"]) if "pooled" in saved else None,
     )
+
+
+def _counts(saved: dict[str, Any], warnings: list[FitWarning]) -> Counts:
+    patterns = [list(map(int, name)) for name in saved["patterns"]]
+    return Counts(**saved | {"patterns": patterns, "warnings": warnings})
+
+
+def _pooled(share: float | None, seen: float, versions: dict[str, Any]) -> Pooled:
+    return Pooled(share, seen, {name: Estimate(**x) for name, x in versions.items()})
 
 
 def _doubt(share: float, **sizes: dict[str, Any] | None) -> Doubt:

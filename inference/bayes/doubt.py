@@ -55,7 +55,7 @@ def split_interval(sizes: Array, doubt: Array, seen: Array, settings: Settings) 
 
     def interval(unseen: Array) -> Estimate:
         low, high = settings.tails
-        lower, median, upper = np.quantile(seen.sum() + unseen, [low, 0.5, high])
+        lower, median, upper = np.quantile(seen.sum(-1).mean() + unseen, [low, 0.5, high])
         return Estimate.of(median, lower, upper, settings)
 
     return Doubt(float(spreads[1] / max(sum(spreads), 1e-300)), interval(chance), interval(rest))

@@ -11,18 +11,15 @@ from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
 from undercount.inference.bayes import gibbs, nuts
-from undercount.inference.bayes.datatree import to_datatree
 from undercount.inference.bayes.doubt import (
     doubt_draws,
     has_doubt,
     join_sharing_doubt,
-    split_interval,
 )
 from undercount.inference.bayes.draws import Draws, join_strata
+from undercount.inference.bayes.summaries import Sample, summarise
 from undercount.inference.frequentist.support import judge
 from undercount.inference.results.answer import Answer
-from undercount.inference.results.estimate import Estimate
-from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
@@ -56,9 +53,8 @@ class Posteriors:
 
     def answer(self, row: int) -> Answer:
         part = self.parts[row]
-        withheld = [part.withheld] * part.design.tables
         doubt = doubt_draws(part.design, part.draws) if has_doubt(part.design) else None
-        answer = self._summarise(part.draws, part.design.counts, withheld, doubt)
+        answer = self._summarise(part.draws, part.design.counts, [part] * part.design.tables, doubt)
         return replace(answer, warnings=part.warnings, diagnostics=part.diagnostics)
 
     def total(self, counts: Counts) -> Answer:
@@ -67,38 +63,17 @@ class Posteriors:
             draws, doubt = join_sharing_doubt(design, strata)
         else:
             draws, doubt = join_strata(strata), None
-        answer = self._summarise(draws, counts, [part.withheld for part in self.parts], doubt)
+        answer = self._summarise(draws, counts, self.parts, doubt)
         return replace(answer, diagnostics=draws.diagnostics())
 
     def _summarise(
-        self, draws: Draws, counts: Counts, withheld: list[bool], doubt: Array | None
+        self, draws: Draws, counts: Counts, parts: list[_Posterior], doubt: Array | None
     ) -> Answer:
-        names = counts.strata if len(withheld) > 1 else ()
-        strata = {
-            name: self._estimate(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)
-        }
-        parameters = {}
-        for p, x in draws.parameters.items():
-            for s in range(x.shape[2]):
-                if not withheld[s]:
-                    stratum = names[s] if x.shape[2] > 1 else None
-                    parameters[qualified(p.name, stratum)] = self._estimate(x[..., s])
-        for p, x in draws.spreads.items():
-            parameters[f"spread[{p.name}]"] = self._estimate(x)
-        total = self._estimate(draws.sizes.sum(-1), any(withheld))
-        split = None
-        # In a model that the counts do not identify, drift is not the only doubt.
-        if doubt is not None and total.upper is not None and self.parts[0].design.identified:
-            split = split_interval(draws.sizes, doubt, counts.table.sum(1), self.settings)
-        return Answer(total, strata, parameters, datatree=to_datatree(draws, counts), doubt=split)
-
-    def _estimate(self, x: Array, withheld: bool = False) -> Estimate:
-        low, high = self.settings.tails
-        with np.errstate(invalid="ignore"):
-            lower, median, upper = np.quantile(x, [low, 0.5, high])
-        if withheld:
-            median, upper = np.nan, np.inf
-        return Estimate.of(median, lower, upper, self.settings)
+        seen = np.broadcast_to(counts.table.sum(1), draws.sizes.shape)
+        withheld = np.array([part.withheld for part in parts])
+        if not parts[0].design.identified:  # drift is then not the only doubt
+            doubt = None
+        return summarise(Sample(draws, counts, seen, withheld, doubt), self.settings)
 
 
 def _sample(design: Design, settings: Settings) -> _Posterior:

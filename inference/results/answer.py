@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
@@ -33,10 +33,12 @@ class Answer:
     datatree: xr.DataTree | None = None
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
+    pooled: Pooled | None = None
     refusal: str = ""
+    sample: Any = None  # the Bayesian layer's draws, for mixing with other versions'
 
     def as_fit(self, design: Design, counts: Counts, settings: Settings) -> Fit:
-        fields = {name: x for name, x in vars(self).items() if name != "refusal"}
+        fields = {name: x for name, x in vars(self).items() if name not in ("refusal", "sample")}
         fields["warnings"] = (*counts.warnings, *self.warnings)
         fit = Fit(design.model, counts, settings, **fields)
         vars(fit)["_design"] = design

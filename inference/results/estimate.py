@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from undercount.inference.results.settings import Settings
@@ -51,3 +51,18 @@ class Doubt:
     chance_alone: Estimate
     doubt_alone: Estimate
     independent: Estimate | None = None
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """What doubt about the data adds: their versions, or errors in linking the records.
+
+    Attributes:
+        share: The part of the variance of log(number missed) that comes from that doubt.
+        seen: The number seen, averaged over the versions and with any links mended.
+        versions: N in each version.
+    """
+
+    share: float | None
+    seen: float
+    versions: dict[str, Estimate] = field(default_factory=dict)

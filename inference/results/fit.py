@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results import words
-from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.binding import bind
@@ -38,6 +38,7 @@ class Fit(Printable):
         datatree: The posterior draws of a Bayesian fit, for ArviZ.
         curve: `N` and `log_likelihood` along an integrated likelihood.
         doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
+        pooled: With versions of the data or errors of linkage, what they add.
     """
 
     model: Model
@@ -55,6 +56,7 @@ class Fit(Printable):
     datatree: xr.DataTree | None = None
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
+    pooled: Pooled | None = None
 
     def __post_init__(self) -> None:
         for name in ("strata", "parameters", "diagnostics"):
@@ -77,9 +79,9 @@ class Fit(Printable):
     @property
     def unseen(self) -> Estimate:
         """How many every list missed."""
-        N, n = self.N, self.counts.observed
+        N, n = self.N, self.pooled.seen if self.pooled else self.counts.observed
         estimate, lower, upper = (
-            None if x is None else x - n for x in (N.estimate, N.lower, N.upper)
+            None if x is None else max(x - n, 0.0) for x in (N.estimate, N.lower, N.upper)
         )
         return Estimate(estimate, lower, upper, N.level, N.interval, N.se)
 
@@ -140,12 +142,15 @@ class Fit(Printable):
             "priors": {row[0]: row[1] for row in self._design.prior_rows() if bayesian},
             "seed": self.settings.seed if self._is_random() else None,
             "notes": list(self._design.counts.notes),
+            **self.settings.linkage,
+            **({"pooled": asdict(self.pooled)} if self.pooled else {}),
             **({"doubt": asdict(self.doubt)} if self.doubt else {}),
             **({"curve": plain(self.curve)} if self.curve else {}),
         }
 
     def _is_random(self) -> bool:
-        return self.method in ("nuts", "gibbs", "sem") or self.settings.interval == "bootstrap"
+        resampled = self.settings.interval == "bootstrap" or bool(self.settings.linkage)
+        return self.method in ("nuts", "gibbs", "sem") or resampled
 
     @property
     def _exact(self) -> bool:

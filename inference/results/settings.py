@@ -5,17 +5,19 @@ from __future__ import annotations
 import dataclasses
 import math
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from undercount.errors import UndercountError, unknown
+from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.inference.results.rates import LINKAGE, parse_rate
 from undercount.models import registry
 from undercount.models.blocks.inputs import BAYESIAN, check_method
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.priors import Prior
 
 # The first of each method's intervals is its default.
 INTERVALS = {
@@ -49,6 +51,9 @@ class Settings:
     chains: int = 4
     replicates: int = 1000
     weight: str | None = None
+    # As stated. They stay out of the repr, by which checkpoints know their settings.
+    missed_links: str | float | None = field(default=None, repr=False)
+    false_links: str | float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.level, Real) and 0.001 <= self.level <= 0.999999):
@@ -57,12 +62,22 @@ class Settings:
             )
         for name, (least, most) in _LIMITS.items():
             object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
+        for name in LINKAGE:
+            if (given := getattr(self, name)) is not None:
+                rate = parse_rate(name, given)
+                text = given.text() if isinstance(given, Prior) else given
+                object.__setattr__(self, name, rate if isinstance(rate, float) else text)
         if self.draws * self.chains > _MOST_DRAWS:
             raise UndercountError(f"draws times chains must be at most {_MOST_DRAWS:,}.")
 
     @property
     def bayesian(self) -> bool:
         return self.method in BAYESIAN
+
+    @property
+    def linkage(self) -> dict[str, str | float]:
+        """The rates of linkage error that are stated and are not zero."""
+        return {name: getattr(self, name) for name in LINKAGE if getattr(self, name)}
 
     @property
     def z(self) -> float:
@@ -81,6 +96,13 @@ class Settings:
     def spawn(self, *stream: int) -> Settings:
         """The same settings with an independent seed."""
         return self.replace(seed=int(self.rng(*stream).integers(2**62)))
+
+    def refuse_linkage(self, what: str) -> None:
+        if self.linkage:
+            raise NotApplicable(
+                f"{what} takes the records as rightly linked. Leave out --missed-links and "
+                "--false-links."
+            )
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:

@@ -31,6 +31,10 @@ _POOLING = {
     "partial": "The strata's rates and dependence scatter around common values.",
     "complete": "The strata are merged, as if their rates were the same.",
 }
+_LINKAGE = {
+    "missed_links": "Of the pairs of records that belong to one person, {} were not linked.",
+    "false_links": "Of the records on {1} that have no partner, {0} were linked all the same.",
+}
 _MOST_PARAMETERS = 40
 
 
@@ -89,7 +93,7 @@ def point(fit: Fit) -> str:
 
 def headline(fit: Fit) -> list[str]:
     """The answer, and what it means for the number missed."""
-    N, seen = fit.N, people(fit.counts.observed)
+    N, seen = fit.N, people(fit.pooled.seen if fit.pooled else fit.counts.observed)
     kind = f"{100 * fit.settings.level:g}% {N.interval} interval"
     if N.estimate is None:
         lower = f" N is {limits(N)} ({kind})." if N.lower is not None else ""
@@ -158,6 +162,9 @@ def assumption(fit: Fit) -> str:
         sentences.append("Here drift is held at 0, which takes much of that doubt away.")
     if len(fit.counts.strata) > 1 and fit.model.strata == 1:
         sentences.append(_POOLING[fit.model.pooling])
+    for name, rate in fit.settings.linkage.items():
+        stated = f"{100 * rate:.3g}%" if isinstance(rate, float) else f"an uncertain share ({rate})"
+        sentences.append(_LINKAGE[name].format(stated, fit.counts.lists[0]))
     return " ".join(sentences)
 
 
@@ -180,6 +187,24 @@ def width(doubt: Doubt) -> str:
         f"it would give {limits(doubt.chance_alone)}. The other {share}% is doubt about the people "
         f"on no list, which more data would not shrink: alone it gives {limits(doubt.doubt_alone)}."
     )
+
+
+def data_doubt(fit: Fit) -> list[str]:
+    """What versions of the data, or errors of linkage, did to the answer."""
+    pooled, lines = fit.pooled, []
+    if pooled is None:
+        return []
+    if fit.settings.linkage:
+        lines.append(
+            f"The records as linked show {people(fit.counts.observed)} people, and about "
+            f"{people(pooled.seen)} once the links are mended."
+        )
+    if totals := spanning(x.estimate for x in pooled.versions.values()):
+        lines.append(f"The {counted(len(pooled.versions), 'version')} of the data give {totals}.")
+    if pooled.share is not None and fit.N.lower is not None:
+        cause = "the differences between them" if pooled.versions else "doubt about the links"
+        lines.append(f"About {pooled.share:.0%} of the uncertainty comes from {cause}.")
+    return [" ".join(lines)] if lines else []
 
 
 def remedies(fit: Fit) -> str:
@@ -214,6 +239,7 @@ def fit_page(fit: Fit) -> Page:
         page.say(*if_independent(fit.doubt))
     page.say(fit.assumption, *certainty(fit), label="Assumes")
     say_warnings(page, [w for w in fit.warnings if w not in counts.warnings])
+    page.say(*data_doubt(fit), label="Doubt about the data")
     if fit.doubt:
         page.say(width(fit.doubt), label="Width").say(remedies(fit), label="To narrow it")
     seen = dict(zip(counts.strata, counts.table.sum(1), strict=False))

@@ -16,7 +16,7 @@ from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import drifted_factors
 from undercount.models.blocks.graph_priors import Graph, add_parameters, log_density, log_prior
-from undercount.models.blocks.inputs import posterior_data, prepare
+from undercount.models.blocks.inputs import one_table, posterior_data, prepare
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.ridges import between
 from undercount.models.blocks.unknown_n import data, exact_unseen, numbers, observe
@@ -29,7 +29,7 @@ Weight = Callable[[Values], Tensor]
 
 def build(model: Model, counts: Counts) -> Any:
     """The graph for users: it also records N and each group of parameters."""
-    design = prepare(model, counts, "nuts")
+    design = prepare(model, one_table(counts, "build"), "nuts")
     if design.alone:
         raise NotApplicable(
             f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "

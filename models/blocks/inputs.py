@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
+from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
@@ -36,13 +38,29 @@ def check_method(model: Model, method: str) -> None:
         raise NotApplicable("Partial pooling needs the method nuts.")
 
 
-def require_counts(counts: object) -> Counts:
+def counts_or_versions(counts: object) -> Counts:
+    """The counts, or `Versions` if several tables are given."""
+    if isinstance(counts, list | tuple | Mapping):
+        tables = counts.values() if isinstance(counts, Mapping) else counts
+        if any(isinstance(x, Counts) for x in tables):
+            return Versions(counts)
     if not isinstance(counts, Counts):
         raise UndercountError(
             f"Expected Counts, not {type(counts).__name__}. Make them with read_counts, "
             "Counts.from_frame or datasets.load."
         )
     return counts
+
+
+def one_table(counts: object, what: str) -> Counts:
+    """For what has no way to pool versions of the data."""
+    found = counts_or_versions(counts)
+    if isinstance(found, Versions):
+        raise NotApplicable(
+            f"{what} takes one table, and the data have {len(found.versions):,} versions. Choose "
+            "one with --where, use --missing keep or drop, or in Python take one of .versions."
+        )
+    return found
 
 
 def as_fitted(model: Model, counts: Counts) -> Counts:
@@ -52,7 +70,6 @@ def as_fitted(model: Model, counts: Counts) -> Counts:
 
 def prepare(model: Model, counts: Counts, method: str) -> Design:
     """The model bound to the counts for this method, or an error that says why it cannot be."""
-    require_counts(counts)
     check_method(model, method)
     design = bind(model, as_fitted(model, counts))
     counts = design.counts

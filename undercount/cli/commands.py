@@ -17,10 +17,11 @@ from undercount.models import registry
 from undercount.text import Page, people
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
 def fit(
     counts: uc.Counts,
     structure: o.Options,
+    linkage: o.Options,
     fitting: o.Options,
     model: o.ModelOrDefault = "flexible",
     each: Annotated[bool, o.option("Fit every stratum alone, with no total.", "--each")] = False,
@@ -31,7 +32,7 @@ def fit(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Estimate the total, and how many every list missed."""
-    where = o.executor(workers, scheduler)
+    where, fitting = o.executor(workers, scheduler), fitting | linkage
     if each:
         if save:
             raise uc.UndercountError(
@@ -92,10 +93,11 @@ def show(
     emit(uc.load(file), as_json, csv)
 
 
-@o.grouped(counts=reading.counts, structure=o.structure)
+@o.grouped(counts=reading.counts, structure=o.structure, linkage=o.linkage)
 def report(
     counts: uc.Counts,
     structure: o.Options,
+    linkage: o.Options,
     output: Annotated[
         Path, o.option("A .html page or a .ipynb notebook.", "--output", "-o", metavar="FILE")
     ],
@@ -111,7 +113,7 @@ def report(
 ) -> None:
     """Write the whole analysis as one page, or as a notebook to carry on from."""
     given = {"priors": o.pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
-    chosen = structure | {name: value for name, value in given.items() if value}
+    chosen = structure | linkage | {name: value for name, value in given.items() if value}
     uc.report(counts, output, model=model, title=title, level=level, seed=seed, **chosen)
     print(f"Wrote {output}")
 

@@ -25,6 +25,10 @@ def _model(text: str, metavar: str, *names: str) -> Any:
     return option(text, *names, panel="The model", metavar=metavar)
 
 
+def _links(text: str) -> Any:
+    return option(text, panel="Errors in linking the records", metavar="RATE")
+
+
 Seed = Annotated[int | None, option("Makes random results repeatable.", metavar="S")]
 Level = Annotated[float, option("The intervals' coverage. Default 0.95.", metavar="0.95")]
 Json = Annotated[bool, option("Print one JSON object.", "--json")]
@@ -55,6 +59,17 @@ def structure(
     ] = None,
     classes: Annotated[int | None, _model("For latent. Default 5.", "K")] = None,
     pooling: Annotated[str | None, _model("Of strata.", "none|partial|complete")] = None,
+) -> Options:
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+def linkage(
+    missed_links: Annotated[
+        str | None, _links('Of true pairs: 0.09, "9 of 100" or a prior.')
+    ] = None,
+    false_links: Annotated[
+        str | None, _links("Of the first list's records with no partner; two lists only.")
+    ] = None,
 ) -> Options:
     return {name: value for name, value in locals().items() if value is not None}
 

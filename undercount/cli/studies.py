@@ -21,16 +21,17 @@ def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) 
         print(f"\n{say_data(Page(), counts).text()}")
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
 def sensitivity(
     counts: uc.Counts,
     structure: o.Options,
+    linkage: o.Options,
     fitting: o.Options,
     model: o.ModelOrDefault = "flexible",
     vary: Annotated[
         list[str] | None,
         o.option(
-            "A parameter, drift, ratio, odds_ratio, or a prior's argument such as phi.upper.",
+            "A parameter, drift, missed_links, ratio, odds_ratio, or a prior's phi.upper.",
             metavar="NAME=V1,V2",
         ),
     ] = None,
@@ -65,15 +66,16 @@ def sensitivity(
         prior = o.pairs([rest if named else item], "--alternative")
         alternatives.setdefault(label.strip() if named else item, {}).update(prior)
     result = uc.sensitivity(
-        counts, model, alternatives=alternatives, **study, **structure, **fitting
+        counts, model, alternatives=alternatives, **study, **structure, **fitting, **linkage
     )
     _with_data(result, counts, as_json, csv)
 
 
-@o.grouped(counts=reading.counts, structure=o.structure)
+@o.grouped(counts=reading.counts, structure=o.structure, linkage=o.linkage)
 def compare(
     counts: uc.Counts,
     structure: o.Options,
+    linkage: o.Options,
     models: Annotated[str | None, o.option("Only these models.", metavar="A,B")] = None,
     method: Annotated[
         str, o.option("conditional (default), mle or nuts.", metavar="M")
@@ -86,7 +88,9 @@ def compare(
     """Fit every model that applies, and say whether the data can choose."""
     names = o.words(models) if models else None
     emit(
-        uc.compare(counts, names, method=method, level=level, seed=seed, **structure), as_json, csv
+        uc.compare(counts, names, method=method, level=level, seed=seed, **structure, **linkage),
+        as_json,
+        csv,
     )
 
 

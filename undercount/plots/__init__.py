@@ -13,10 +13,10 @@ from undercount.plots.checking import check, diagnostics, holdout
 from undercount.plots.curves import likelihood, robust_bias, sensitivity
 from undercount.plots.distributions import posterior, prior_posterior
 from undercount.plots.frequencies import frequencies
-from undercount.plots.intervals import forest, simulation
+from undercount.plots.intervals import forest, simulation, versions
 from undercount.plots.sets import overlap
 
 __all__ = [
     "check", "diagnostics", "forest", "frequencies", "holdout", "likelihood", "overlap",
-    "posterior", "prior_posterior", "robust_bias", "sensitivity", "simulation",
+    "posterior", "prior_posterior", "robust_bias", "sensitivity", "simulation", "versions",
 ]  # fmt: skip

@@ -47,7 +47,19 @@ def forest(
     `result` is a comparison, a fit with strata, a sensitivity study, fits by name, or the frame
     from `fit_each`. A row with no estimate shows its lower limit alone.
     """
-    rows, seen = _rows(result)
+    return _forest(*_rows(result), ax)
+
+
+def versions(fit: Fit, *, ax: Axes | None = None) -> Figure:
+    """The estimate from each version of the data, and below them the pooled one."""
+    c.require(fit, Fit, "a fit")
+    if not (fit.pooled and fit.pooled.versions):
+        raise NotApplicable("This fit is of one table. The plot needs versions of the data.")
+    rows = [_Row(f"version {name}", size) for name, size in fit.pooled.versions.items()]
+    return _forest([*rows, _Row("pooled", fit.N, codes(fit))], [], ax)
+
+
+def _forest(rows: list[_Row], seen: list[int], ax: Axes | None) -> Figure:
     if not 0 < len(rows) <= _MOST_ROWS:
         raise NotApplicable(f"A forest plot holds 1 to {_MOST_ROWS} rows, not {len(rows):,}.")
     endless = any(r.N.lower is not None and r.N.upper is None for r in rows)

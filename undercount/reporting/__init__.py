@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from undercount.errors import UndercountError
 from undercount.files import check_destination, write_atomically
 from undercount.inference.results.settings import fresh_seed
 from undercount.models import registry
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.reporting.analysis import analyse
 from undercount.reporting.steps import is_built_in
@@ -21,7 +22,7 @@ __all__ = ["report"]
 
 
 def report(
-    counts: Counts,
+    counts: Counts | Sequence[Counts],
     path: str | os.PathLike[str],
     *,
     model: str | Model | None = None,
@@ -40,9 +41,10 @@ def report(
         seed: Makes the report repeatable. Without it one is chosen and recorded.
         **options: For the main model: `priors`, `fixed`, `method`, `direction`, `ratio`,
             `independent`, `terms` and `pooling`. If no model is named, `direction`, `ratio`,
-            `independent` and `terms` go to the models compared.
+            `independent` and `terms` go to the models compared. `missed_links` and `false_links`
+            go to every fit.
     """
-    require_counts(counts)
+    counts = counts_or_versions(counts)
     kind = Path(path).suffix.lower()
     if kind not in (".html", ".ipynb"):
         raise UndercountError(f"Cannot write {path}: a report's name ends in .html or .ipynb.")

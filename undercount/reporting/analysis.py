@@ -10,6 +10,7 @@ from typing import Any
 from undercount.data.counts import Counts
 from undercount.errors import unknown
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.results.words import is_lower_bound
@@ -23,7 +24,7 @@ from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
 _OF_DATA = ("ratio", "independent", "pooling")
-_OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes")
+_OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes", *LINKAGE)
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
@@ -35,8 +36,8 @@ _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 class Analysis:
     """The steps, and whether the user `named` the model of the step `fit`.
 
-    The steps are `counts`, `comparison`, `fit`, `by_stratum`, `search`, `sweep`, `priors`,
-    `check` and `holdout`. One that does not suit the table is absent.
+    The steps are `counts`, `comparison`, `fit`, `by_stratum`, `search`, `sweep`, `links`,
+    `priors`, `check` and `holdout`. One that does not suit the table is absent.
     """
 
     counts: Counts
@@ -86,7 +87,8 @@ def analyse(
     for name in options.keys() - set(_OPTIONS):
         raise unknown("option of report:", name, _OPTIONS)
     options = {name: x for name, x in options.items() if x is not None and x != {}}
-    steps, shared = Steps(counts), {"level": level, "seed": seed}
+    steps, shared = Steps(counts), {name: options.pop(name) for name in LINKAGE if name in options}
+    shared |= {"level": level, "seed": seed}
     analysis = Analysis(counts, steps, model is not None, level, seed)
     if model is None:
         of_main = {name: options.pop(name) for name in _OF_MAIN if name in options}
@@ -172,13 +174,15 @@ def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
 
 def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k = a.fit, len(a.counts.lists)
-    if 3 < k <= _SEARCHED and not a.robust:
+    if 3 < k <= _SEARCHED and not (a.robust or fit.pooled):
         replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
+    _links(a, shared)
     if not fit.settings.bayesian:
         return
-    if len(fit.strata) > 4 or len(fit._design.counts.lists) > 6 or fit.model.pooling == "partial":
+    large = len(fit.strata) > 4 or len(fit._design.counts.lists) > 6
+    if large or fit.pooled or fit.model.pooling == "partial":
         a.steps.skip(
             "priors",
             "Refitting a model of this size under other priors is slow. 'undercount sensitivity' "
@@ -207,7 +211,7 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     elif k <= 3:
         model = registry.get("mt" if k == 2 else "llm1")
         vary = {"odds_ratio": [0.5, 0.67, 0.8, 1, 1.25, 1.5, 2]}
-    elif best := _to_drift(a):
+    elif best := _quick_model(a):
         model, vary = best, "drift"
     else:
         return
@@ -220,7 +224,25 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     )
 
 
-def _to_drift(a: Analysis) -> Model | None:
+def _links(a: Analysis, shared: dict[str, Any]) -> None:
+    """What missed links would do, by a model that is quick to fit many times."""
+    model, method = a.fit.model, a.fit.method
+    if method not in ("mle", "conditional", "moments"):
+        two = len(a.counts.lists) == 2
+        quick = None if two and model.strata == 1 and not a.named else _quick_model(a)
+        model, method = quick or registry.get("mt"), "conditional"
+    if (
+        a.counts.strata
+        and model.strata == 1
+        and (len(a.fit.strata) > _APART or not a.fit.strata or a.fit.model.pooling != "none")
+    ):
+        model = model.replace(pooling="complete")
+    others = {name: x for name, x in shared.items() if name != "missed_links"}
+    vary = {"missed_links": [0, 0.02, 0.05, 0.1]}
+    a.steps.attempt("links", "sensitivity", a.counts, model, vary=vary, method=method, **others)
+
+
+def _quick_model(a: Analysis) -> Model | None:
     """The main model if the counts identify it unaided, and otherwise the best by AIC."""
     own, design = a.fit.model, a.fit._design
     if "conditional" in own.methods and design.identified and not design.hierarchical:

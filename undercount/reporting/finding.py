@@ -26,8 +26,8 @@ _DIALS = {
 }
 _MOST_MODELS = 8
 _ALSO_ASSUMED = (
-    "Every estimate also takes it that records were matched without error, and that the "
-    "population did not change."
+    "Every estimate also takes it that the population did not change, and that records were "
+    "matched without error unless a rate is stated above."
 )
 _DIFFERENCES = (
     "People who differ in how easily they are found, more than a model allows, usually make its "
@@ -47,7 +47,8 @@ def name_of(fit: Fit, a: Analysis) -> str:
 def finding(a: Analysis) -> list[Block]:
     fit, reading = a.fit, a.counts.warnings
     lead, missed = _lead(a)
-    seen = f"{people(a.counts.observed)} were seen on at least one of {len(a.counts.lists)} lists."
+    count = fit.pooled.seen if fit.pooled else a.counts.observed
+    seen = f"{people(count)} were seen on at least one of {len(a.counts.lists)} lists."
     blocks: list[Block] = [Text(lead, "lead"), *warned(reading), Text(f"{seen} {missed}")]
     if fit.doubt:
         blocks += map(Text, words.if_independent(fit.doubt))
@@ -57,6 +58,7 @@ def finding(a: Analysis) -> list[Block]:
     if _fails_check(a) and "poor_fit" not in codes(fit):
         text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
+    blocks += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
     if fit.doubt:
         blocks.append(Text(words.width(fit.doubt), label="Width"))
         blocks.append(Text(capital(words.remedies(fit)), label="To narrow it"))

@@ -186,3 +186,17 @@ def of_holdout(result: Holdout) -> Shown:
         Table(holdout_rows(result), "<>>>><"),
         *_warnings([x.list for x in fitted], [x.fit for x in fitted]),
     ]
+
+
+def of_links(study: Sensitivity) -> Shown:
+    first = study.points[0].fit
+    rows = [["links missed", "estimate", "interval", "change"]]
+    for p in study.points:
+        row = [f"{float(p.value):.0%}", "-", "ruled out by the counts", "-"]
+        if p.fit:
+            row[1:3] = _estimate(p.fit.N), limits(p.fit.N)
+        if p.fit and p.fit.estimate and first and first.estimate:
+            row[3] = f"{p.fit.estimate / first.estimate - 1:+z.0%}"
+        rows.append(row)
+    how = f"{study.model.label}; {METHOD_NAMES[study.settings.method]}."
+    return [Table(rows, "<>>>"), Text(how, "note")]

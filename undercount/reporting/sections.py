@@ -131,7 +131,7 @@ def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
 
 
 def _has_curve(fit: Fit) -> bool:
-    one_total = not fit._design.alone and fit.model.fixed.get("N") is None
+    one_total = not (fit._design.alone or fit.pooled) and fit.model.fixed.get("N") is None
     return one_total and fit.method in ("mle", "conditional", "integrated")
 
 
@@ -146,6 +146,10 @@ def _main(a: Analysis) -> list[Block]:
     elif _has_curve(fit):
         caption = "How well each total explains the counts under this model."
         pictures.append(Picture("likelihood", "fit", caption))
+    if fit.pooled and 1 < len(fit.pooled.versions) <= 40:
+        pictures.append(
+            Picture("versions", "fit", "The total in each version of the data, and pooled.")
+        )
     blocks += _step(a, "fit", results.of_fit, *pictures)
     if "by_stratum" in a.steps.done:
         other = a.steps["by_stratum"]
@@ -177,10 +181,16 @@ def _sensitivity(a: Analysis) -> list[Block]:
                 "estimator ignores that the lists cover different people."
             )
             blocks.append(Picture("robust_bias", "fit", caption))
+    about = (
+        "Matching always misses some records that belong to one person. Each miss splits a person "
+        "in two, which raises the number seen and lowers the overlap, so the estimate comes out "
+        "too high. This is what the total would be if 2%, 5% or 10% of the true pairs were missed."
+    )
+    blocks += [Heading("To missed links"), Text(about), *_step(a, "links", results.of_links)]
     if "priors" in a.steps.done:
         picture = Picture("sensitivity", "priors", "The total under other priors.")
         blocks += [Heading("To the priors"), *_step(a, "priors", results.of_sensitivity, picture)]
-    return blocks or [Text("No assumption could be varied.", "missing", "Not done")]
+    return blocks
 
 
 def _checks(a: Analysis) -> list[Block]:

@@ -10,6 +10,7 @@ from typing import Any
 import undercount as uc
 from undercount import progress
 from undercount.data.counts import Counts, pattern_names
+from undercount.data.versions import Versions
 from undercount.errors import explain
 from undercount.models import registry
 from undercount.models.blocks.model import Model
@@ -86,6 +87,13 @@ def _model_code(model: Model) -> str:
 
 
 def _counts_code(counts: Counts) -> str:
+    if not isinstance(counts, Versions):
+        return f"counts = {_table_code(counts)}"
+    lines = [f"{name!r}: {_table_code(table)},\n" for name, table in counts.versions.items()]
+    return "counts = uc.Versions({\n" + textwrap.indent("".join(lines), "    ") + "})"
+
+
+def _table_code(counts: Counts) -> str:
     patterns = pattern_names(counts.patterns)
 
     def cells(row: list[int], indent: str) -> str:
@@ -97,4 +105,4 @@ def _counts_code(counts: Counts) -> str:
     if counts.strata:
         lines = (f"{s!r}: {cells(x, ' ' * 12)}," for s, x in zip(counts.strata, rows, strict=True))
         table = "{\n" + "".join(f"        {line}\n" for line in lines) + "    }"
-    return f"counts = uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"
+    return f"uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"

@@ -24,6 +24,7 @@ from undercount.inference.tables import (
     shown_patterns,
 )
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import one_table
 from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
@@ -74,6 +75,8 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
     """
     import pandas as pd
 
+    one_table(fit.counts, "check")
+    fit.settings.refuse_linkage("check")
     if fit.method not in ("nuts", "gibbs", "mle", "conditional"):
         raise NotApplicable(
             "Checks need fitted cell counts: use the method nuts, mle or conditional."

@@ -18,7 +18,7 @@ from undercount.inference.studies.checks.check import tail_share
 from undercount.inference.tables import Tables, like_fitted
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.model import Model
 from undercount.text import Page, Printable
 
@@ -67,7 +67,8 @@ def dependence_test(
     import pandas as pd
 
     asked = {"method": "conditional", "interval": None, "replicates": replicates, "seed": seed}
-    model, settings = resolve(model, len(require_counts(counts).lists), **options | asked)
+    model, settings = resolve(model, len(one_table(counts, "dependence").lists), **options | asked)
+    settings.refuse_linkage("dependence")
     merged = counts if model.strata > 1 else counts.collapse()
     design = bind(model, counts)
     shares = [p for p in design.free if p.group == "alpha"]

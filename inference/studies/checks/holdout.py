@@ -17,7 +17,7 @@ from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.studies.checks import words
 from undercount.models.blocks import terms
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, Printable
@@ -109,12 +109,13 @@ def holdout(counts: Counts, model: str | Model = "flexible", **options: Any) -> 
     >>> uc.holdout(uc.datasets.load("malaria"), "petersen").table.estimate.round().tolist()
     [441.0, 325.0, 282.0]
     """
-    k = len(require_counts(counts).lists)
+    k = len(one_table(counts, "holdout").lists)
     if k < 3:
         raise NotApplicable(
             "Hiding one of two lists leaves no overlap. holdout needs three or more."
         )
     model, settings = resolve(model, k - 1, **options)
+    settings.refuse_linkage("holdout")
     _check_model(model, k)
     if counts.strata and model.strata == 1 and model.pooling == "none":
         model = model.replace(pooling="complete")

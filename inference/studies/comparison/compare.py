@@ -12,6 +12,7 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, explain, unknown
 from undercount.inference.fit import run
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import fresh_seed, resolve
 from undercount.inference.results.words import is_lower_bound
@@ -21,7 +22,7 @@ from undercount.models import registry
 from undercount.models.bbm import independent_stratum
 from undercount.models.blocks import terms
 from undercount.models.blocks.binding import bind
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
@@ -74,7 +75,7 @@ class Comparison(Printable):
 
 
 def compare(
-    counts: Counts,
+    counts: Counts | Sequence[Counts],
     models: Sequence[str | Model] | None = None,
     *,
     method: str = "conditional",
@@ -86,7 +87,7 @@ def compare(
 
     `method` is `conditional`, `mle` or `nuts`. A model that lacks it, has priors or is not
     identified is fitted by its own default. `options` such as `ratio`, `direction` or `pooling` go
-    to the models that take them.
+    to the models that take them, and `missed_links` and `false_links` to all.
 
     >>> import undercount as uc
     >>> uc.compare(uc.datasets.load("census_r2"), ["tbm1", "llm1"]).table.estimate.round().tolist()
@@ -94,8 +95,10 @@ def compare(
     """
     if method not in ("conditional", "mle", "nuts"):
         raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))
-    k, seed = len(require_counts(counts).lists), fresh_seed(seed)
-    resolve("mt", k, level=level)
+    counts = counts_or_versions(counts)
+    k, shared = len(counts.lists), {name: options.pop(name, None) for name in LINKAGE}
+    shared |= {"level": level, "seed": fresh_seed(seed)}
+    resolve("mt", k, **shared)
     known = {f.name for cls in registry.MODELS.values() for f in dataclasses.fields(cls)}
     for name in options.keys() - (known - {"priors", "fixed"}):
         raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
@@ -110,7 +113,7 @@ def compare(
         try:
             model = with_options(model, options)
             how = _how(model, counts, method)
-            fits.append(run(counts, *resolve(model, k, **how, level=level, seed=seed)))
+            fits.append(run(counts, *resolve(model, k, **how, **shared)))
         except Exception as error:  # a fault in one model must not cost the user the others
             left_out[model.label] = explain(error)
     if not fits:

@@ -20,7 +20,7 @@ from undercount.inference.studies.search import words
 from undercount.inference.studies.search.pairwise import EXISTS, STATUS, Pairwise
 from undercount.inference.studies.search.ranking import Ranking, rank
 from undercount.inference.tables import Tables, draw_cells
-from undercount.models.blocks.inputs import require_counts
+from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.terms import term_name
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
@@ -79,7 +79,7 @@ class Search(Printable):
 def _start(counts: Counts, criterion: str) -> tuple[Pairwise, Array, Ranking]:
     if criterion not in ("aic", "bic"):
         raise unknown("criterion", criterion, ("aic", "bic"))
-    LogLinear().require(require_counts(counts))
+    LogLinear().require(counts)
     if len(counts.lists) < 3:
         raise NotApplicable(
             "Two lists leave no interaction to choose. A search needs three or more."
@@ -121,7 +121,7 @@ def search(
     import pandas as pd
 
     settings = Settings("conditional", "bootstrap", level, fresh_seed(seed), replicates=replicates)
-    engine, x, ranking = _start(counts, criterion)
+    engine, x, ranking = _start(one_table(counts, "search"), criterion)
     n, terms = x.sum(), [_terms(engine, model, counts) for model in ranking.models]
     sizes = ranking.sizes(n)
     everyone = np.full((settings.replicates, 1), round(sizes[0]))

@@ -13,6 +13,7 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.fit import run
 from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.rates import rate_name
 from undercount.inference.results.rows import codes, records, sizes_row
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.studies.sensitivity import priors, sweep, words
@@ -24,7 +25,7 @@ from undercount.inference.studies.sensitivity.sweep import (
     TippingPoint,
 )
 from undercount.models.blocks.binding import bind
-from undercount.models.blocks.inputs import as_fitted, require_counts
+from undercount.models.blocks.inputs import as_fitted, counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
@@ -110,7 +111,7 @@ class Sensitivity(Printable):
 
 
 def sensitivity(
-    counts: Counts,
+    counts: Counts | Sequence[Counts],
     model: str | Model = "flexible",
     *,
     vary: str | Mapping[str, Sequence[float]] | None = None,
@@ -126,8 +127,8 @@ def sensitivity(
 
     Args:
         vary: One assumption and its values, as in `{"phi": [0.5, 1, 2]}`, or its name alone. It
-            is a parameter, `drift`, `ratio`, `odds_ratio`, or a prior's argument such as
-            `phi.upper`.
+            is a parameter, `drift`, `ratio`, `odds_ratio`, `missed_links`, `false_links`, or a
+            prior's argument such as `phi.upper`.
         threshold: Find the value of the assumption at which the estimate crosses this.
         bounds: The range of N if the assumption lies between limits: `{"phi": (1, 2)}`.
         alternatives: Sets of priors by name: `{"weak": {"phi": "Uniform(1, 1.2)"}}`.
@@ -139,7 +140,8 @@ def sensitivity(
     >>> round(uc.sensitivity(males, "mtb", threshold=100).tipping_point.value, 3)
     2.154
     """
-    k = len(require_counts(counts).lists)
+    counts = counts_or_versions(counts)
+    k = len(counts.lists)
     chosen: Mapping[str, Sequence[float]] = {vary: ()} if isinstance(vary, str) else vary or {}
     names = {*chosen, *(bounds or {})}
     if len(names) + bool(alternatives) > 1 or (alternatives and threshold is not None):
@@ -158,6 +160,8 @@ def sensitivity(
         options["method"] = None if settings.method == "moments" else options.get("method")
     exact = threshold is not None or bounds or name == ODDS_RATIO
     rest = set(given.priors) - {name}
+    if rate_name(name):  # the sweep leaves the model as it is, so the counts must identify that
+        exact = exact and bind(given, as_fitted(given, counts)).identified
     if exact and not (options.get("method") or rest) and "conditional" in given.methods:
         options["method"] = "conditional"
     # The model is in `given` now, and a prior on what is varied gives way to its values.
@@ -220,5 +224,5 @@ def _priors(
             points.append(Point(name, run(counts, models[name], settings)))
         except NotApplicable as refusal:
             points.append(Point(name, None, str(refusal)))
-    scaling = None if base.estimate is None else priors.power_scaling(base)
+    scaling = None if base.estimate is None or base.pooled else priors.power_scaling(base)
     return Sensitivity(model, settings, "priors", tuple(points), power_scaling=scaling)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,12 +17,14 @@ from undercount.inference.fit import run
 from undercount.inference.frequentist import likelihood
 from undercount.inference.results.estimate import finite
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.rates import rate_name
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
+from undercount.inference.uncertain.pooling import is_uncertain
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.inputs import as_fitted
 from undercount.models.blocks.model import Model
-from undercount.models.blocks.priors import POSITIVE, REAL, Prior, Range
+from undercount.models.blocks.priors import POSITIVE, REAL, UNIT, Prior, Range
 
 ODDS_RATIO = "odds_ratio"
 
@@ -62,14 +64,18 @@ class Bounds:
 
 
 class Dial:
-    """One assumption of a model: a parameter, `ratio`, `odds_ratio`, or `parameter.argument`."""
+    """One assumption: a parameter, a rate of linkage error, `ratio`, `odds_ratio`, or
+    `parameter.argument`."""
 
     def __init__(self, counts: Counts, model: Model, settings: Settings, name: str) -> None:
         self.counts, self.model, self.settings, self.name = counts, model, settings, name
         self.design = bind(model, as_fitted(model, counts))
         self.parameter, self.argument = name, ""
         self.range: Range = POSITIVE
-        if name == ODDS_RATIO:
+        self.rate = rate_name(name)
+        if self.rate:
+            self.range = UNIT
+        elif name == ODDS_RATIO:
             last = self.design.own.parameters[-1]
             if last.kind != "real":
                 raise NotApplicable("An odds ratio can be varied for two lists, or with llm1.")
@@ -89,7 +95,14 @@ class Dial:
         else:
             self.range = self.design.find(name)[0].range
 
+    def fit_at(self, value: float, settings: Settings) -> Fit:
+        if self.rate:
+            settings = settings.replace(**{self.rate: value})
+        return run(self.counts, self.model_at(value), settings)
+
     def model_at(self, value: float) -> Model:
+        if self.rate:
+            return self.model
         if self.name == "ratio":
             return self.model.replace(ratio=value)
         if self.argument:
@@ -115,7 +128,7 @@ class Dial:
     def point(self, value: float) -> Point:
         model = self.model_at(value)
         try:
-            fit = run(self.counts, model, self.settings)
+            fit = self.fit_at(value, self.settings)
         except NotApplicable as refusal:
             return Point(value, None, str(refusal))
         return Point(value, fit, self._rejected(model))
@@ -127,6 +140,8 @@ class Dial:
         return points
 
     def default_values(self) -> list[float]:
+        if self.rate:
+            return [0, 0.02, 0.05, 0.1]
         if self.name == "ratio":
             ratio = self.model.option("ratio") or 1.0
             return [round(ratio * x, 4) for x in (0.9, 0.95, 1, 1.05, 1.1)]
@@ -138,8 +153,13 @@ class Dial:
 
     def _rejected(self, model: Model) -> str:
         """A likelihood-ratio test of this value against leaving it free."""
-        untestable = self.name == "drift" or self.design.hierarchical
-        if self.argument or untestable or "nuts" not in model.methods:
+        untestable = self.name == "drift" or self.design.hierarchical or self.rate
+        if (
+            self.argument
+            or untestable
+            or is_uncertain(self.counts, self.settings)
+            or "nuts" not in model.methods
+        ):
             return ""
         excess = _deviance(self.counts, model) - self._best_deviance
         tests = len(self.counts.table) // model.strata if model.pooling == "none" else 1
@@ -164,7 +184,7 @@ class Dial:
 
         def excess(value: float) -> float:
             try:
-                fit = run(self.counts, self.model_at(value), quick)
+                fit = self.fit_at(value, quick)
             except UndercountError:
                 return math.nan
             endless = any(w.code == "unbounded" for w in fit.warnings)
@@ -184,6 +204,8 @@ class Dial:
             for i in range(1, len(arms[0])):
                 for side, arm in enumerate(arms):
                     before, last[side] = last[side], excess(arm[i])
+                    if self.rate and math.isnan(last[side]) and not math.isnan(before):
+                        arm[i], last[side] = _last_allowed(excess, arm[i - 1], arm[i])
                     if before * last[side] <= 0:
                         exact = 1e-3 if quick.bayesian else 1e-9
                         value = float(brentq(excess, arm[i - 1], arm[i], xtol=exact))
@@ -191,6 +213,17 @@ class Dial:
                             threshold, value, bool(self._rejected(self.model_at(value)))
                         )
         return TippingPoint(threshold, None, searched=(float(np.min(arms)), float(np.max(arms))))
+
+
+def _last_allowed(excess: Callable[[float], float], good: float, bad: float) -> tuple[float, float]:
+    """The value nearest to `bad` that the counts do not rule out, and its excess."""
+    for _ in range(12):
+        middle = (good + bad) / 2
+        if math.isnan(excess(middle)):
+            bad = middle
+        else:
+            good = middle
+    return good, excess(good)
 
 
 def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:

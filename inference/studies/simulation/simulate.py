@@ -191,6 +191,7 @@ def _plans(
         if "mle" in model.methods and not (model.priors or model.regularised):
             options.setdefault("method", "mle")
         model, settings = resolve(model, len(like.lists), **(shared | options))
+        settings.refuse_linkage("simulate")
         table = like if model.strata > 1 else like.collapse()
         if not settings.bayesian:
             design = prepare(model, table, settings.method)
@@ -238,8 +239,7 @@ def _job(
 
 def _by_stratum(design: Design, tables: Tables, settings: Settings) -> Rows:
     """A one-table estimator on each stratum. Their total gets no interval."""
-    alone = Tables(tables.patterns, tables.x.reshape(-1, 1, len(tables.patterns)))
-    rows = fit_tables(design, alone, settings)
+    rows = fit_tables(design, tables.apart(), settings)
     split = {k: rows[k].reshape(len(tables), -1) for k in ("estimate", "lower", "upper")}
     return {
         k: np.column_stack([x.sum(1) if k == "estimate" else np.full(len(x), np.nan), x])

@@ -1,0 +1,91 @@
+"""From draws to estimates, for one sample or for an equal mixture of several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from undercount.data.counts import Array, Counts
+from undercount.inference.bayes.datatree import to_datatree
+from undercount.inference.bayes.doubt import split_interval
+from undercount.inference.bayes.draws import Draws
+from undercount.inference.results.answer import Answer
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.rows import qualified
+from undercount.inference.results.settings import Settings
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws, and what it takes to summarise them. `seen` and `doubt` are shaped like the sizes."""
+
+    draws: Draws
+    counts: Counts
+    seen: Array
+    withheld: Array  # for each stratum
+    doubt: Array | None
+
+
+def summarise(sample: Sample, settings: Settings) -> Answer:
+    draws, withheld = sample.draws, sample.withheld
+
+    def estimate(x: Array, withheld: bool = False) -> Estimate:
+        low, high = settings.tails
+        with np.errstate(invalid="ignore"):
+            lower, median, upper = np.quantile(x, [low, 0.5, high])
+        if withheld:
+            median, upper = np.nan, np.inf
+        return Estimate.of(median, lower, upper, settings)
+
+    names = sample.counts.strata if len(withheld) > 1 else ()
+    strata = {name: estimate(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)}
+    parameters = {}
+    for p, x in draws.parameters.items():
+        for s in range(x.shape[2]):
+            if not withheld[s]:
+                stratum = names[s] if x.shape[2] > 1 else None
+                parameters[qualified(p.name, stratum)] = estimate(x[..., s])
+    for p, x in draws.spreads.items():
+        parameters[f"spread[{p.name}]"] = estimate(x)
+    total, doubt = estimate(draws.sizes.sum(-1), bool(withheld.any())), None
+    if sample.doubt is not None and total.upper is not None:
+        doubt = split_interval(draws.sizes, sample.doubt, sample.seen, settings)
+    tree = to_datatree(draws, sample.counts)
+    return Answer(total, strata, parameters, datatree=tree, doubt=doubt, sample=sample)
+
+
+def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[Answer, float]:
+    """The answer from equally many draws of each, and the share of its variance between them."""
+    samples: list[Sample] = [answer.sample for answer in answers]
+    length = min(x.seen.shape[1] for x in samples)
+
+    def interleaved(arrays: Iterable[Any]) -> Array:
+        """So that any stretch of a chain holds every part."""
+        stacked = np.stack([x[:, :length] for x in arrays], axis=2)
+        return stacked.reshape(len(stacked), -1, *stacked.shape[3:])
+
+    def each(field: str) -> dict[Any, Array]:
+        groups = [getattr(x.draws, field) for x in samples]
+        columns = zip(*(group.values() for group in groups), strict=True)
+        return dict(zip(groups[0], map(interleaved, columns), strict=True))
+
+    draws = Draws(
+        interleaved(x.draws.sizes for x in samples),
+        each("parameters"),
+        each("statistics"),
+        interleaved(x.draws.log_likelihood for x in samples),
+        each("log_prior"),
+        each("spreads"),
+    )
+    doubt = None if samples[0].doubt is None else interleaved(x.doubt for x in samples)
+    seen, withheld = interleaved(x.seen for x in samples), np.any([x.withheld for x in samples], 0)
+    answer = summarise(Sample(draws, counts, seen, withheld, doubt), settings)
+    logs = np.log(draws.sizes.sum(-1) - seen.sum(-1).min() + 0.5).reshape(-1, len(samples))
+    # The parts' means differ by Monte Carlo error too.
+    between = max(logs.mean(0).var() - logs.var(0).mean() / len(logs), 0)
+    return replace(answer, diagnostics=draws.diagnostics()), float(
+        between / max(logs.var(), 1e-300)
+    )

@@ -1,0 +1,70 @@
+"""Hands tables to the Bayesian or the frequentist layer, and adds up strata fitted alone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Protocol
+
+from undercount.data.counts import Counts
+from undercount.inference.frequentist.solve import Estimates
+from undercount.inference.results.answer import Answer
+from undercount.inference.results.settings import Settings
+from undercount.inference.results.warnings import in_strata
+from undercount.inference.tables import Tables
+from undercount.models.blocks.design import Design
+
+
+class Solved(Protocol):
+    """What a layer made of some tables."""
+
+    def answer(self, row: int) -> Answer:
+        """The answer for one table."""
+
+    def total(self, counts: Counts) -> Answer:
+        """The answer for their sum, if they are the strata of `counts`. It has no warnings."""
+
+
+def solve(design: Design, tables: Tables, settings: Settings) -> Solved:
+    """Run the method on every table."""
+    if settings.bayesian:
+        from undercount.inference.bayes.solve import Posteriors  # slow to import
+
+        return Posteriors(design, tables, settings)
+    return Estimates(design, tables, settings)
+
+
+def answers(design: Design, tables: Tables, settings: Settings) -> list[Answer]:
+    """An answer for each of `tables`, which have the design's lists and strata.
+
+    The Bayesian layer takes one table at a time: the design's own.
+    """
+    if design.alone:
+        return [
+            _each_stratum_alone(design, tables[row : row + 1], settings)
+            for row in range(len(tables))
+        ]
+    solved = solve(design, tables, settings)
+    return [solved.answer(row) for row in range(len(tables))]
+
+
+def _each_stratum_alone(design: Design, table: Tables, settings: Settings) -> Answer:
+    counts = design.counts
+    solved = solve(design.merged(), table.apart(), settings)
+    answers = {name: solved.answer(row) for row, name in enumerate(counts.strata)}
+    for name, answer in answers.items():
+        if answer.refusal:
+            return replace(answer, refusal=f"In {name}: {answer.refusal}")
+
+    def summed(statistic: str) -> Any:
+        values = [getattr(answer, statistic) for answer in answers.values()]
+        return None if None in values else sum(values)
+
+    return replace(
+        solved.total(counts),
+        strata={name: answer.N for name, answer in answers.items()},
+        warnings=tuple(in_strata(counts, [answer.warnings for answer in answers.values()])),
+        log_likelihood=summed("log_likelihood"),
+        deviance=summed("deviance"),
+        df=summed("df"),
+        aic=summed("aic"),
+    )

@@ -1,0 +1,1 @@
+"""Doubt about the data themselves: errors of linkage, and pooling over versions."""

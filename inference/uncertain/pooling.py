@@ -1,0 +1,153 @@
+"""One answer from every version of the data, with any errors of linkage mended in each."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from undercount import progress
+from undercount.data.counts import Array, Counts
+from undercount.data.versions import Versions
+from undercount.errors import FitWarning
+from undercount.inference.frequentist import estimators
+from undercount.inference.results.answer import Answer
+from undercount.inference.results.estimate import Pooled
+from undercount.inference.results.settings import Settings
+from undercount.inference.results.warnings import said_once
+from undercount.inference.strata import answers
+from undercount.inference.tables import FEW_LISTS, Tables
+from undercount.inference.uncertain import linkage, rubin
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import prepare
+
+_POSTERIORS = 20  # of mended tables, over all the versions
+_ESTIMATES = 200  # from mended tables, for each version
+_LEAST_DRAWS = 500  # per chain, in each part of a mixture
+
+
+def is_uncertain(counts: Counts, settings: Settings) -> bool:
+    return isinstance(counts, Versions) or bool(settings.linkage)
+
+
+def pooled_answer(design: Design, counts: Counts, settings: Settings) -> Answer:
+    versions = dict(counts.versions) if isinstance(counts, Versions) else {"": counts}
+    tables = list(versions.values())
+    if len(set(tables)) == 1:
+        tables = tables[:1]  # they all give the same answer
+    pool = _posteriors if settings.bayesian else _estimates
+    each, answer = pool(design, tables, settings)
+    if not isinstance(counts, Versions):
+        return answer
+    named = dict(zip(versions, itertools.cycle(each)))
+    for name, one in named.items():
+        if one.refusal:
+            return replace(one, refusal=f"In version {name}: {one.refusal}")
+    places = [f"version {name}" for name in named]
+    warnings = _in_parts(places, list(named.values()))
+    if lacking := [name for name, one in named.items() if one.N.estimate is None]:
+        message = (
+            f"There is no finite estimate in {len(lacking):,} of the {len(named):,} versions, so "
+            "the pooled result has none."
+        )
+        warnings.insert(0, FitWarning("unbounded", message))
+    elif settings.interval and answer.N.upper is None and all(x.N.upper for x in each):
+        message = "So few versions, differing so much, leave no upper limit. Add more versions."
+        warnings.insert(0, FitWarning("unbounded", message))
+    assert answer.pooled is not None
+    pooled = replace(answer.pooled, versions={name: one.N for name, one in named.items()})
+    return replace(answer, warnings=tuple(warnings), pooled=pooled)
+
+
+def _in_parts(places: list[str], parts: list[Answer]) -> list[FitWarning]:
+    """The warnings that all the parts have, as they are, and the others with their places."""
+    common = [w for w in parts[0].warnings if all(w in part.warnings for part in parts)]
+    others = [[w for w in part.warnings if w not in common] for part in parts]
+    return [*common, *said_once(places, others, "all")]
+
+
+def _posteriors(
+    design: Design, versions: list[Counts], settings: Settings
+) -> tuple[list[Answer], Answer]:
+    """Each version's posterior, which mixes those of its mended tables, and their mixture."""
+    from undercount.inference.bayes.summaries import mix  # slow to import
+
+    many = math.ceil(_POSTERIORS / len(versions)) if settings.linkage and settings.interval else 1
+    parts = len(versions) * many
+    draws = min(settings.draws, max(settings.draws // parts, _LEAST_DRAWS))
+
+    def mixed(found: list[Answer]) -> Answer:
+        answer, share = mix(found, design.counts, settings)
+        return replace(answer, pooled=Pooled(share, float(answer.sample.seen.sum(-1).mean())))
+
+    each = []
+    for v, counts in enumerate(progress.track(versions, "Versions")):
+        tables, found = _whole_tables(counts, settings, many, settings.rng(16, v)), []
+        for row in progress.track(range(len(tables)), "Tables"):
+            one = prepare(design.model, tables.counts(row, counts), settings.method)
+            own = settings.replace(draws=draws).spawn(14, v, row) if parts > 1 else settings
+            found += answers(one, Tables.of(one.counts), own)
+        places = [f"mended table {row + 1}" for row in range(len(found))]
+        each.append(replace(mixed(found), warnings=tuple(_in_parts(places, found))))
+    return each, each[0] if len(each) == 1 else mixed(each)
+
+
+def _whole_tables(
+    counts: Counts, settings: Settings, many: int, rng: np.random.Generator
+) -> Tables:
+    if not settings.linkage:
+        return Tables.of(counts)
+    if settings.interval:
+        return linkage.imputed(counts, settings, many, rng)
+    table = linkage.expected(counts, settings)  # an estimate alone needs no spread
+    return Tables(table.patterns, table.x.round())
+
+
+def _estimates(
+    design: Design, versions: list[Counts], settings: Settings
+) -> tuple[list[Answer], Answer]:
+    """Each version's estimate, from its expected table if links are mended, and their pool."""
+    if settings.linkage:
+        tables = Tables.stack([linkage.expected(counts, settings) for counts in versions])
+    else:
+        tables = Tables.stack([Tables.of(counts) for counts in versions])
+    tables = _as_fitted(design, tables)
+    each, share = answers(design, tables, settings), None
+    if settings.linkage and settings.interval:
+        for v, counts in enumerate(progress.track(versions, "Versions")):
+            many = _ESTIMATES if len(counts.lists) <= FEW_LISTS else _ESTIMATES // 5
+            mended = linkage.imputed(counts, settings, many, settings.rng(16, v))
+            others = _sizes(design, _as_fitted(design, mended), settings)
+            each[v], share = _widened(each[v], others, tables.observed[v], settings)
+    answer = each[0]
+    if len(each) > 1:
+        answer, share = rubin.pool(each, tables.observed, settings)
+    elif not settings.linkage:
+        share = 0.0
+    return each, replace(answer, pooled=Pooled(share, float(tables.observed.sum(1).mean())))
+
+
+def _as_fitted(design: Design, tables: Tables) -> Tables:
+    if design.model.pooling == "complete":
+        return Tables(tables.patterns, tables.x.sum(1, keepdims=True))
+    return tables
+
+
+def _sizes(design: Design, tables: Tables, settings: Settings) -> Array:
+    """`[table, stratum]`: estimates alone, which are quick."""
+    apart = tables.apart() if design.alone else tables
+    batch = estimators.estimate(design.merged(), apart, settings.replace(interval=None))
+    return batch.sizes.reshape(len(tables), -1)
+
+
+def _widened(
+    answer: Answer, others: Array, seen: Array, settings: Settings
+) -> tuple[Answer, float | None]:
+    total, share = rubin.widen(answer.N, others.sum(1), seen.sum(), settings)
+    strata = {
+        name: rubin.widen(size, others[:, s], seen[s], settings)[0]
+        for s, (name, size) in enumerate(answer.strata.items())
+    }
+    return replace(answer, N=total, strata=strata), share
