@@ -12,6 +12,7 @@ from benchmarks.validation import (
     known_totals,
     papers,
     pooling,
+    uncertain,
     wrong_models,
 )
 from benchmarks.validation.tables import FAULTS

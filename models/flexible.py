@@ -76,9 +76,9 @@ class Flexible(Model):
         "much drift": {"drift": "Normal(0.2, 1.2)"},
         "lists near independence": {"dependence": "Normal(0, 0.2)"},
         "strongly dependent lists": {"dependence": "Normal(1.5, 0.6)"},
-        "regular lists": {"irregularity": "Gamma(2, 8)"},
-        "irregular lists": {"irregularity": "Gamma(4, 2.5)"},
-        "no belief about completeness": {"reach": "StudentT(4, -1.5, 5)"},
+        "regular lists": {"irregularity": "Gamma(2, 12)"},
+        "irregular lists": {"irregularity": "Gamma(4, 3)"},
+        "no belief about completeness": {"reach": "StudentT(4, -2, 5)"},
     }
 
     def parameters(self, counts: Counts) -> list[Parameter]:
@@ -88,23 +88,22 @@ class Flexible(Model):
             name, column = term_name(term, counts.lists), term[0] if len(term) == 1 else None
             effect = Parameter(symbol, meaning, "real", name, column=column)
             found.append(replace(effect, around=around, given=given))
-        usual = 1.8 / len(counts.lists)  # among more lists, each pair accounts for less
         return [
             *found,
             Parameter(
-                "reach", "the typical list's u", "real", prior=Prior("StudentT", (4, -1.5, 0.6))
+                "reach", "the typical list's u", "real", prior=Prior("StudentT", (4, -2, 0.6))
             ),
             Parameter(
                 "dependence",
                 "the typical pair's log odds ratio",
                 "real",
-                prior=Prior("Normal", (usual, usual)),
+                prior=Prior("Normal", (0.6, 0.6)),
             ),
             Parameter(
                 "irregularity",
                 "how much the pairs differ",
                 "positive",
-                prior=Prior("Gamma", (2, 2.5)),
+                prior=Prior("Gamma", (2, 3.5)),
             ),
             replace(
                 DRIFT,

@@ -74,7 +74,7 @@ def _named(case: Case, label: str) -> Array:
 
 def _each(function: Callable[..., Array], cases: Sequence[Case], *more: object) -> Array:
     jobs = {i: (case, *more) for i, case in enumerate(cases)}
-    done = dict(run_jobs(function, jobs, 2, "Known totals"))
+    done = dict(run_jobs(function, jobs, 1, "Known totals"))
     return np.array([done[i] for i in jobs])
 
 

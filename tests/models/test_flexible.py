@@ -22,8 +22,8 @@ def unseen_quantiles(fit):
 def test_the_posterior_is_that_of_the_stated_priors():
     """Against weighted draws from the priors, in NumPy."""
     counts, rng, many = table(3, 4, 2, 5, 9, 7, 6), np.random.default_rng(1), 1_500_000
-    reach = -1.5 + 0.6 * rng.standard_t(4, many)
-    dependence, scale = rng.normal(0.6, 0.6, many), rng.gamma(2, 1 / 2.5, many)
+    reach = -2 + 0.6 * rng.standard_t(4, many)
+    dependence, scale = rng.normal(0.6, 0.6, many), rng.gamma(2, 1 / 3.5, many)
     a, b, c = every_pattern(3)[:-1].T
     odds = np.exp(
         np.column_stack([a, b, c]) @ rng.normal(reach, 1.25, (3, many))
@@ -135,7 +135,7 @@ def test_the_pymc_graph_has_the_stated_priors():
     model = uc.Flexible().build(MALES)
     assert {"N", "u", "pair", "drift", "reach", "irregularity"} <= set(model.named_vars)
     density = model.compile_logp([model["reach"]])(model.initial_point() | {"reach": 0.3})
-    assert density == approx(stats.t.logpdf(0.3, 4, -1.5, 0.6))
+    assert density == approx(stats.t.logpdf(0.3, 4, -2, 0.6))
 
 
 class Alike(uc.Model):
