@@ -32,10 +32,12 @@ lint: $(TOOLS)
 	$(BIN)/mypy --strict -p undercount
 
 # The tests under the oldest versions that pyproject.toml allows, in an environment of their own.
+# The linters are left out, since they need newer versions than undercount does.
 LOWEST ?= build/lowest
+TESTERS := build hypothesis ipykernel nbclient odfpy openpyxl polars pytest pytest-xdist xlwt
 lowest:
 	python=$$(sh .ci/find-python) && "$$python" -m venv $(LOWEST)
-	$(LOWEST)/bin/python -m pip install --quiet -c lowest.txt -e ".[dev]"
+	$(LOWEST)/bin/python -m pip install --quiet -c lowest.txt -e ".[dask]" $(TESTERS)
 	$(LOWEST)/bin/python -m pytest -q $(or $(ONLY),-n 2)
 
 bench: $(TOOLS)

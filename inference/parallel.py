@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 import multiprocessing
 import pickle
+import uuid
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -27,6 +29,7 @@ from undercount.inference.results.settings import whole
 
 Where = Executor | int | str | None
 _IN_FLIGHT = 256
+_SENT: weakref.WeakValueDictionary[str, _Job] = weakref.WeakValueDictionary()
 
 
 def run_jobs[T](
@@ -79,6 +82,7 @@ class _Job:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     classes: list[type] = field(default_factory=list)
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __call__(self) -> Any:
         return self.function(*self.arguments)
@@ -95,7 +99,8 @@ class _Job:
                 f"The model cannot be sent to a worker ({error}). Keep that object out of the "
                 "model and of the globals that it reads, or use no executor."
             ) from error
-        return _Sent, (_dumps((self.function, self.arguments, self.classes)),)
+        _SENT[self.name] = self
+        return _Sent, (self.name, _dumps((self.function, self.arguments, self.classes)))
 
     def received(self, result: Any) -> Any:
         if not isinstance(result, _Reply):  # it ran in this process
@@ -118,9 +123,12 @@ class _Reply:
 class _Sent:
     """A `_Job` as a worker gets it."""
 
+    name: str
     content: bytes
 
-    def __call__(self) -> _Reply:
+    def __call__(self) -> Any:
+        if job := _SENT.get(self.name):  # Dask pickles even for its threads in this process
+            return job()
         function, arguments, classes = pickle.loads(self.content)
         places = {id(x): place for place, x in enumerate(classes)}
         return _Reply(_dumps(function(*arguments), lambda x: places.get(id(x))))

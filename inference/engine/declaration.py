@@ -82,7 +82,7 @@ class Declaration:
         for point in self._points():
             try:
                 factors, *margins = evaluate(point)
-            except (*IMPOSSIBLE, IndexError) as error:
+            except IMPOSSIBLE as error:
                 cause = first_line(error)
                 continue
             cause = None
@@ -152,7 +152,7 @@ class Declaration:
             graph = pt.as_tensor(self.model.log_factors(values, self.counts))
             (together,) = interpreted({"nothing": []}, [graph])(np.zeros(0))
             apart = np.allclose(together, alone[rows], 1e-6, 1e-6)
-        except (*IMPOSSIBLE, IndexError, TypeError):
+        except (*IMPOSSIBLE, TypeError):
             apart = False
         if not apart:
             raise UndercountError(

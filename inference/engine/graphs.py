@@ -19,7 +19,7 @@ from undercount.inference.engine.program import Inputs
 from undercount.lazy import Tensor
 
 # What PyTensor raises for values that a model rules out: a failed check, a singular matrix.
-IMPOSSIBLE = (AssertionError, ArithmeticError, ValueError)
+IMPOSSIBLE = (AssertionError, ArithmeticError, IndexError, ValueError)
 
 
 def first_line(error: Exception) -> str:

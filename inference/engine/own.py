@@ -36,7 +36,9 @@ def program_for(design: Design, key: object, graph: Callable[[], Lowerable], ord
             f"The model {name} runs on PyTensor's own backend, because {reason}. That is slower, "
             "and the first fit may take a minute or two."
         )
-        _remembered((identity, "warned"), lambda: warnings.warn(message, stacklevel=1))
+        if (identity, "warned") not in _RECENT:
+            warnings.warn(message, stacklevel=1)
+            _RECENT[identity, "warned"] = True
 
     def build() -> Program:
         with progress.task(f"Compiling {name} (first use only)"):
@@ -79,7 +81,7 @@ def _identity(design: Design) -> object:
 def _remembered[T](key: Hashable, make: Callable[[], T]) -> T:
     if key not in _RECENT:
         _RECENT[key] = make()
-        if len(_RECENT) > _KEPT:
+        while len(_RECENT) > _KEPT:
             _RECENT.popitem(last=False)
     _RECENT.move_to_end(key)
     found: T = _RECENT[key]

@@ -2,11 +2,13 @@
 
 import io
 import os
+import pickle
 import re
 import subprocess
 import sys
 import threading
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +90,21 @@ def test_a_model_with_no_file_goes_to_workers_and_comes_back_itself():
     """N is 100 + 80 / RATE."""
     done = subprocess.run([sys.executable, "-c", NOTEBOOK], capture_output=True, text=True)
     assert done.stdout == "260 True 420\n", done.stderr
+
+
+def test_a_job_pickled_for_a_thread_leaves_the_users_class_alone():
+    class Mine:
+        def answer(self):
+            return 42
+
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, job):
+            return super().submit(pickle.loads(pickle.dumps(job)))
+
+    before = Mine.answer
+    with Pickling() as threads:
+        assert dict(run_jobs(Mine.answer, {0: (Mine(),)}, threads, "Asking")) == {0: 42}
+    assert Mine.answer is before
 
 
 def test_a_worker_that_dies_is_explained():
