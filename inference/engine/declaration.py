@@ -5,7 +5,7 @@ Importing this imports PyTensor.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,8 @@ class Declaration:
         for p in design.parameters:
             if p.span:
                 formulas += p.span(values)
+            if p.around:
+                formulas += p.around(values)
         ridge = model.ridge(self.counts)
         if ridge is not None and not design.held:
             along, log_jacobian = ridge(z, low, high)
@@ -94,7 +96,7 @@ class Declaration:
         if points:
             self._require_total_of_one(np.array(points), np.array(tables))
             if self.design.pooled:
-                self._require_strata_apart(np.array(points), np.array(tables)[:, 0])
+                self._require_strata_apart(np.array(points), evaluate)
         elif cause:
             raise UndercountError(f"The cells of {self.model.name} cannot be evaluated: {cause}")
 
@@ -141,17 +143,24 @@ class Declaration:
                 "these values are impossible, say so in `limits`."
             )
 
-    def _require_strata_apart(self, points: Array, alone: Array) -> None:
-        """Under partial pooling a free parameter is a column, with a row for each stratum."""
-        rows = np.arange(self.design.tables) % len(points)
-        values = {
-            p.symbol: pt.as_tensor(points[rows, j, None] if p.value is None else points[0, j])
-            for j, p in enumerate(self.design.parameters)
-        }
+    def _require_strata_apart(
+        self, points: Array, evaluate: Callable[[Array], list[Array]]
+    ) -> None:
+        """Under partial pooling, a parameter that differs between strata is a column."""
+        design, values = self.design, {}
+        rows = points[np.arange(design.tables) % len(points)]
+        for j, p in enumerate(design.parameters):
+            if p.value is None and design.scatters(p):
+                values[p.symbol] = pt.as_tensor(rows[:, j, None])
+            else:
+                rows[:, j] = rows[0, j]
+                values[p.symbol] = pt.as_tensor(rows[0, j])
         try:
             graph = pt.as_tensor(self.model.log_factors(values, self.counts))
             (together,) = interpreted({"nothing": []}, [graph])(np.zeros(0))
-            apart = np.allclose(together, alone[rows], 1e-6, 1e-6)
+            alone = [evaluate(row)[0].ravel() for row in rows[:_POINTS]]
+            first = np.atleast_2d(together)[:_POINTS]
+            apart = np.allclose(first, alone, 1e-6, 1e-6, equal_nan=True)
         except (*IMPOSSIBLE, TypeError):
             apart = False
         if not apart:

@@ -68,10 +68,10 @@ def _identity(design: Design) -> object:
     Every fit makes its own design, so the formulas are read again for each fit.
     """
     if id(design) not in _IDENTITIES:
-        declaration = Declaration(design)
+        declaration = Declaration(design.own)
         options = {k: x for k, x in design.model.to_dict().items() if k not in ("priors", "fixed")}
         token = _remembered((declaration.signature(), repr(options)), object)
-        settings = tuple((p.value, p.prior and p.prior.support) for p in design.parameters)
+        settings = tuple((p.value, p.prior and p.prior.support) for p in design.own.parameters)
         _remembered((token, settings, design.pooled, design.tables), declaration.check)
         _IDENTITIES[id(design)] = token
         weakref.finalize(design, _IDENTITIES.pop, id(design))

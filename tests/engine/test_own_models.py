@@ -76,6 +76,29 @@ def test_a_refit_sees_a_changed_shared_variable_and_other_counts():
     assert conditional(model, other) == approx(size_if_second_is(120 / 600, other))
 
 
+def test_a_refit_sees_a_changed_hierarchy(monkeypatch):
+    class Centred(EqualRates):
+        def parameters(self, counts):
+            return [uc.Parameter("odds", "log odds", "real", around=lambda v: (SECOND, 1e-4))]
+
+        def cells(self, v, h, counts):
+            return super().cells({"p": pt.sigmoid(v["odds"])}, h, counts)
+
+    for centre in (0.5, -0.5):
+        monkeypatch.setitem(globals(), "SECOND", centre)
+        found = uc.fit(TWO, Centred(), seed=1, draws=200).parameters["odds"].estimate
+        assert found == approx(centre, abs=0.01)
+
+
+def test_drift_is_not_among_the_values_that_a_model_sees():
+    class Everything(Independent):
+        def rates(self, v):
+            return pt.stack(list(v.values()))
+
+    drift = {"drift": 0.5}
+    assert mle(Everything(fixed=drift)).estimate == approx(mle(uc.Mt(fixed=drift)).estimate)
+
+
 def test_an_unchanged_model_is_compiled_once(monkeypatch):
     first = mle(Scanned()).estimate
     monkeypatch.setattr(own, "lower", lambda *_: pytest.fail("compiled again"))
