@@ -57,7 +57,10 @@ def fit_each(
         columns[name] = columns[name][:, 0]
     columns["estimate"][np.isinf(columns["estimate"])] = np.nan
     if counts.warnings:
-        columns["warnings"] = np.array([f"reading, {x}".rstrip(", ") for x in columns["warnings"]])
+        of_data = ", ".join(dict.fromkeys(warning.code for warning in counts.warnings))
+        columns["warnings"] = np.array(
+            [f"{of_data}, {x}".rstrip(", ") for x in columns["warnings"]]
+        )
     return pd.DataFrame(columns, index=pd.Index(counts.strata or ["all"], name="stratum"))
 
 

@@ -171,6 +171,8 @@ class Counts(Printable):
         drop_unseen: bool = False,
         id_match: str | None = None,
         merge_repeats: bool = False,
+        versions: str | None = None,
+        missing: str | None = None,
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
@@ -191,6 +193,9 @@ class Counts(Printable):
         - `drop_unseen`: leave out rows that are on no list.
         - `id_match`: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
         - `merge_repeats`: take rows with the same ID as one person.
+        - `versions`: the column that tells versions of the data apart. The result is `Versions`.
+        - `missing`: for people whose stratum is missing, `"drop"`, `"keep"` or `"impute"`. The
+          last gives `Versions`.
         """
         given = {name: x for name, x in locals().items() if name not in ("cls", "frame")}
         from undercount.data.cells.arrow import from_frame

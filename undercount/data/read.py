@@ -33,6 +33,8 @@ def read_counts(
     drop_unseen: bool = False,
     id_match: str | None = None,
     merge_repeats: bool = False,
+    versions: str | None = None,
+    missing: str | None = None,
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 

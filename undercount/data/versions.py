@@ -44,7 +44,7 @@ class Versions(Counts):
         warnings = dict.fromkeys(w for counts in alike.values() for w in counts.warnings)
         notes = tuple(notes) or middle.notes
         super().__init__(
-            middle.lists, middle.patterns, middle.table, middle.strata, notes, warnings
+            middle.lists, middle.patterns, middle.table, middle.strata, notes, warnings, first.roles
         )
         vars(self)["versions"] = alike
 

@@ -166,11 +166,17 @@ class Options:
     drop_unseen: bool = False
     id_match: str | None = None
     merge_repeats: bool = False
+    versions: str | None = None
+    missing: str | None = None
 
     def __post_init__(self) -> None:
         if self.id_match not in (None, "exact", "loose"):
             raise UndercountError(
                 f"{flag('id_match')} takes exact or loose, not {self.id_match!r}."
+            )
+        if self.missing not in (None, "drop", "keep", "impute"):
+            raise UndercountError(
+                f"{flag('missing')} takes drop, keep or impute, not {self.missing!r}."
             )
         if both := self.marks[0] & self.marks[1]:
             raise UndercountError(
@@ -206,7 +212,7 @@ class Options:
 
     def columns(self) -> set[str]:
         """Every name that may be a column's, folded."""
-        single = (self.count, self.id, self.list_column, self.history, self.date)
+        single = (self.count, self.id, self.list_column, self.history, self.date, self.versions)
         names = [*split_names(self.lists), *split_names(self.strata)]
         return {fold(str(name)) for name in (*names, *single) if name is not None}
 

@@ -162,6 +162,8 @@ class Table:
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
     `counted` says that the format itself tells which column holds the counts.
+    `keeps_missing` says that a missing stratum is read as the label `missing`, and not refused.
+    `levels` has each stratum's label in each stratum column, once they are read.
     """
 
     columns: list[Column]
@@ -171,6 +173,8 @@ class Table:
     decimal_comma: bool = False
     doubts: list[str] = field(default_factory=list)
     counted: bool = False
+    keeps_missing: bool = False
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)

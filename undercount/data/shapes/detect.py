@@ -1,17 +1,27 @@
 """Telling which shape a table has."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from undercount.data.cells import limits
 from undercount.data.cells.marks import has_marks
-from undercount.data.cells.options import COUNT, HISTORY, LIST, Options, fold, list_names
+from undercount.data.cells.options import COUNT, HISTORY, LIST, Options, flag, fold, list_names
 from undercount.data.cells.table import Table
 from undercount.data.cells.where import keep_rows
 from undercount.data.counts import Counts
 from undercount.data.shapes.cross_table import cross_table
 from undercount.data.shapes.history import is_history
 from undercount.data.shapes.ids import id_columns
+from undercount.data.shapes.missing import IMPUTATIONS, settle_missing
 from undercount.data.shapes.pattern_columns import count_columns, read_cells
 from undercount.data.shapes.records import read_records
 from undercount.data.shapes.rows import read_rows
+from undercount.data.shapes.strata import read_labels
 from undercount.data.shapes.tidy import carry_down, drop_empty
+from undercount.data.versions import MOST_VERSIONS, Versions
+from undercount.errors import UndercountError
 
 
 def to_counts(table: Table, options: Options) -> Counts:
@@ -26,6 +36,36 @@ def to_counts(table: Table, options: Options) -> Counts:
     if counted or count_columns(table):
         carry_down(table)
     keep_rows(table, options)
+    table.keeps_missing = options.missing is not None
+    parts = {"": table} if options.versions is None else _split(table, options.versions)
+    found = {}
+    for name, part in parts.items():
+        try:
+            tables = [_read_shape(part, options, counted)]
+        except UndercountError as error:
+            raise UndercountError(f"In version {name}: {error}") if name else error from None
+        if options.missing:
+            many = math.ceil(IMPUTATIONS / len(parts))
+            tables = settle_missing(tables[0], part.levels, options.missing, many)
+        for i, counts in enumerate(tables, 1):
+            found[f"{name} imputation {i}".strip() if len(tables) > 1 else name] = counts
+    return Versions(found) if len(found) > 1 else found.popitem()[1]
+
+
+def _split(table: Table, name: str) -> dict[str, Table]:
+    """A table for each value of the column of versions."""
+    column = table.find(name)
+    labels, codes = read_labels(table, column, "version", np.zeros(len(table), bool))
+    limits.check(len(labels), MOST_VERSIONS, "versions", f"Check {flag('versions')}.")
+    notes = [*table.notes, f"Column {table.title(column)} tells {len(labels):,} versions apart."]
+    others, parts = [x for x in table.columns if x is not column], {}
+    for code, label in enumerate(labels):
+        parts[label] = replace(table, columns=others, notes=list(notes), doubts=list(table.doubts))
+        parts[label].drop(codes != code)
+    return parts
+
+
+def _read_shape(table: Table, options: Options, counted: bool) -> Counts:
     if options.date is not None or options.cutoff is not None:
         return read_records(table, options)
     if options.list_column is not None:

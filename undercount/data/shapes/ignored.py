@@ -39,7 +39,8 @@ def doubt_periods(table: Table, options: Options) -> None:
             table.doubts.append(
                 f"The {len(values)} values of column {table.title(column)} were added up as one "
                 f"population. Choose one, as in {setting('where', f'{column.name}={first}')}, "
-                f"name several there to add them, or keep them apart with {flag('strata')}."
+                f"name several there to add them, or keep them apart with {flag('strata')}, or "
+                f"with {flag('versions')} if they are versions of the same data."
             )
 
 

@@ -17,6 +17,8 @@ from undercount.data.cells.options import (
 from undercount.data.cells.table import MISSING, Column, Table, first_rows
 from undercount.data.counts import Array
 
+UNKNOWN = "missing"  # the label of a stratum that is missing
+
 
 def find_strata(table: Table, options: Options) -> list[Column]:
     """The stratum columns that were named, or else the column called `stratum`."""
@@ -47,18 +49,18 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
         f"values in column {table.title(column)}",
         f"Check that it is the {kind} column.",
     )
+    title = table.title(column)
     # Among codes such as EU and AS, NA is a place. Among words it is R's missing value.
     others = [value for value in column.values if value.lower() not in MISSING]
     coded = bool(others) and all(re.fullmatch("[A-Z]{2,4}", value) for value in others)
     names = MISSING - {""} if table.typed else {"na"} if coded else set()
     gaps = column.where(lambda value: value.lower() in MISSING and value.lower() not in names)
     if (gaps := gaps & ~skip).any():
-        raise table.error(
-            column,
-            gaps,
-            f": the {kind} is missing. Fill it in, with a name such as 'unknown' if need be, "
-            f"or leave such rows out with {setting('where', f'{column.name}=filled')}.",
-        )
+        if not (table.keeps_missing and kind == "stratum"):
+            raise table.error(column, gaps, f": the {kind} is missing. {_way_on(column, kind)}")
+        absent = MISSING - names
+        filled = [UNKNOWN if value.lower() in absent else value for value in column.values]
+        column = Column(column.name, filled, column.codes)
     if doubtful := [value for value in column.values if value.lower() in names]:
         table.notes.append(f"{listing(doubtful)} was taken as a {kind}, not as a missing value.")
     kept = column.take(~skip) if skip.any() else column
@@ -67,7 +69,7 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     slots = np.array([index.setdefault(label, len(index)) for label in spellings], np.int32)
     if len(index) < len(slots):
         table.notes.append(
-            f"Labels in {table.title(column)} that differ only in letter case, spacing or a final "
+            f"Labels in {title} that differ only in letter case, spacing or a final "
             "point were taken as the same."
         )
     codes = slots[kept.codes] if len(index) < len(slots) else kept.codes
@@ -75,17 +77,31 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     return [kept.at(row) for row in first], codes
 
 
+def _way_on(column: Column, kind: str) -> str:
+    if kind != "stratum":
+        return (
+            f"Fill it in, or leave such rows out with {setting('where', f'{column.name}=filled')}."
+        )
+    return (
+        f"Fill it in, or say what to do: {setting('missing', 'impute')} draws it from people with "
+        "the same pattern, keep makes these people a stratum, and drop leaves them out."
+    )
+
+
 def read_strata(table: Table, columns: list[Column], skip: Array) -> tuple[list[str], Array]:
     """The strata in order of first appearance, and the stratum of each row not in `skip`."""
     if not columns:
         return [], np.zeros(len(table) - int(skip.sum()), np.int32)
     names, codes = read_labels(table, columns[0], "stratum", skip)
+    levels: list[tuple[str, ...]] = [(name,) for name in names]
     for column in columns[1:]:
         labels, inner = read_labels(table, column, "stratum", skip)
         pairs, slot = np.unique(codes.astype(np.int64) * len(labels) + inner, return_inverse=True)
         limits.check(len(pairs), limits.MAX_STRATA, "strata", f"Name fewer in {flag('strata')}.")
         outer, (codes, first) = codes, _in_order(slot, len(pairs))
-        names = [f"{names[outer[row]]}/{labels[inner[row]]}" for row in first]
+        levels = [(*levels[outer[row]], labels[inner[row]]) for row in first]
+    names = ["/".join(parts) for parts in levels]
+    table.levels = dict(zip(names, levels, strict=True))
     return names, codes
 
 

@@ -1,0 +1,72 @@
+"""People whose stratum is missing: left out, kept as a stratum, or imputed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from undercount.data.cells.options import flag, fold, setting
+from undercount.data.counts import Array, Counts
+from undercount.data.shapes.strata import UNKNOWN
+from undercount.errors import FitWarning, UndercountError
+
+IMPUTATIONS = 20
+Levels = dict[str, tuple[str, ...]]
+
+
+def settle_missing(
+    counts: Counts, levels: Levels, choice: str, many: int = IMPUTATIONS
+) -> list[Counts]:
+    """`counts` has strata with the label `missing` among their `levels`. Imputing gives `many`."""
+    unknown = np.array([UNKNOWN in map(fold, levels[name]) for name in counts.strata], bool)
+    people = int(counts.table[unknown].sum()) if counts.strata else 0
+    if not people:
+        return [counts]
+    if unknown.all() and choice != "keep":
+        raise UndercountError(
+            f"Everyone's stratum is missing. Leave that column out of {flag('strata')}."
+        )
+    strata = [name for name, gap in zip(counts.strata, unknown, strict=True) if not gap]
+    notes, warnings = list(counts.notes), list(counts.warnings)
+    if choice == "keep":
+        notes.append(f"Kept {people:,} whose stratum is missing, under the label {UNKNOWN!r}.")
+        strata, tables = list(counts.strata), [counts.table]
+    elif choice == "drop":
+        message = (
+            f"Left out {people:,} whose stratum is missing. The total omits them, and all the "
+            f"unseen people whom they stand for. {setting('missing', 'impute')} counts them."
+        )
+        warnings.append(FitWarning("assumption", message))
+        tables = [counts.table[~unknown]]
+    else:
+        notes.append(
+            f"The stratum of {people:,} is missing, and was drawn from people with the same "
+            "pattern."
+        )
+        rng = np.random.default_rng(counts.observed)  # so that a file always reads the same
+        tables = [_imputed(counts, levels, unknown, rng) for _ in range(many)]
+    return [
+        Counts(counts.lists, counts.patterns, x, strata, notes, warnings, counts.roles)
+        for x in tables
+    ]
+
+
+def _imputed(counts: Counts, levels: Levels, unknown: Array, rng: np.random.Generator) -> Array:
+    """The known strata's table with the other people shared out among them.
+
+    Each pattern's shares are drawn first, so that the doubt about them is carried too. One person's
+    worth of prior, spread as all patterns are, serves a pattern in which no stratum is known.
+    """
+    known, table = counts.table[~unknown], counts.table[~unknown].copy()
+    labels = np.array([levels[name] for name in counts.strata])
+    shares = rng.gamma(known + known.sum(1, keepdims=True) / known.sum())
+    for row in np.flatnonzero(unknown):
+        given = np.array([fold(label) != UNKNOWN for label in labels[row]])
+        fits = (labels[~unknown][:, given] == labels[row, given]).all(1)
+        if not fits.any():
+            raise UndercountError(
+                f"Nobody in {counts.strata[row]!r} has a known stratum to impute from. Give "
+                f"{setting('missing', 'keep')}, or name fewer columns in {flag('strata')}."
+            )
+        weights = shares[fits].T + 1e-300
+        table[fits] += rng.multinomial(counts.table[row], weights / weights.sum(1, keepdims=True)).T
+    return np.asarray(table)
