@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from undercount.inference.studies.search.search import search
     from undercount.inference.studies.sensitivity.sensitivity import sensitivity
     from undercount.inference.studies.simulation.simulate import draw, simulate
-    from undercount.models.blocks.unknown_n import unknown_n_multinomial
+    from undercount.models.blocks.graph.unknown_n import unknown_n_multinomial
     from undercount.readers import read_counts
     from undercount.reporting import report
     from undercount.storage import load, save
@@ -67,7 +67,7 @@ _LAZY = {
     "search": "inference.studies.search.search",
     "sensitivity": "inference.studies.sensitivity.sensitivity",
     "simulate": "inference.studies.simulation.simulate",
-    "unknown_n_multinomial": "models.blocks.unknown_n",
+    "unknown_n_multinomial": "models.blocks.graph.unknown_n",
 }
 
 __all__ = [

@@ -11,11 +11,11 @@ from pytensor.graph import graph_replace
 
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import SPREAD, Design
+from undercount.models.blocks.graph.unknown_n import LogOdds
 from undercount.models.blocks.inputs import uses_ridge
 from undercount.models.blocks.parameters import Parameter, assemble
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import between, unbounded
-from undercount.models.blocks.unknown_n import LogOdds
 from undercount.models.blocks.whitening import Whitening
 
 

@@ -15,11 +15,11 @@ from undercount.lazy import Tensor, Values
 from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import drifted_factors
-from undercount.models.blocks.graph_priors import Graph, add_parameters, log_density, log_prior
+from undercount.models.blocks.graph.priors import Graph, add_parameters, log_density, log_prior
+from undercount.models.blocks.graph.unknown_n import data, exact_unseen, numbers, observe
 from undercount.models.blocks.inputs import one_table, posterior_data, prepare
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.ridges import between
-from undercount.models.blocks.unknown_n import data, exact_unseen, numbers, observe
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
