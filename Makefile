@@ -20,6 +20,8 @@ $(TOOLS): $(PRODUCT)
 	touch $@
 
 demo: $(PRODUCT)
+	$(BIN)/undercount fit malaria --seed 1
+	@printf '\n\nAnd by a model of how these lists were made:\n\n'
 	$(BIN)/undercount fit malaria --model tbm1 --seed 1
 
 test: $(TOOLS)

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from undercount.text import for_console
+
 
 class UndercountError(ValueError):
     """Bad input. The message names the cause and what to do."""
@@ -33,7 +35,7 @@ class FitWarning:
     message: str
 
     def __str__(self) -> str:
-        return f"{self.code}: {self.message}"
+        return for_console(f"{self.code}: {self.message}")
 
 
 def explain(error: Exception) -> str:

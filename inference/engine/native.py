@@ -1,15 +1,17 @@
-"""Compiles the machine once, and keeps it in the user's cache folder."""
+"""Compiles Numba code once, such as the machine, and keeps it in the user's cache folder."""
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import inspect
 import shutil
 import sys
 import threading
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from undercount import progress
 from undercount.inference.engine import store
@@ -21,54 +23,58 @@ _LOCK = threading.Lock()
 
 
 def machine() -> Machine:
+    from undercount.inference.engine.machine import Machine
+
+    return compiled(Machine)
+
+
+def compiled[T](kind: Callable[[bool], T]) -> T:
+    """The one instance of a class that compiles its code, given whether Numba may cache it."""
     with _LOCK:
-        return _machine()
+        instance: T = _compiled(kind)
+    return instance
 
 
 @cache
-def _machine() -> Machine:
+def _compiled(kind: Any) -> Any:
     """Numba trusts its cache, so a folder is published whole and checked before it is used."""
-    from undercount.inference.engine.machine import Machine
-
-    home = _home()
+    home = _home(kind)
     with contextlib.suppress(Exception):
         if (home / "checksum").read_text() == _checksum(home):
             store.mark_used(home)
-            return _load(home)
+            return _load(kind, home)
     with progress.task("Compiling the numerical engine (first use only)"):
         try:
             with store.workshop() as work:
-                built = work / "machine"
-                compiled = _load(built)
+                built = work / "compiled"
+                instance = _load(kind, built)
                 (built / "checksum").write_text(_checksum(built))
                 shutil.rmtree(home, ignore_errors=True)
                 with contextlib.suppress(OSError):
                     built.rename(home)
-                return compiled
+                return instance
         except (OSError, RuntimeError):
-            return Machine(cache=False)
+            return kind(False)
 
 
-def _home() -> Path:
+def _home(kind: Any) -> Path:
     """A folder for each case that Numba tells apart: the source's place and time, the versions,
     and the processor's name and features. Computers that share a home then keep one each."""
     import numba
     from numba.core.registry import cpu_target
 
-    sources = [Path(__file__).with_name(name) for name in ("machine.py", "instructions.py")]
+    sources = [Path(inspect.getfile(kind)), Path(__file__).with_name("instructions.py")]
     code = [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources]
     processor = cpu_target.target_context.codegen().magic_tuple()
-    return store.entry("machine", (code, sys.version, numba.__version__, processor))
+    return store.entry(kind.__name__.lower(), (code, sys.version, numba.__version__, processor))
 
 
-def _load(home: Path) -> Machine:
+def _load(kind: Any, home: Path) -> Any:
     from numba import config
-
-    from undercount.inference.engine.machine import Machine
 
     previous, config.CACHE_DIR = config.CACHE_DIR, str(home)
     try:
-        return Machine(cache=True)
+        return kind(True)
     finally:
         config.CACHE_DIR = previous
 

@@ -17,6 +17,7 @@ import undercount as uc
 from tests.helpers import MALARIA
 from undercount import lazy
 from undercount.inference.engine import cache, native
+from undercount.inference.engine.machine import Machine
 
 SCRIPT = """
 import sys, undercount as uc
@@ -95,7 +96,7 @@ def test_each_processor_has_a_machine_of_its_own(monkeypatch):
     homes = set()
     for name in ("skylake", "znver3", "skylake"):
         monkeypatch.setattr(numba.config, "CPU_NAME", name)
-        homes.add(native._home())
+        homes.add(native._home(Machine))
     assert len(homes) == 2
 
 
@@ -105,7 +106,7 @@ def test_a_processor_whose_features_cannot_be_read_is_no_obstacle(monkeypatch):
 
     monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", fail)
     monkeypatch.setattr(cpu_target.target_context, "codegen", lambda: JITCPUCodegen("test"))
-    assert native._home().name.startswith("machine-")
+    assert native._home(Machine).name.startswith("machine-")
 
 
 @pytest.mark.parametrize("writable", [True, False])

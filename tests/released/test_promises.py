@@ -56,7 +56,7 @@ def differences(old, new, tolerance, path=""):
 
 
 def assert_kept(old, new):
-    sampled = '"nuts"' in json.dumps(old) or "posterior predictive" in json.dumps(old)
+    sampled = '"nuts"' in json.dumps(old) or "prior_lower" in json.dumps(old)
     assert list(differences(old, new, 0.1 if sampled else 1e-4)) == []
 
 
