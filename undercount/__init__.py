@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from undercount.inference.studies.checks.dependence import dependence_test
     from undercount.inference.studies.checks.holdout import holdout
     from undercount.inference.studies.comparison.compare import compare
+    from undercount.inference.studies.planning.plan import plan
     from undercount.inference.studies.search.search import search
     from undercount.inference.studies.sensitivity.sensitivity import sensitivity
     from undercount.inference.studies.simulation.simulate import draw, simulate
@@ -61,6 +62,7 @@ _LAZY = {
     "holdout": "inference.studies.checks.holdout",
     "likelihood_curve": "inference.frequentist.curves",
     "load": "storage",
+    "plan": "inference.studies.planning.plan",
     "read_counts": "readers",
     "report": "reporting",
     "save": "storage",
@@ -76,8 +78,8 @@ __all__ = [
     "Mh", "Model", "Mt", "Mtb", "Mth", "NotApplicable", "Nour", "Parameter", "Petersen", "Prior",
     "Robust", "SEMWiG", "UndercountError", "Versions", "Wolter1", "Wolter2", "alpha_from_phi",
     "check", "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each",
-    "holdout", "likelihood_curve", "load", "phi_from_alpha", "plots", "read_counts", "report",
-    "robust_bias", "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
+    "holdout", "likelihood_curve", "load", "phi_from_alpha", "plan", "plots", "read_counts",
+    "report", "robust_bias", "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
 ]  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit
+from undercount.cli.planning import plan
 from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
@@ -204,4 +205,4 @@ def simulate(
     emit(study, as_json, csv)
 
 
-COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate)
+COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate, plan)

@@ -1,0 +1,1 @@
+"""Planning a study: what lists of given sizes would show, and how large they must be."""

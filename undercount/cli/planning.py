@@ -1,0 +1,51 @@
+"""The command that comes before there are data."""
+
+from typing import Annotated
+
+import undercount as uc
+from undercount.cli import options as o
+from undercount.cli.output import emit
+
+
+@o.grouped()
+def plan(
+    size: Annotated[int, o.option("A guess at the total: 10 to 1,000,000,000.", metavar="N")],
+    lists: Annotated[
+        str, o.option("The sizes of 2 to 6 lists. ? asks for one: '100,?'.", metavar="N1,N2")
+    ],
+    precision: Annotated[
+        float | None, o.option("The error to stay within; 0.25 is 25%. 0.001 to 0.9.", metavar="A")
+    ] = None,
+    dependence: Annotated[
+        float, o.option("The true odds ratio of any two lists: 0.05 to 20. Default 1.", metavar="R")
+    ] = 1.0,
+    heterogeneity: Annotated[
+        float,
+        o.option("The SD of people's log odds of being found: 0 (default) to 3.", metavar="SD"),
+    ] = 0.0,
+    model: Annotated[
+        str, o.option("The model for the analysis. Default mt.", "--model", "-m", metavar="NAME")
+    ] = "mt",
+    level: Annotated[
+        float, o.option("Of the precision and the intervals: 0.5 to 0.99.", metavar="0.95")
+    ] = 0.95,
+    replicates: Annotated[
+        int | None, o.option("Studies to simulate: 20 to 100,000.", metavar="B")
+    ] = None,
+    seed: o.Seed = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Before collecting data: what lists of these sizes would show, or how large they must be."""
+    result = uc.plan(
+        size,
+        lists,
+        precision=precision,
+        dependence=dependence,
+        heterogeneity=heterogeneity,
+        model=model,
+        level=level,
+        replicates=replicates,
+        seed=seed,
+    )
+    emit(result, as_json, csv)
