@@ -77,10 +77,7 @@ def posterior_values(design: Design) -> Program:
         from undercount.models.blocks.graph import posterior
 
         parts = posterior(design)
-        model, rows = parts.model, design.tables if design.pooled else 1
-        values = [pt.broadcast_to(parts.values[p.symbol], (rows, 1)) for p in design.parameters]
-        outputs = {"values": pt.concatenate(values, axis=1), "log_p0": parts.log_p0}
-        outputs |= {f"spread {symbol}": x for symbol, x in parts.spreads.items()}
+        model, outputs = parts.model, parts.outputs(design) | {"log_p0": parts.log_p0}
         outputs |= {f"prior {symbol}": x for symbol, x in parts.log_priors.items()}
         if parts.unseen is not None:
             outputs["unseen"] = parts.unseen
@@ -101,14 +98,15 @@ def posterior_values(design: Design) -> Program:
 
 def size_prior(design: Design) -> Program:
     """The log prior of N."""
+    law = design.size.law
 
     def graph() -> Lowerable:
         from undercount.models.blocks.graph import log_size_prior
 
-        size, args = pt.dscalar(), [pt.dscalar() for _ in design.size.law.args]
-        return {"size": [size], "args": args}, {"value": log_size_prior(design, size, args)}
+        size, args = pt.dscalar(), [pt.dscalar() for _ in law.args]
+        return {"size": [size], "args": args}, {"value": log_size_prior(law, size, args)}
 
-    return program_for(design, ("size prior", design.size.law.structure), graph)
+    return program_for(design, ("size prior", law.structure), graph)
 
 
 def from_raw(design: Design) -> Program:
@@ -121,6 +119,45 @@ def from_raw(design: Design) -> Program:
         return {"raw": list(raw.values())}, {"values": pt.stack([values[s] for s in raw])}
 
     return program_for(design, ("raw", design.structure, tuple(p.symbol for p in known)), graph)
+
+
+def to_raw(design: Design) -> Program:
+    """From every parameter's value, what each free one's prior is for, and the map's slope."""
+
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph.priors import left_for_simplex, raw_value
+
+        values = {p.symbol: pt.dscalar() for p in design.parameters}
+        outputs = {}
+        for p in design.free:
+            raw, width = raw_value(p, values)
+            if p in design.simplex:
+                width = left_for_simplex(design, values)
+                raw = values[p.symbol] / width
+            outputs[p.symbol] = pt.stack([raw, width])
+        return {"values": list(values.values())}, outputs
+
+    simplex = tuple(p.symbol for p in design.simplex)
+    return program_for(design, ("to raw", design.structure, simplex), graph)
+
+
+def from_variables(design: Design) -> Program:
+    """The values, centres and spreads, from the priors' PyMC variables by name."""
+
+    def graph() -> Lowerable:
+        from pytensor.graph import clone_replace
+
+        from undercount.models.blocks.graph.priors import priors_alone
+
+        parts = priors_alone(design)
+        stand_ins = {variable: variable.type() for variable in parts.model.free_RVs}
+        outputs = parts.outputs(design)
+        replaced = clone_replace(list(outputs.values()), stand_ins)
+        inputs = {variable.name: [x] for variable, x in stand_ins.items()}
+        inputs |= {data.name: [data] for data in parts.model.data_vars}
+        return inputs, dict(zip(outputs, replaced, strict=True))
+
+    return program_for(design, ("variables", posterior_structure(design)), graph)
 
 
 def _pymc_inputs(design: Design, model: Any) -> Inputs:

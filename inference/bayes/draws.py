@@ -26,6 +26,7 @@ class Draws:
     log_likelihood: Array
     log_prior: dict[str, Array]
     spreads: dict[Parameter, Array] = field(default_factory=dict)
+    centres: dict[Parameter, Array] = field(default_factory=dict)
     worst_rhat: float = 1.0
 
     def diagnostics(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from undercount.inference.tables import in_order, reported
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.multinomial import draw_unseen
+from undercount.models.blocks.parameters import Parameter
 
 # Each is slower and safer than the last.
 _CAUTION: tuple[dict[str, Any], ...] = (
@@ -115,13 +116,19 @@ def _expand(
     for p in design.free:
         if not design.scatters(p):
             parameters[p] = parameters[p][..., :1]
+
+    def between_strata(name: str) -> dict[Parameter, Array]:
+        scattered = [p for p in design.free if design.scatters(p)]
+        return {p: out[f"{name} {p.symbol}"].reshape(shape) for p in scattered}
+
     return Draws(
         sizes.astype(np.int64).reshape(*shape, -1),
         parameters,
         statistics,
         log_likelihood.reshape(*shape, -1),
         {name: x.reshape(shape) for name, x in log_prior.items()},
-        {p: out[key].reshape(shape) for p in design.free if (key := f"spread {p.symbol}") in out},
+        between_strata("spread"),
+        between_strata("common_centre"),
         _worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
     )
 

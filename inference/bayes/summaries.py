@@ -79,6 +79,7 @@ def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[
         interleaved(x.draws.log_likelihood for x in samples),
         each("log_prior"),
         each("spreads"),
+        each("centres"),
     )
     doubt = None if samples[0].doubt is None else interleaved(x.doubt for x in samples)
     seen, withheld = interleaved(x.seen for x in samples), np.any([x.withheld for x in samples], 0)

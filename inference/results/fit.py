@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from undercount.data.counts import Counts
-from undercount.errors import FitWarning
+from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import as_fitted
+from undercount.models.blocks.inputs import as_fitted, one_table
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import Frozen
 from undercount.text import Page, Printable
@@ -23,6 +23,22 @@ from undercount.text import Page, Printable
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+
+class _CompletedOnFirstUse:
+    """The field `datatree`. A fit keeps the sampler's draws, and whoever first reads the field
+    pays for the groups that only ArviZ needs."""
+
+    def __set__(self, fit: Fit, tree: xr.DataTree | None) -> None:
+        vars(fit)["datatree"] = tree
+
+    def __get__(self, fit: Fit | None, owner: type) -> xr.DataTree | None:
+        if fit is None or fit._draws is None:  # without a fit, `dataclass` asks for the default
+            return None
+        from undercount.inference.results.completion import completed  # slow to import
+
+        vars(fit)["datatree"] = completed(fit._draws, fit._design, fit.settings)
+        return fit._draws
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +51,7 @@ class Fit(Printable):
         parameters: The other parameters, under the lists' names.
         warnings: What to know before using the numbers.
         diagnostics: `ess` and `rhat` of N and `divergences`, or the bootstrap's counts.
-        datatree: The posterior draws of a Bayesian fit, for ArviZ.
+        datatree: The draws of a Bayesian fit, with its priors and predictions, for ArviZ.
         curve: `N` and `log_likelihood` along an integrated likelihood.
         doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
         pooled: With versions of the data or errors of linkage, what they add.
@@ -53,7 +69,7 @@ class Fit(Printable):
     deviance: float | None = None
     df: int | None = None
     aic: float | None = None
-    datatree: xr.DataTree | None = None
+    datatree: _CompletedOnFirstUse = _CompletedOnFirstUse()
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
     pooled: Pooled | None = None
@@ -119,6 +135,23 @@ class Fit(Printable):
             dtype=float,
         )
 
+    def loo(self) -> Any:
+        """ArviZ's leave-one-out result, for `az.compare`, with each person seen as an observation.
+
+        It scores the prediction of a person's lists, given that they were seen. Models that score
+        alike can still differ widely about the people on no list.
+
+        >>> import undercount as uc
+        >>> uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1).loo().n_data_points
+        665
+        """
+        from undercount.inference.results.predictions import leave_one_out  # slow to import
+
+        if self._draws is None:
+            raise NotApplicable(f"loo needs posterior draws: fit by nuts, not {self.method}.")
+        self.settings.refuse_linkage("loo")
+        return leave_one_out(self._draws, self._design, one_table(self.counts, "loo"))
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `undercount fit --json` prints."""
         bayesian = self.settings.bayesian or (self.curve and not self.settings.weight)
@@ -156,6 +189,12 @@ class Fit(Printable):
     def _exact(self) -> bool:
         """Whether the model reproduces the counts exactly."""
         return self.deviance is not None and self.deviance < 0.05
+
+    @property
+    def _draws(self) -> xr.DataTree | None:
+        """`datatree` as it stands, which is quick and always has the posterior."""
+        tree: xr.DataTree | None = vars(self)["datatree"]
+        return tree
 
     @cached_property
     def _design(self) -> Design:

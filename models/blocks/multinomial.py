@@ -17,6 +17,7 @@ from undercount.lazy import Tensor, pt
 from undercount.models.blocks.priors import Prior
 
 SUMMED = ("Reciprocal", "Uniform", "Poisson", "NegativeBinomial")
+WIDEST = 100  # 1/N has no draws, so it is cut off at the number seen and this many times that
 
 
 def weighted(weight: Tensor, log: Tensor) -> Tensor:
@@ -92,6 +93,8 @@ def unseen_quantile(prior: Prior, n: Array, log_p0: Array, q: Array) -> Array:
 
     family, args = _unseen_law(prior, n, log_p0)
     law = getattr(stats, family)
+    if prior.family != "Uniform":  # no limits to keep within
+        return np.asarray(np.maximum(law.ppf(q, *args), 0))
     low, high = np.maximum(np.ceil(prior.support[0]) - n, 0), np.floor(prior.support[1]) - n
     below, beyond = law.cdf(low - 1, *args), law.sf(high, *args)
     upper_tail = below > 0.5
@@ -103,6 +106,20 @@ def unseen_quantile(prior: Prior, n: Array, log_p0: Array, q: Array) -> Array:
         law.ppf(below + q * (law.cdf(high, *args) - below), *args),
     )
     return np.asarray(np.clip(unseen, low, high))
+
+
+def unseen_level(prior: Prior, n: Array, log_p0: Array, unseen: Array) -> Array:
+    """The inverse of `unseen_quantile`: the middle of the quantiles that give `unseen`."""
+    from scipy import stats
+
+    family, args = _unseen_law(prior, n, log_p0)
+    low, high = np.maximum(np.ceil(prior.support[0]) - n, 0), np.floor(prior.support[1]) - n
+    edges = np.stack(np.broadcast_arrays(low - 1, unseen - 1, unseen, high))
+    law = getattr(stats, family)
+    below = law.cdf(edges, *args)
+    start, before, after, end = np.where(below[0] > 0.5, -law.sf(edges, *args), below)
+    level = ((before + after) / 2 - start) / np.maximum(end - start, 1e-300)
+    return np.asarray(np.clip(level, 1e-12, 1 - 1e-12))
 
 
 def draw_unseen(prior: Prior, n: Array, log_p0: Array, rng: np.random.Generator) -> Array:

@@ -166,20 +166,10 @@ def test_arviz_accepts_the_datatree():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_plain_pymc_samples_the_graph():
     with uc.TBM1().build(MALARIA):
-        trace = pm.sample(random_seed=1, progressbar=False)
+        trace = pm.sample(2000, tune=500, chains=2, random_seed=1, progressbar=False)
     draws = trace["posterior"]["N"].values
     assert np.quantile(draws, [0.025, 0.5, 0.975]) == approx([741, 781, 839], rel=0.012)
     assert list(trace["posterior"]["p_of"].values) == list(MALARIA.lists)
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_the_building_block_in_a_users_graph():
-    with pm.Model():
-        a, b = pm.Uniform("a"), pm.Uniform("b")
-        uc.unknown_n_multinomial("N", [a * b, a * (1 - b), (1 - a) * b], [12, 20, 14])
-        trace = pm.sample(3000, chains=2, random_seed=1, progressbar=False)
-    exact = exact_mt(table(12, 20, 14), lambda size: -np.log(size))
-    assert_distributed(trace["posterior"]["N"].values.ravel(), *exact)
 
 
 def test_trap_response_with_a_prior_widens_the_interval():

@@ -74,15 +74,17 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
 
     A row for all priors together, for each alone, and for the likelihood. `sensitivity` is ArviZ's
     `psense`; `weaker` and `stronger` are the median at the powers 0.8 and 1.25. Where the model is
-    not identified, two more rows have its key assumption as their `quantity`.
+    not identified, two more rows have its key assumption as their `quantity`. Priors are scaled
+    on the sampler's logit and log scales, so that a uniform one responds too.
     """
     import pandas as pd
 
-    from undercount.inference.bayes.datatree import draws_of, sizes_of
+    from undercount.inference.results.completion import unconstrained_log_prior
+    from undercount.inference.results.trees import draws_of, sizes_of
 
-    tree, design = fit.datatree, fit._design
+    tree, design = fit._draws, fit._design
     assert tree is not None
-    priors = {str(name): x.values.ravel() for name, x in tree["log_prior"].data_vars.items()}
+    priors = {str(name): x.values.ravel() for name, x in unconstrained_log_prior(tree).items()}
     names = {p.symbol: p.name for p in design.parameters}
     size = sizes_of(tree).sum(1)
     likelihood = tree["log_likelihood"].dataset["counts"].values.reshape(len(size), -1).sum(1)

@@ -1,14 +1,14 @@
 """The PyMC graph of any model. Importing this imports PyMC."""
 
 from undercount.models.blocks.graph.density import (
-    build,
     log_factors,
     log_possible,
-    log_size_prior,
     log_unseen,
     own_values,
     posterior,
 )
+from undercount.models.blocks.graph.plain import build
+from undercount.models.blocks.graph.size import log_size_prior
 
 __all__ = [
     "build",

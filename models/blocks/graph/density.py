@@ -1,88 +1,49 @@
-"""The PyMC graph of any model. Importing this imports PyMC."""
+"""The log posterior that our own NUTS runs, and the pieces that every graph shares."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from undercount.data.counts import Counts
-from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import drifted_factors
-from undercount.models.blocks.graph.priors import Graph, add_parameters, log_density, log_prior
-from undercount.models.blocks.graph.unknown_n import data, exact_unseen, numbers, observe
-from undercount.models.blocks.inputs import one_table, posterior_data, prepare
-from undercount.models.blocks.parameters import Parameter
-from undercount.models.blocks.ridges import between
-
-if TYPE_CHECKING:
-    from undercount.models.blocks.model import Model
+from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data, log_prior
+from undercount.models.blocks.graph.size import log_size_prior, total_at, unseen_at
+from undercount.models.blocks.inputs import posterior_data
 
 Weight = Callable[[Values], Tensor]
 
 
-def build(model: Model, counts: Counts) -> Any:
-    """The graph for users: it also records N and each group of parameters."""
-    design = prepare(model, one_table(counts, "build"), "nuts")
-    if design.alone:
-        raise NotApplicable(
-            f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
-            "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
-        )
-    graph = posterior(design, plain=design.hierarchical)
-    with graph.model:
-        n = pt.as_tensor(graph.model["observed"])
-        unseen = graph.unseen
-        if unseen is None:
-            unseen = exact_unseen("N_quantile", design.size.law, n, graph.log_p0, design.tables)
-        sizes = pt.round(n + unseen).astype("int64")
-        pm.Deterministic("N", sizes.sum())
-        if design.tables > 1:
-            graph.model.add_coord("stratum", design.counts.strata)
-            pm.Deterministic("N_stratum", sizes, dims="stratum")
-        for group in dict.fromkeys(p.group for p in design.free):
-            _record(design, graph, [p for p in design.free if p.group == group])
-    return graph.model
-
-
-def _record(design: Design, graph: Graph, members: list[Parameter]) -> None:
-    group, dims = members[0].group, ["stratum"] if design.scatters(members[0]) else []
-    values = [graph.values[p.symbol].squeeze() for p in members]
-    if group in graph.model.named_vars:
-        return
-    if members[0].index:
-        graph.model.add_coord(f"{group}_of", [p.index for p in members])
-        pm.Deterministic(group, pt.stack(values, axis=-1), dims=[*dims, f"{group}_of"])
-    elif members[0].symbol == group:
-        pm.Deterministic(group, values[0], dims=dims or None)
-
-
-def posterior(design: Design, weight: Weight | None = None, plain: bool = False) -> Graph:
-    """The log posterior. A `weight`, a log-density of the values, takes the priors' place.
-
-    A `plain` graph has a variable for each prior, and no coordinates made for speed.
+def posterior(design: Design, weight: Weight | None = None) -> Graph:
+    """The log posterior, up to a constant, from sufficient statistics and in coordinates made for
+    speed. A `weight`, a log-density of the values, takes the priors' place.
     """
     with pm.Model(model=None) as model:
-        graph = Graph(model)
-        given = posterior_data(design)
-        inputs = {
-            name: numbers(name, list(x)) if name.endswith("_args") else data(name, x)
-            for name, x in given.items()
-        }
-        add_parameters(design, graph, inputs, plain)
+        graph, inputs = Graph(model), as_data(posterior_data(design))
+        add_parameters(design, graph, inputs, plain=False)
         if weight is not None:
             pm.Potential("weight", weight(graph.values) - log_prior(design, graph.values, inputs))
         factors = log_factors(design, graph.values)
         graph.log_p0 = log_unseen(design, factors)
         log_sizes = _sizes(design, graph, inputs) + log_possible(design, graph.values)
-        observe("counts", factors, log_sizes, model["statistics"])
+        pm.CustomDist(
+            "counts",
+            factors,
+            log_sizes,
+            logp=_log_likelihood,
+            signature="(f),()->(f)",
+            observed=model["statistics"],
+        )
     return graph
+
+
+def _log_likelihood(statistics: Tensor, factors: Tensor, log_sizes: Tensor) -> Tensor:
+    return multinomial.weighted(statistics, factors).sum(-1) + log_sizes
 
 
 def log_factors(design: Design, values: Values) -> Tensor:
@@ -122,36 +83,13 @@ def _sizes(design: Design, graph: Graph, inputs: Values) -> Tensor:
         total = inputs["N_value"]
         graph.unseen = pt.maximum(total * (1.0 if fractions is None else fractions) - n, 0)
     elif fractions is not None:
-        low, high = prior.limits(args)
-        floor = pt.maximum(pt.max(n / fractions), low)
-        z = pm.Flat("N_coordinate")
-        total, slope = between(z + (pt.log(floor) if high is None else 0), floor, high)
-        pm.Potential("N_prior", slope + log_size_prior(design, total, args))
+        total, slope = total_at(pm.Flat("N_coordinate"), n / fractions, *prior.limits(args))
+        pm.Potential("N_prior", slope + log_size_prior(prior, total, args))
         graph.unseen = pt.maximum(total * fractions - n, 0)
     elif prior.family in multinomial.SUMMED:
         return multinomial.log_size_summed(n, graph.log_p0, prior.family, args)
     else:
-        # Measured in standard deviations from its expected value, N is nearly independent of the
-        # rest. It starts half a person below n, so that rounding gives n its due.
-        seen = -pt.expm1(graph.log_p0)
-        centre = n * (1 - seen) / seen + 1
-        scale = pt.sqrt(1 / (centre * seen + 1))
-        log_excess = pt.log(centre) + scale * pm.Flat("N_coordinate", shape=design.tables)
-        graph.unseen = pt.exp(log_excess) - 0.5
-        density = log_size_prior(design, n + graph.unseen, args)
-        pm.Potential("N_prior", log_excess + pt.log(scale) + density)
+        z = pm.Flat("N_coordinate", shape=design.tables)
+        graph.unseen, slope = unseen_at(z, n, graph.log_p0)
+        pm.Potential("N_prior", slope + log_size_prior(prior, n + graph.unseen, args))
     return multinomial.log_size(n, graph.unseen, graph.log_p0)
-
-
-def log_size_prior(design: Design, size: Tensor, args: list[Tensor]) -> Tensor:
-    """The log prior of N. The discrete ones are written out, since N may be continuous."""
-    prior = design.size.law
-    if prior.family == "Reciprocal":
-        return -pt.log(size)
-    if prior.family == "Poisson":
-        return size * pt.log(args[0]) - args[0] - pt.gammaln(size + 1)
-    if prior.family == "NegativeBinomial":
-        mean, shape = args
-        ways = pt.gammaln(size + shape) - pt.gammaln(shape) - pt.gammaln(size + 1)
-        return ways - size * pt.log1p(shape / mean) - shape * pt.log1p(mean / shape)
-    return log_density(prior, args, size)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from pytensor.graph import graph_replace
 
+from undercount.data.counts import Array
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import SPREAD, Design
-from undercount.models.blocks.graph.unknown_n import LogOdds
-from undercount.models.blocks.inputs import uses_ridge
+from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.parameters import Parameter, assemble
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import between, unbounded
@@ -25,10 +27,46 @@ class Graph:
 
     model: Any
     values: Values = field(default_factory=dict)
+    centres: Values = field(default_factory=dict)  # of the strata, under partial pooling
     spreads: Values = field(default_factory=dict)  # between strata, under partial pooling
     log_priors: Values = field(default_factory=dict)  # of parameters that are no PyMC variable
     log_p0: Tensor = None
     unseen: Tensor = None  # None when it is summed out
+
+    def outputs(self, design: Design) -> Values:
+        """The `values[stratum, parameter]`, and any centres and spreads."""
+        rows = design.tables if design.pooled else 1
+        columns = [pt.broadcast_to(self.values[p.symbol], (rows, 1)) for p in design.parameters]
+        return {
+            "values": pt.concatenate(columns, axis=1),
+            **{f"common_centre {symbol}": x for symbol, x in self.centres.items()},
+            **{f"spread {symbol}": x for symbol, x in self.spreads.items()},
+        }
+
+
+def as_data(given: Mapping[str, Array]) -> Values:
+    """Each array as a `pm.Data` of fixed shape, so that one compiled graph serves every value.
+
+    A prior's arguments come as a list.
+    """
+    inputs: Values = {}
+    for name, x in given.items():
+        if not x.size:
+            inputs[name] = []
+            continue
+        data = pm.Data(name, x)
+        if x.ndim:
+            data = pt.specify_shape(data, x.shape)
+        inputs[name] = [data[i] for i in range(len(x))] if name.endswith("_args") else data
+    return inputs
+
+
+def priors_alone(design: Design) -> Graph:
+    """A graph with a variable for each stated prior, and no likelihood."""
+    with pm.Model(model=None) as model:
+        graph = Graph(model)
+        add_parameters(design, graph, as_data(posterior_data(design)), plain=True)
+    return graph
 
 
 def add_parameters(design: Design, graph: Graph, inputs: Values, plain: bool) -> None:
@@ -58,6 +96,7 @@ def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
         shares = pm.Dirichlet("shares", inputs["concentration"], default_transform=LogOdds())
         parts = [shares[i] for i in range(len(design.simplex))]
         if design.pooled:
+            graph.centres |= {p.symbol: x for p, x in zip(design.simplex, parts, strict=True)}
             odds = [
                 pt.exp(_scatter(p.symbol, pt.log(part / shares[-1]), graph, inputs))
                 for p, part in zip(design.simplex, parts, strict=True)
@@ -67,6 +106,7 @@ def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
     graph.values = assemble(design.parameters, known, raw)
     for p in design.free:
         if p.around and design.scatters(p):
+            graph.centres[p.symbol] = graph.values[p.symbol]
             graph.values[p.symbol] = _scatter(p.symbol, graph.values[p.symbol], graph, inputs)
 
 
@@ -77,6 +117,7 @@ def _variable(design: Design, p: Parameter, graph: Graph, inputs: Values) -> Ten
         return p.law.variable(f"{p.symbol}_standardised", args)
     if design.scatters(p):
         centre, limits = p.law.variable(f"{p.symbol}_centre", args), p.law.limits(args)
+        graph.centres[p.symbol] = centre
         return between(_scatter(p.symbol, unbounded(centre, *limits), graph, inputs), *limits)[0]
     return p.law.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
 
@@ -104,7 +145,7 @@ def _whitened(design: Design, whitening: Whitening, graph: Graph, inputs: Values
     graph.values = values | covered
     for p in design.free:
         if p.symbol in covered:
-            raw, width = _raw(p, graph.values)
+            raw, width = raw_value(p, graph.values)
             own = log_density(p.law, inputs[f"{p.symbol}_args"], raw)
             density += own - pt.log(width)
             if not p.around:
@@ -135,13 +176,13 @@ def _along_ridge(design: Design, graph: Graph, inputs: Values) -> None:
     graph.values, log_jacobian = ridge(pm.Flat("ridge", shape=len(design.free)), low, high)
     pm.Potential("prior", log_prior(design, graph.values, inputs) + log_jacobian)
     for p in design.free:
-        args, (raw, _) = inputs[f"{p.symbol}_args"], _raw(p, graph.values)
+        args, (raw, _) = inputs[f"{p.symbol}_args"], raw_value(p, graph.values)
         limits = p.law.limits(args)
         slope = between(unbounded(raw, *limits), *limits)[1]
         graph.log_priors[p.symbol] = log_density(p.law, args, raw) + slope
 
 
-def _raw(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
+def raw_value(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
     """What the parameter's prior is for, and the width of its span or its scale."""
     if p.around:
         centre, scale = p.around(values)
@@ -150,16 +191,21 @@ def _raw(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
     return (values[p.symbol] - low) / (high - low), high - low
 
 
+def left_for_simplex(design: Design, values: Values) -> Tensor:
+    """What the shares outside the Dirichlet leave over."""
+    others = [p for p in design.parameters if p.kind == "share" and p not in design.simplex]
+    return 1 - sum(values[p.symbol] for p in others)
+
+
 def log_prior(design: Design, values: Values, inputs: Values) -> Tensor:
     """The prior's log-density over the parameters themselves."""
     total = pt.zeros(())
     for p in design.free:
         if p not in design.simplex:
-            raw, width = _raw(p, values)
+            raw, width = raw_value(p, values)
             total += log_density(p.law, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
     if design.simplex:
-        others = [p for p in design.parameters if p.kind == "share" and p not in design.simplex]
-        left = 1 - sum(values[p.symbol] for p in others)
+        left = left_for_simplex(design, values)
         parts = [values[p.symbol] / left for p in design.simplex]
         dirichlet = pm.Dirichlet.dist(inputs["concentration"])
         total += pm.logp(dirichlet, pt.stack([*parts, 1 - sum(parts)])) - len(parts) * pt.log(left)
@@ -170,3 +216,20 @@ def log_density(prior: Prior, args: list[Tensor], value: Tensor) -> Tensor:
     """Derived on a stand-in, since PyMC may clone the random variables behind `value`."""
     stand_in = value.type()
     return graph_replace(pm.logp(prior.variable(None, args), stand_in), {stand_in: value})
+
+
+class LogOdds(Transform):  # type: ignore[misc]
+    """Shares as log odds against the last. A share near zero then moves one coordinate only."""
+
+    name = "logratio"  # PyMC cannot read a name with an underscore
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(value[..., :-1]) - pt.log(value[..., -1:])
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        odds = pt.concatenate([pt.exp(value), pt.ones_like(value[..., :1])], axis=-1)
+        return odds / odds.sum(-1, keepdims=True)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.backward(value)).sum(-1)
