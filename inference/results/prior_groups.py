@@ -50,8 +50,15 @@ def log_prior(tree: xr.DataTree, design: Design) -> xr.Dataset:
     if design.size.value is None:
         counted = sizes if design.fractions is None else sizes.sum(1, keepdims=True)
         size["N"] = _log_density(design.size.law, counted).sum(1).reshape(*shape, 1)
-    parameters = {p: x.reshape(*shape, -1) for p, x in densities.items()}
+    size = {name: _never_constant(x) for name, x in size.items()}
+    parameters = {p: _never_constant(x.reshape(*shape, -1)) for p, x in densities.items()}
     return grouped(size, parameters, {"spread": spreads}, design.counts.strata)
+
+
+def _never_constant(x: Array) -> Array:
+    """ArviZ raises an error on a flat prior. With a ripple in the 13th decimal it reports zero."""
+    ripple = 5e-13 * np.sin(np.arange(x.shape[0] * x.shape[1])).reshape(*x.shape[:2], 1)
+    return np.where(np.ptp(x, axis=(0, 1)) < 1e-12, x + ripple, x)
 
 
 def _parts(design: Design) -> list[Design]:

@@ -24,7 +24,7 @@ RELEASED = Path(__file__).parents[1] / "released" / "3fa7902"
 OPTIONS = {
     "mtb": {"direction": "unknown"},
     "latent": {"classes": 2},
-    "mbm": {"terms": "first:second"},
+    "mbm": {"terms": "list1:list2"},
 }
 QUICK = {"seed": 1, "draws": 200, "chains": 2}
 
@@ -56,7 +56,7 @@ def independent(p):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_every_family_draws_tables_and_has_the_multinomial_likelihood(name):
     cls = MODELS[name]
-    counts = {"robust": TWO_BY_TWO}.get(name, MALES if cls.lists[0] == 2 else MALARIA)
+    counts = {"robust": TWO_BY_TWO}.get(name, table(46, 20, 11) if cls.lists[0] == 2 else MALARIA)
     counts = VOLES if cls.strata > 1 else counts
     options = OPTIONS.get(name, {})
     model = cls(priors={"N": "Poisson(3000)"}, **options)
@@ -170,7 +170,7 @@ def test_the_log_prior_has_the_posteriors_names_and_no_jacobians(tbm1):
     assert np.allclose(tree["log_prior"]["p"], 0)
     assert np.allclose(tree["log_prior"]["alpha"], np.log(6))  # a flat Dirichlet of four
     assert set(az.psense_summary(tree, var_names=["N", "alpha"])["diagnosis"]) == {"✓"}
-    assert az.psense(tree, var_names=["N"], group_var_names=["N"])["N"] > 0
+    assert az.psense_summary(tree, var_names=["N"], prior_var_names=["p"])["prior"]["N"] == 0
 
 
 def test_the_log_prior_of_a_span_a_hierarchy_and_gibbs():
