@@ -6,12 +6,19 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from undercount.data.counts import Counts
+from undercount.errors import FitWarning
 from undercount.inference.frequentist.solve import Estimates
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import in_strata
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
+
+_TINY = FitWarning(
+    "prior_driven",
+    "The lists share too few people for an estimate here, so this part of the total rests on the "
+    "priors. It is too small for that to matter much.",
+)
 
 
 class Solved(Protocol):
@@ -59,10 +66,13 @@ def _each_stratum_alone(design: Design, table: Tables, settings: Settings) -> An
         values = [getattr(answer, statistic) for answer in answers.values()]
         return None if None in values else sum(values)
 
+    total, warnings = solved.total(counts), [answer.warnings for answer in answers.values()]
+    if total.N.upper is not None and total.N.estimate is not None and settings.bayesian:
+        warnings = [tuple(_TINY if w.code == "unbounded" else w for w in x) for x in warnings]
     return replace(
-        solved.total(counts),
+        total,
         strata={name: answer.N for name, answer in answers.items()},
-        warnings=tuple(in_strata(counts, [answer.warnings for answer in answers.values()])),
+        warnings=tuple(in_strata(counts, warnings)),
         log_likelihood=summed("log_likelihood"),
         deviance=summed("deviance"),
         df=summed("df"),

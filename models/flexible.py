@@ -88,10 +88,12 @@ class Flexible(Model):
             name, column = term_name(term, counts.lists), term[0] if len(term) == 1 else None
             effect = Parameter(symbol, meaning, "real", name, column=column)
             found.append(replace(effect, around=around, given=given))
+        # Two lists check nothing, so with narrower priors very complete ones would seem dependent.
+        scale, rate = (1.2, 2.5) if len(counts.lists) == 2 else (0.6, 3.5)
         return [
             *found,
             Parameter(
-                "reach", "the typical list's u", "real", prior=Prior("StudentT", (4, -2, 0.6))
+                "reach", "the typical list's u", "real", prior=Prior("StudentT", (4, -2, scale))
             ),
             Parameter(
                 "dependence",
@@ -103,7 +105,7 @@ class Flexible(Model):
                 "irregularity",
                 "how much the pairs differ",
                 "positive",
-                prior=Prior("Gamma", (2, 3.5)),
+                prior=Prior("Gamma", (2, rate)),
             ),
             replace(
                 DRIFT,

@@ -15,10 +15,12 @@ TABLES = 60  # for each kind of population, at each size
 SIZES = (1000, 100_000)
 
 
-def _people(shifts: Array, i: int, rng: np.random.Generator) -> uc.Counts:
-    """Two to five lists with rates from 5% to 50%, and each person's shift in log odds."""
+def _people(
+    shifts: Array, i: int, rng: np.random.Generator, rates: tuple[float, float] = (0.05, 0.5)
+) -> uc.Counts:
+    """Two to five lists with `rates` in a range, and each person's shift in log odds."""
     k = 2 + i % 4
-    found = rng.random((len(shifts), k)) < expit(logit(rng.uniform(0.05, 0.5, k)) + shifts[:, None])
+    found = rng.random((len(shifts), k)) < expit(logit(rng.uniform(*rates, k)) + shifts[:, None])
     cells = np.bincount(found @ 2 ** np.arange(k)[::-1], minlength=2**k)
     return uc.Counts(list("abcde"[:k]), all_patterns(k), cells[:0:-1])
 
@@ -34,6 +36,8 @@ def _draw(kind: str, size: int, i: int) -> uc.Counts:
     rng = np.random.default_rng([size, i])
     if kind == "independent lists":
         return _people(np.zeros(size), i, rng)
+    if kind.startswith("independent lists of"):
+        return _people(np.zeros(size), i, rng, (0.6, 0.95))
     if kind.startswith("logit-normal"):
         return _people(rng.normal(0, rng.uniform(0.5, 1.5), size), i, rng)
     if kind.startswith("two classes"):
@@ -47,6 +51,7 @@ def _draw(kind: str, size: int, i: int) -> uc.Counts:
 
 POSITIVE = [
     "independent lists",
+    "independent lists of 60% to 95%",
     "logit-normal differences, sigma 0.5 to 1.5",
     "two classes, 2 apart in log odds",
     "tbm-P*",
@@ -54,7 +59,7 @@ POSITIVE = [
     "bbm*-0.4",
     "bbm*-0.8",
 ]
-NEGATIVE = ["mtb-A*", "averse TBM, 10% of people for each pair"]
+NEGATIVE = ["mtb-A*-0.8", "mtb-A*-0.6", "averse TBM, 10% of people for each pair"]
 
 
 def _trial(kind: str, size: int, i: int) -> list[float]:

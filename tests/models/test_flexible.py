@@ -95,6 +95,12 @@ def test_two_lists_show_independence_beside_it(cli, tmp_path):
     assert "are independent, the total is 155" in cli("show", tmp_path / "f.nc").out
 
 
+@pytest.mark.parametrize("rate", [0.03, 0.9])
+def test_two_independent_lists_are_held_however_complete(rate):
+    fit = uc.fit(uc.draw(uc.Mt(fixed={"p": rate}), 100_000, seed=1), seed=1)
+    assert fit.N.lower < 100_000 < fit.N.upper
+
+
 def test_splitting_two_lists_into_strata_does_not_cancel_the_doubt():
     counts = uc.Counts.from_cells({f"s{i}": scaled(MALES, 20).cells for i in range(10)})
     apart, merged = (uc.fit(x, seed=1, draws=1000) for x in (counts, counts.collapse()))
@@ -135,7 +141,7 @@ def test_the_pymc_graph_has_the_stated_priors():
     model = uc.Flexible().build(MALES)
     assert {"N", "u", "pair", "drift", "reach", "irregularity"} <= set(model.named_vars)
     density = model.compile_logp([model["reach"]])(model.initial_point() | {"reach": 0.3})
-    assert density == approx(stats.t.logpdf(0.3, 4, -2, 0.6))
+    assert density == approx(stats.t.logpdf(0.3, 4, -2, 1.2))
 
 
 class Alike(uc.Model):
