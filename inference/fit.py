@@ -67,7 +67,10 @@ def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     """Two lists leave the default very wide, so it also holds the textbook answer."""
     model = Mt(pooling="none" if result.model.pooling == "none" else "complete")
     settings = result.settings.replace(method="conditional", interval="profile")
-    return replace(result, doubt=replace(doubt, independent=run(result.counts, model, settings).N))
+    independent = run(result.counts, model, settings).N
+    if independent.estimate is None:  # a stratum has no overlap
+        independent = run(result.counts, Mt(pooling="complete"), settings).N
+    return replace(result, doubt=replace(doubt, independent=independent), datatree=result._draws)
 
 
 def run(counts: Counts, model: Model, settings: Settings) -> Fit:

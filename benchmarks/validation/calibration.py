@@ -21,6 +21,7 @@ from undercount.models.blocks.inputs import prepare
 from undercount.models.mh import MIXINGS
 
 REPLICATES = 500
+_SLOW = (uc.Flexible, uc.Mth, uc.Latent)  # these get half as many
 _SIZE = {"N": "NegativeBinomial(300, 5)"}
 CASES: list[tuple[uc.Model, int]] = [
     (uc.Mt(priors=_SIZE), 3),
@@ -89,7 +90,9 @@ def rows(cases: Sequence[int]) -> Iterator[list[str]]:
     jobs = {
         case * REPLICATES + start: (case, start)
         for case in cases
-        for start in range(0, REPLICATES, 50)
+        for start in range(
+            0, REPLICATES // 2 if isinstance(CASES[case][0], _SLOW) else REPLICATES, 50
+        )
     }
     done = dict(run_jobs(_ranks, jobs, 2, "Calibrating"))
     for case in cases:
@@ -102,9 +105,23 @@ def rows(cases: Sequence[int]) -> Iterator[list[str]]:
         label = model.label.replace(", N ~ NegativeBinomial(300, 5)", "")
         label = label.replace("N ~ NegativeBinomial(300, 5), ", "")
         label = label.replace(" (N ~ NegativeBinomial(300, 5))", "")
-        yield [label, str(k), f"{covered:.1%}", f"{p[0]:.2f}", f"{min(p.min() * len(p), 1):.2f}"]
+        yield [
+            label,
+            str(k),
+            str(len(ranks)),
+            f"{covered:.1%}",
+            f"{p[0]:.2f}",
+            f"{min(p.min() * len(p), 1):.2f}",
+        ]
 
 
 def main() -> None:
-    header = ["model", "lists", "95% interval covers", "p for N", "least p, Bonferroni"]
-    table(f"{REPLICATES} replicates each", header, rows(range(len(CASES))))
+    header = [
+        "model",
+        "lists",
+        "replicates",
+        "95% interval covers",
+        "p for N",
+        "least p, Bonferroni",
+    ]
+    table("Ranks of the truth", header, rows(range(len(CASES))))

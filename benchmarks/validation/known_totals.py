@@ -42,7 +42,7 @@ NAMED: dict[str, tuple[str, dict[str, Any], str]] = {
 
 
 def _posterior(fit: uc.Fit) -> Array:
-    found = np.quantile(fit.datatree["posterior"]["N"], QUANTILES)
+    found = np.quantile(fit._draws["posterior"]["N"], QUANTILES)
     if fit.estimate is None:
         found[2:] = np.nan
     return found

@@ -45,7 +45,7 @@ def candidate_answers(case: Case) -> Array:
     fit = uc.fit(case.counts, priors=_WIDE, fixed={"drift": 0}, seed=1, draws=1500)
     if fit.estimate is None:
         return np.tile([fit.N.lower, fit.N.lower, *[np.nan] * 3], (len(CANDIDATES), 1))
-    draws = {name: x.values.ravel() for name, x in fit.datatree["posterior"].data_vars.items()}
+    draws = {name: x.values.ravel() for name, x in fit._draws["posterior"].data_vars.items()}
     reach, dependence, scale = draws["reach"], draws["dependence"], draws["irregularity"]
     seen, z = case.counts.observed, np.random.default_rng(1).normal(size=len(scale))
     wide = stats.t.logpdf(reach, 4, -1.5, 1.5) + stats.norm.logpdf(dependence, 0.6, 1) - 2.5 * scale

@@ -5,7 +5,6 @@ This solver exists for one model. A test ties its likelihood and its posterior t
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 import os
@@ -20,6 +19,7 @@ from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.bayes.draws import Draws
+from undercount.inference.engine.native import compiled
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.multinomial import draw_unseen
@@ -29,9 +29,6 @@ from undercount.models.latent import Latent
 _FIRST_THINNING = 10
 _MOST_WORK = 3e9  # in all chains together, in the units of `_Chains.work`: about a minute
 _PIECES = 20  # of each run, between which progress shows and Ctrl-C works
-
-
-compiled = functools.cache(lambda cls: cls(cache=True))  # TEMPORARY
 
 
 class _Chains:

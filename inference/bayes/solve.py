@@ -73,7 +73,8 @@ class Posteriors:
         withheld = np.array([part.withheld for part in parts])
         if not parts[0].design.identified:  # drift is then not the only doubt
             doubt = None
-        return summarise(Sample(draws, counts, seen, withheld, doubt), self.settings)
+        bounded = parts[0].design.hierarchical or parts[0].design.model.regularised
+        return summarise(Sample(draws, counts, seen, withheld, doubt, bounded), self.settings)
 
 
 def _sample(design: Design, settings: Settings) -> _Posterior:

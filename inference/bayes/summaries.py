@@ -16,6 +16,7 @@ from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
+from undercount.models.blocks.overlap import FAR
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,15 @@ class Sample:
     seen: Array
     withheld: Array  # for each stratum
     doubt: Array | None
+    bounded: bool  # whether the model's priors are fit to stand in for a tiny stratum
+
+    @property
+    def total_withheld(self) -> bool:
+        """One stratum without an estimate leaves the total without, unless it is negligible."""
+        if not (self.bounded and self.withheld.any()):
+            return bool(self.withheld.any())
+        median, upper = np.quantile(self.draws.sizes[..., ~self.withheld].sum(-1), [0.5, 0.975])
+        return bool(FAR * self.seen[..., self.withheld].sum(-1).max() > upper - median)
 
 
 def summarise(sample: Sample, settings: Settings) -> Answer:
@@ -50,7 +60,7 @@ def summarise(sample: Sample, settings: Settings) -> Answer:
                 parameters[qualified(p.name, stratum)] = estimate(x[..., s])
     for p, x in draws.spreads.items():
         parameters[f"spread[{p.name}]"] = estimate(x)
-    total, doubt = estimate(draws.sizes.sum(-1), bool(withheld.any())), None
+    total, doubt = estimate(draws.sizes.sum(-1), sample.total_withheld), None
     if sample.doubt is not None and total.upper is not None:
         doubt = split_interval(draws.sizes, sample.doubt, sample.seen, settings)
     tree = to_datatree(draws, sample.counts)
@@ -83,7 +93,7 @@ def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[
     )
     doubt = None if samples[0].doubt is None else interleaved(x.doubt for x in samples)
     seen, withheld = interleaved(x.seen for x in samples), np.any([x.withheld for x in samples], 0)
-    answer = summarise(Sample(draws, counts, seen, withheld, doubt), settings)
+    answer = summarise(Sample(draws, counts, seen, withheld, doubt, samples[0].bounded), settings)
     logs = np.log(draws.sizes.sum(-1) - seen.sum(-1).min() + 0.5).reshape(-1, len(samples))
     # The parts' means differ by Monte Carlo error too.
     between = max(logs.mean(0).var() - logs.var(0).mean() / len(logs), 0)

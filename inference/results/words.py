@@ -172,10 +172,13 @@ def certainty(fit: Fit) -> list[str]:
     """One line for an interval that does not allow for its model being wrong, or else none."""
     if fit.N.lower is None or is_lower_bound(fit) or fit._design.drift in fit._design.free:
         return []
-    if not fit.settings.bayesian:
-        return ["The interval takes this as certain. To allow for doubt, use the model flexible."]
+    line = "The interval takes this as certain. To allow for doubt, use the default model"
+    if fit.settings.bayesian:
+        return [f'{line}, or add --prior "drift=Normal(0, 1)".']
     return [
-        'The interval takes this as certain. To allow for doubt: --prior "drift=Normal(0, 0.5)"'
+        f"{line}, or vary drift with 'undercount sensitivity'."
+        if fit.model.has_graph
+        else f"{line}."
     ]
 
 

@@ -15,8 +15,8 @@ from undercount.data.counts import Array
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate, finite
 from undercount.inference.results.settings import Settings
+from undercount.models.blocks.overlap import FAR
 
-_FAR = 100  # times the estimate: an upper limit that is as good as none
 _HALF = 0.5  # a person, added before taking logs since nobody may be unseen
 
 
@@ -65,7 +65,7 @@ def _size(
         return float(np.hypot(of_unseen, critical * of_seen**0.5))
 
     highest = total + reach(high, 1)
-    absurd = between > 0 and highest > max(_FAR * total, upper.max())
+    absurd = between > 0 and highest > max(FAR * total, upper.max())
     pooled = replace(
         first,
         estimate=float(total),

@@ -7,10 +7,10 @@ import numpy as np
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning, NotApplicable
 
-_FAR = 100  # times the number seen: a total that counts as no upper limit
+FAR = 100  # times the number seen: a total that counts as no upper limit
 _NO_OVERLAP = FitWarning(
     "unbounded",
-    f"The lists share almost no one, so the counts cannot rule out a total {_FAR} times the "
+    f"The lists share almost no one, so the counts cannot rule out a total {FAR} times the "
     "number seen, and only a lower limit is given. Check the matching of records, add a list that "
     "overlaps these, or state what you know as a prior on N.",
 )
@@ -22,7 +22,7 @@ def too_little_overlap(counts: Counts) -> FitWarning | None:
 
     shared = counts.table.sum(0) @ (counts.patterns.sum(1) > 1)
     sizes = np.array(list(counts.list_sizes.values()), dtype=float)
-    by_chance = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / (_FAR * counts.observed)
+    by_chance = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / (FAR * counts.observed)
     return _NO_OVERLAP if shared < 2 or pdtrc(shared - 1, by_chance) > 0.025 else None
 
 

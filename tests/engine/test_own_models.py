@@ -219,3 +219,19 @@ def test_an_operation_without_a_gradient_is_explained(uncompiled):
     black_box = pytensor.wrap_py([pt.dscalar], [pt.dscalar])(lambda x: np.asarray(x**2))
     with pytest.raises(uc.UndercountError, match="needs the model's gradient"):
         checked(black_box)
+
+
+def test_a_pattern_that_nobody_showed_cannot_go_negative():
+    class Leaky(uc.Model):
+        """Independent halves, with `shift` moved from 11 to 10."""
+
+        lists = (2, 2)
+
+        def parameters(self, counts):
+            return [uc.Parameter("shift", "")]
+
+        def cells(self, v, h, counts):
+            return 0.25 + v["shift"] * h[:, 0] * (1 - 2 * h[:, 1])
+
+    fit = uc.fit(uc.Counts.from_cells({"10": 20, "01": 10}), Leaky(), seed=1, draws=200)
+    assert 0.2 < fit.datatree["posterior"]["shift"].max() <= 0.25

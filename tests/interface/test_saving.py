@@ -122,7 +122,7 @@ def test_damaged_and_newer_files(saved):
     with pytest.raises(uc.UndercountError, match="damaged"):
         uc.load(saved)
     with h5py.File(saved, "r+") as file:
-        file.attrs["undercount_format"] = 2
+        file.attrs["undercount_format"] = 99
     with pytest.raises(uc.UndercountError, match="Upgrade"):
         uc.load(saved)
 

@@ -144,3 +144,11 @@ def test_checkpoints_resume(release, tmp_path):
     path.write_text("\n".join([header, first, second]))
     assert_kept(recorded(release, "study"), cases.study(path).to_dict())
     assert len(path.read_text().splitlines()) == 4  # only the missing job was run
+
+
+def test_format_2_opens_whole():
+    """Written by the first commit that had format 2. Never write it again."""
+    fit = uc.load(Path(__file__).parent / "format2.nc")
+    assert [x.observed for x in fit.counts.versions.values()] == [150, 160]
+    assert fit.settings.missed_links == "9 of 100" and list(fit.pooled.versions) == ["a", "b"]
+    assert fit.estimate == approx(0.906 * (200 * 250) ** 0.5, rel=0.02)

@@ -80,7 +80,9 @@ def test_power_scaling_agrees_with_refits_under_scaled_priors():
         )
         assert ours == approx(sizes[np.searchsorted(np.cumsum(mass), 0.5)], abs=1)
     assert scaled.weaker > scaled.stronger
-    direct = az.psense(found.points[0].fit.datatree, var_names=["N"])
+    tree = found.points[0].fit.datatree.copy()
+    tree["log_prior"] = tree["unconstrained_log_prior"].to_dataset()
+    direct = az.psense(tree, var_names=["N"])
     assert scaled.sensitivity == approx(float(direct["N"]))
 
 

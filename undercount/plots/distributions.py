@@ -119,7 +119,7 @@ def dependence_parameters(design: Design) -> list[Parameter]:
 
 
 def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
-    from undercount.inference.bayes.datatree import draws_of
+    from undercount.inference.results.trees import draws_of
 
     after, counts = draws_of(tree_of(fit), p), fit._design.counts
     # A prior may depend on its stratum's counts, as SEMWiG's does.

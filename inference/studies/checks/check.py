@@ -107,7 +107,7 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         return drawn, np.quantile(drawn, settings.tails, axis=0, method="nearest").reshape(2, -1)
 
     columns, p_value = {}, None
-    if fit.datatree is not None:
+    if fit._draws is not None:
         p = shares(_posterior_values(fit, design, len(x) // design.tables, settings.replicates))
         drawn, (lower, upper) = predict(p)
         expected = n[:, None] * p[..., :-1]
@@ -149,14 +149,14 @@ def tail_share(simulated: Array, observed: Array | float) -> float:
 
 def _posterior_values(fit: Fit, design: Design, tables: int, count: int) -> Array:
     """`[draw, table, parameter]`."""
-    from undercount.inference.bayes.datatree import draws_of
+    from undercount.inference.results.trees import draws_of
 
-    assert fit.datatree is not None
-    total = fit.datatree["posterior"]["N"].size
+    assert fit._draws is not None
+    total = fit._draws["posterior"]["N"].size
     rows = np.linspace(0, total - 1, count).astype(int)
     columns = [
         np.broadcast_to(
-            draws_of(fit.datatree, p)[rows] if p.value is None else p.value, (count, tables)
+            draws_of(fit._draws, p)[rows] if p.value is None else p.value, (count, tables)
         )
         for p in design.parameters
     ]

@@ -72,6 +72,10 @@ def log_possible(design: Design, values: Values) -> Tensor:
     margins = design.model.limits(own_values(design, values))
     if shares := [values[p.symbol] for p in design.parameters if p.kind == "share"]:
         margins = [*margins, 1 - sum(shares)]
+    if not type(design.model).cells.__module__.startswith("undercount."):
+        # In a user's model, a pattern that nobody showed might gain from a negative probability.
+        factors = log_factors(design.own, own_values(design, values))
+        margins = [*margins, -pt.isnan(factors).sum(-1)]
     return sum(pt.switch(pt.ge(margin, -1e-12), 0.0, -np.inf).flatten() for margin in margins)
 
 
