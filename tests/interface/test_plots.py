@@ -1,5 +1,6 @@
 """The plots draw the right numbers, and nothing that the data do not support."""
 
+import dataclasses
 import io
 import warnings
 
@@ -52,6 +53,15 @@ def arguments(bayesian):
         "diagnostics": (bayesian,),
         "simulation": (uc.simulate("mtb-P1-1.5", 200, ["petersen"], replicates=100, seed=1),),
         "robust_bias": ((1100, 1100, 200),),
+        "frequencies": (MALARIA,),
+        "holdout": (uc.holdout(MALARIA, "mt", method="conditional"),),
+        "versions": (
+            uc.fit(
+                [MALES, uc.Counts(MALES.lists, MALES.patterns, [44, 22, 13])],
+                "mt",
+                method="conditional",
+            ),
+        ),
     }
 
 
@@ -69,6 +79,24 @@ def test_draws_alone_or_on_given_axes_and_leaves_no_trace(name, arguments):
     assert ax.has_data() and not spare.has_data()
     assert pyplot.get_fignums() == open_figures
     assert dict.__eq__(style, mpl.rcParams)
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_is_legible_and_whole_across_a_phone(name, arguments):
+    figure = getattr(plots, name)(*arguments[name])
+    pixels_a_point = 375 / (72 * figure.get_figwidth())
+    figure.draw_without_rendering()
+    sizes = [text.get_fontsize() for text in figure.findobj(Text) if text.get_text()]
+    assert min(sizes) * pixels_a_point >= 11
+    drawn = figure.get_tightbbox()
+    assert drawn.x0 >= -0.01 and drawn.x1 <= figure.get_figwidth() + 0.01
+
+
+def test_one_wild_model_does_not_flatten_the_others():
+    tame = uc.fit(MALES, "petersen")
+    wild = dataclasses.replace(tame, N=uc.Estimate(1e13, 1e9, None))
+    figure = plots.forest({"a": tame, "b": tame, "wild": wild})
+    assert figure.axes[0].get_xlim()[1] < 100 and "far off the scale" in words(figure)
 
 
 @pytest.mark.parametrize("name", plots.__all__)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -20,8 +20,9 @@ from undercount.plots.lettering import make_literal
 # Okabe and Ito's blue and vermilion. Shape or dashes always repeat what a colour says.
 BLUE, RED, PALE, GREY, INK = "#0072B2", "#D55E00", "#BBD9EC", "#767676", "#222222"
 LINES = ((BLUE, "-"), (RED, "--"), (INK, "-."), (GREY, ":"))
-WIDTH = 5.4
-_LOG_TICKS = ((8, (1, 1.5, 2, 3, 5, 7)), (150, (1, 2, 5)), (np.inf, (1,)))  # by the range covered
+WIDTH = 4.2  # inches: across a phone's screen, 9-point text is then 11 pixels high
+_LEGEND_ROOM = 58  # characters of a legend that fit across that
+_LOG_STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))  # ticks in each decade
 
 
 class Plot(Figure):
@@ -29,7 +30,7 @@ class Plot(Figure):
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=100)
+        self.savefig(buffer, format="png", dpi=125)
         return buffer.getvalue()
 
 
@@ -64,7 +65,7 @@ def require(result: object, kind: type, source: str) -> None:
 
 
 def name_ticks(axis: Axis, places: Sequence[float], names: Sequence[str], **style: Any) -> None:
-    axis.set_ticks(places, names, **style)
+    axis.set_ticks(places, names, fontsize=9, **style)
     labels: list[Text] = axis.get_ticklabels()
     for label in labels:
         make_literal(label)
@@ -75,12 +76,16 @@ def name_ticks(axis: Axis, places: Sequence[float], names: Sequence[str], **styl
 def plain_numbers(axis: Axis) -> None:
     """Ticks such as 12,000 and 0.5, on a linear or a logarithmic axis whose limits are set."""
     low, high = sorted(axis.get_view_interval())
+    most = 7
+    if not isinstance(axis, YAxis):  # side by side, fewer long numbers fit
+        most = min(max(34 // (len(f"{high:,.0f}") + 1), 2), most)
     if axis.get_scale() == "log" and high > 5 * low:
-        steps = next(x for most, x in _LOG_TICKS if high < most * low)
-        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
+        decades = np.log10(high / low)
+        steps = next((x for x in _LOG_STEPS if len(x) * decades <= most), (1,))
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8 if steps[1:] else most))
     else:
-        bins = 3 if high > 1e7 else 5 if high > 1e4 else 6
-        axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=high > 10))
+        axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=high > 10))
+    axis.set_tick_params(labelsize=9)
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.12g}"))
 
@@ -125,9 +130,12 @@ def open_arrow(ax: Axes, x: Any, y: Any, colour: str, marker: str = ">", **style
 
 
 def legend(ax: Axes, columns: int = 3) -> None:
-    """Above the axes, where it covers nothing, and with each entry once."""
+    """Above the axes, where it covers nothing, with each entry once and as many columns as fit."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
+    lengths = [len(label) + 6 for label in entries]
+    while columns > 1 and _across(lengths, columns) > _LEGEND_ROOM:
+        columns -= 1
     if entries:
         ax.legend(
             entries.values(),
@@ -142,3 +150,8 @@ def legend(ax: Axes, columns: int = 3) -> None:
             handletextpad=0.5,
             borderaxespad=0.2,
         )
+
+
+def _across(lengths: list[int], columns: int) -> int:
+    """The width of a legend whose entries have these lengths."""
+    return sum(int(max(part, default=0)) for part in np.array_split(lengths, columns))

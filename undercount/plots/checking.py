@@ -41,7 +41,7 @@ def check(result: Check, *, ax: Axes | None = None) -> Figure:
         c.name_ticks(ax.yaxis, y.tolist(), names)
         label = "People with each pattern"
         if len(table) < len(result.table):
-            label += f" (the {len(table)} worst of {len(result.table):,})"
+            label += f"\n(the {len(table)} worst of {len(result.table):,})"
         ax.set_xlabel(label)
         ax.set_ylim(len(table) - 0.5, -0.5)
         c.plain_numbers(ax.xaxis)
@@ -55,15 +55,15 @@ def holdout(result: Holdout, *, ax: Axes | None = None) -> Figure:
     trials = [x for x in result.trials if x.N.lower is not None or x.N.estimate is not None]
     ratios = [v / x.truth for x in trials for v in (x.N.lower, x.N.estimate, x.N.upper) if v]
     left, right = min([*ratios, 0.8]) / 1.1, max([*ratios, 1.25]) * 1.15
-    with c.canvas(ax, 1.2 + 0.36 * len(trials)) as ax:
+    with c.canvas(ax, 1.3 + 0.38 * len(trials)) as ax:
         ax.set(xscale="log", xlim=(left, right), ylim=(len(trials) - 0.5, -0.5))
         ax.axvline(1, color=c.INK, linestyle="--", linewidth=1, label="true size")
         for y, trial in enumerate(trials):
             _draw_trial(ax, y, trial, right)
-        names = [f"{short(x.list, 22)} ({people(x.truth)})" for x in trials]
+        names = [f"{short(x.list, 18)}\n({people(x.truth)})" for x in trials]
         c.name_ticks(ax.yaxis, range(len(trials)), names)
         ax.spines["left"].set_visible(False)
-        ax.set_xlabel(f"Estimate over true size, with {100 * result.settings.level:g}% intervals")
+        ax.set_xlabel(f"Estimate over true size,\nwith {100 * result.settings.level:g}% intervals")
         c.plain_numbers(ax.xaxis)
         c.legend(ax)
     return c.figure_of(ax)
@@ -106,10 +106,10 @@ def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:
         c.name_ticks(ax.xaxis, middles, [f"{word}{i + 1}" for i in range(chains)])
         ax.set_ylabel("Draws of N")
         title = (
-            f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])}, "
+            f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])},\n"
             f"{d['divergences']} divergences"
         )
         if fit.estimate is None:
-            title += "\nNo estimate: only the priors hold these draws down"
-        ax.set_title(title, fontsize=10)
+            title += "\nNo estimate: only the priors hold these down"
+        ax.set_title(title, fontsize=9)
     return c.figure_of(ax)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
-from undercount.plots.lettering import short
+from undercount.plots.lettering import make_literal, short
 from undercount.text import people
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def posterior(fit: Fit, *, ax: Axes | None = None) -> Figure:
             if N.lower is not None:
                 ax.plot([N.lower, end], [0.3, 0.3], "--|", color=c.BLUE, label=limits(N))
                 c.open_arrow(ax, end, 0.3, c.BLUE)
-            words = "No estimate: the data give no upper limit"
+            words = "No estimate:\nthe data give no upper limit"
             ax.text(0.55, 0.55, words, transform=ax.transAxes, ha="center")
             ax.set_ylim(0, 1)
         else:
@@ -65,7 +65,7 @@ def posterior(fit: Fit, *, ax: Axes | None = None) -> Figure:
                 words = f"{100 * fit.settings.level:g}%: {limits(N)}"
                 ax.hlines(-0.04 * heights.max(), N.lower, N.upper, c.INK, linewidth=3, label=words)
             ax.set_ylabel("Posterior density")
-        c.legend(ax, 3 if (N.upper or 0) < 1e5 else 2)
+        c.legend(ax, 3)
     return c.figure_of(ax)
 
 
@@ -107,8 +107,15 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     for i, p in enumerate(chosen):
         with c.canvas(ax or figure.add_subplot(lines, columns, i + 1)) as panel:
             _panel(panel, fit, p)
-            if i == columns - 1:
-                c.legend(panel, 3 if columns == 1 else 2)
+            if columns == 1:
+                c.legend(panel)
+    if columns > 1:  # a legend over one panel would squeeze it
+        handles, labels = panel.get_legend_handles_labels()
+        entries = dict(zip(labels, handles, strict=True))
+        style: dict[str, Any] = {"ncols": 2, "frameon": False, "fontsize": 9}
+        key = figure.legend(entries.values(), entries.keys(), loc="outside upper right", **style)
+        for text in key.get_texts():
+            make_literal(text)
     return figure
 
 
@@ -145,5 +152,5 @@ def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
         colour, dashes = c.LINES[s if named else 0]
         label = f"posterior, {short(counts.strata[s], 12)}" if named else "posterior"
         ax.stairs(density(x), edges, color=colour, linestyle=dashes, linewidth=1.5, label=label)
-    ax.set(xlabel=short(p.name, 34), yticks=[])
+    ax.set(xlabel=short(p.name, 22), yticks=[])
     ax.spines["left"].set_visible(False)

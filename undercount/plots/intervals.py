@@ -21,13 +21,14 @@ from undercount.inference.studies.comparison.words import by_assumption
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.simulation.study import Study
 from undercount.plots import canvas as c
-from undercount.plots.lettering import short
+from undercount.plots.lettering import folded, short
 from undercount.text import people
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 200
+_FAR = 100  # times the median estimate of one population: beyond this, a row is off the scale
 
 
 @dataclass(frozen=True)
@@ -64,19 +65,22 @@ def _forest(rows: list[_Row], seen: list[int], ax: Axes | None) -> Figure:
         raise NotApplicable(f"A forest plot holds 1 to {_MOST_ROWS} rows, not {len(rows):,}.")
     endless = any(r.N.lower is not None and r.N.upper is None for r in rows)
     values = [x for r in rows for x in (r.N.estimate, r.N.lower, r.N.upper)]
-    with c.canvas(ax, 1.1 + 0.34 * len(rows)) as ax:
+    estimates = [r.N.estimate for r in rows if r.N.estimate is not None]
+    if seen and estimates:  # one wild model must not flatten all the others
+        values = [x for x in values if x is not None and x <= _FAR * np.median(estimates)]
+    with c.canvas(ax, 1.3 + 0.34 * len(rows)) as ax:
         end = c.size_axis(ax, [*values, *seen], 0.2 if endless else 0.06)
         for observed in seen:
             c.mark_seen(ax, observed)
         for y, row in enumerate(rows):
             _draw(ax, y, row, end)
-        c.name_ticks(ax.yaxis, range(len(rows)), [short(r.name, 32) for r in rows])
+        c.name_ticks(ax.yaxis, range(len(rows)), [folded(r.name) for r in rows])
         ax.set_ylim(len(rows) - 0.5, -0.8)
         ax.spines["left"].set_visible(False)
         levels = {r.N.level for r in rows if r.N.lower is not None}
         if len(levels) == 1 and (level := levels.pop()):
-            ax.set_xlabel(f"{ax.get_xlabel()}, with {100 * level:g}% intervals")
-        c.legend(ax, 4 if max(len(r.name) for r in rows) < 10 else 2)
+            ax.set_xlabel(f"{ax.get_xlabel()},\nwith {100 * level:g}% intervals")
+        c.legend(ax, 3)
     return c.figure_of(ax)
 
 
@@ -122,12 +126,19 @@ def _rows(result: Any) -> tuple[list[_Row], list[int]]:
 def _draw(ax: Axes, y: int, row: _Row, end: float) -> None:
     N, poor = row.N, "poor_fit" in row.warnings
     colour = c.GREY if poor else c.BLUE
-    note: dict[str, Any] = {"textcoords": "offset points", "fontsize": 8.5, "color": c.INK}
+    note: dict[str, Any] = {"textcoords": "offset points", "fontsize": 9, "color": c.INK}
+    if max(N.estimate or 0, N.lower or 0) > end:
+        ax.annotate(
+            "far off the scale", (1, y), (0, -3), ("axes fraction", "data"), ha="right", **note
+        )
+        return
     if N.lower is not None:
         dashes = "--" if N.estimate is None else "-"
         ax.plot([N.lower, N.upper or end], [y, y], dashes, color=colour, linewidth=1.6)
         if N.upper is None:
             c.open_arrow(ax, end, y, colour, label="no upper limit")
+        elif N.upper > end:
+            ax.annotate("runs off the scale", (end, y), (0, -11), ha="right", **note)
     if N.estimate is None:
         where = ("axes fraction", "data")
         if N.lower is None:
@@ -184,8 +195,8 @@ def simulation(study: Study, target: str = "N", *, ax: Axes | None = None) -> Fi
             ax.annotate(
                 "\n".join(notes), (1, y), (4, 0), place, "offset points", va="center", fontsize=9
             )
-        c.name_ticks(ax.yaxis, range(len(rows)), [short(r["estimator"], 26) for r in rows])
+        c.name_ticks(ax.yaxis, range(len(rows)), [folded(r["estimator"], 14) for r in rows])
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        ax.set_xlabel(f"Estimates of {short(target)} from {study.replicates:,} tables")
+        ax.set_xlabel(f"Estimates of {short(target)}\nfrom {study.replicates:,} tables")
         c.legend(ax, 2)
     return c.figure_of(ax)

@@ -22,6 +22,17 @@ def short(name: str, most: int = 24) -> str:
     return name if len(name) <= most else f"{name[: most - tail - 1]}…{name[-tail:]}"
 
 
+def folded(name: str, width: int = 18) -> str:
+    """`name` on one or two lines, so that it leaves room for the plot beside it."""
+    name = short(name, 2 * width - 4)
+    if len(name) <= width:
+        return name
+    cut = name.rfind(" ", len(name) - width - 1, width + 1)
+    if cut < 0:
+        cut = width
+    return f"{name[:cut]}\n{name[cut:].lstrip()}"
+
+
 def make_literal(text: Text) -> None:
     """Switch off mathtext and TeX. A character that no installed font has is spelled out."""
     text.set_parse_math(False)
