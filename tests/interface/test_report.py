@@ -6,6 +6,8 @@ import re
 import pytest
 
 import undercount as uc
+from undercount.inference.studies.comparison import compare as comparing
+from undercount.reporting import analysis
 
 MALARIA, CENSUS = uc.datasets.load("malaria"), uc.datasets.load("census_r2")
 MALES = uc.datasets.load("voles").stratum("male")
@@ -28,7 +30,13 @@ class Page:
 
 
 @pytest.fixture
-def report(tmp_path):
+def report(tmp_path, monkeypatch):
+    """These tests read words. So plots are built but not rendered, and side fits draw little."""
+    few, how = {"draws": 150, "chains": 2}, comparing._how
+    monkeypatch.setattr("undercount.plots.canvas.Plot.savefig", lambda *args, **options: None)
+    monkeypatch.setattr(comparing, "_how", lambda *args: how(*args) | few)
+    monkeypatch.setattr(analysis, "_refit", lambda fit: {"method": fit.method} | few)
+
     def write(counts, **options):
         page = Page(uc.report(counts, tmp_path / "report.html", seed=1, **options))
         assert "It failed" not in page.source
@@ -37,8 +45,15 @@ def report(tmp_path):
     return write
 
 
-def test_the_report_leads_with_one_estimate_and_shows_what_pulls_it(report):
-    page, fit = report(CENSUS), uc.fit(CENSUS, seed=1)
+@pytest.fixture(scope="module")
+def census(tmp_path_factory):
+    page = Page(uc.report(CENSUS, tmp_path_factory.mktemp("census") / "report.html", seed=1))
+    assert "It failed" not in page.source
+    return page
+
+
+def test_the_report_leads_with_one_estimate_and_shows_what_pulls_it(census):
+    page, fit = census, uc.fit(CENSUS, seed=1)
     low, high = fit.interval
     assert (
         page.lead == f"About {fit.estimate:,.0f} in all (95% interval: {low:,.0f} to {high:,.0f})."
@@ -59,8 +74,8 @@ def test_a_guess_of_the_reader_comes_straight_after_the_lead(report):
     assert page["finding"].index(guess.message) < page["finding"].index("were seen")
 
 
-def test_every_warning_of_every_model_is_given_in_full(report):
-    page = report(CENSUS)
+def test_every_warning_of_every_model_is_given_in_full(census):
+    page = census
     warnings = [w for fit in uc.compare(CENSUS, seed=1).fits for w in fit.warnings]
     assert len(warnings) >= 5
     assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
@@ -163,6 +178,7 @@ def test_the_code_in_the_page_repeats_it(report):
     ("name", "options", "message"),
     [
         ("r.pdf", {}, r"\.html or \.ipynb"),
+        ("r.ipynb", {"hide_cells": True}, "needs every cell"),
         ("absent/r.html", {}, "folder does not exist"),
         ("r.html", {"model": "tbm1"}, "exactly 3 lists"),
         ("r.html", {"priors": {"phi": "Uniform(1, 2)"}}, "parameter of flexible"),

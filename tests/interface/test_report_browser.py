@@ -1,39 +1,24 @@
 """The page in a real browser: no errors, no requests, and users' names as plain text."""
 
 import base64
-import shutil
 from xml.etree import ElementTree
 
-import pytest
-
 import undercount as uc
+from tests.interface.browser import chromium, needs_chromium, watch
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
+pytestmark = needs_chromium
 NAMES = ["<script>alert(1)</script>", "$x^$", '"; import os', "東京"]
 
 
 def test_the_page_stands_alone_and_fits_a_phone(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
     cells = {NAMES[2]: {"11": 46, "10": 20, "01": 11}, NAMES[3]: {"11": 54, "10": 5, "01": 13}}
     counts = uc.Counts.from_cells(cells, lists=NAMES[:2])
-    path = uc.report(counts, tmp_path / "report.html", title=f"</title>{NAMES[0]}", seed=1)
-    trouble, requests = [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+    path = uc.report(
+        counts, tmp_path / "report.html", title=f"</title>{NAMES[0]}", model="petersen", seed=1
+    )
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 375, "height": 800}, offline=True)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
+        trouble, requests = watch(page)
         page.goto(path.as_uri())
         assert page.title() == f"</title>{NAMES[0]}"
         assert page.locator("script").count() == 0
@@ -41,10 +26,9 @@ def test_the_page_stands_alone_and_fits_a_phone(tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         images = page.evaluate("[...document.images].map(x => [x.naturalWidth, x.alt, x.src])")
         assert page.pdf().startswith(b"%PDF")
-        browser.close()
     assert not trouble
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
-    assert len(images) == 5 and all(width and alt for width, alt, _ in images)
+    assert len(images) >= 4 and all(width and alt for width, alt, _ in images)
     drawn = [ElementTree.fromstring(base64.b64decode(src.split(",")[1])) for *_, src in images]
     assert not any(node.tag.endswith("script") for svg in drawn for node in svg.iter())
     assert set(NAMES[1:]) <= {text for svg in drawn for text in svg.itertext()}

@@ -99,7 +99,8 @@ def report(
     structure: o.Options,
     linkage: o.Options,
     output: Annotated[
-        Path, o.option("A .html page or a .ipynb notebook.", "--output", "-o", metavar="FILE")
+        Path,
+        o.option("A .html page, .docx file or .ipynb notebook.", "--output", "-o", metavar="FILE"),
     ],
     model: Annotated[
         str | None, o.option("The main model. Default flexible.", "--model", "-m", metavar="NAME")
@@ -108,13 +109,25 @@ def report(
     fix: o.Fix = None,
     method: Annotated[str | None, o.option("Of the main model.", metavar="M")] = None,
     title: Annotated[str | None, o.option("The report's heading.", metavar="TEXT")] = None,
+    hide_cells: Annotated[
+        bool, o.option("Only rounded totals, and nothing that shows small counts.", "--hide-cells")
+    ] = False,
     level: o.Level = 0.95,
     seed: o.Seed = None,
 ) -> None:
-    """Write the whole analysis as one page, or as a notebook to carry on from."""
+    """Write the whole analysis as one page, a Word file, or a notebook to carry on from."""
     given = {"priors": o.pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
     chosen = structure | linkage | {name: value for name, value in given.items() if value}
-    uc.report(counts, output, model=model, title=title, level=level, seed=seed, **chosen)
+    uc.report(
+        counts,
+        output,
+        model=model,
+        title=title,
+        level=level,
+        seed=seed,
+        hide_cells=hide_cells,
+        **chosen,
+    )
     print(f"Wrote {output}")
 
 

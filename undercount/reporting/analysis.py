@@ -82,8 +82,14 @@ def is_open(fit: Fit) -> bool:
 
 
 def analyse(
-    counts: Counts, model: str | Model | None, level: float, seed: int, options: dict[str, Any]
+    counts: Counts,
+    model: str | Model | None,
+    level: float,
+    seed: int,
+    options: dict[str, Any],
+    brief: bool = False,
 ) -> Analysis:
+    """A `brief` analysis has no studies of sensitivity, and hides no lists."""
     for name in options.keys() - set(_OPTIONS):
         raise unknown("option of report:", name, _OPTIONS)
     options = {name: x for name, x in options.items() if x is not None and x != {}}
@@ -103,8 +109,11 @@ def analyse(
         pooling = main.pooling
     _compare(analysis, options, shared)
     _strata(analysis, pooling, shared)
-    _sensitivity(analysis, shared)
-    _check(analysis, shared)
+    if not brief:
+        _sensitivity(analysis, shared)
+    _check(analysis)
+    if not brief:
+        _holdout(analysis, shared)
     return analysis
 
 
@@ -251,7 +260,7 @@ def _quick_model(a: Analysis) -> Model | None:
     return min(scored, key=lambda f: f.aic or 0).model if scored else None
 
 
-def _check(a: Analysis, shared: dict[str, Any]) -> None:
+def _check(a: Analysis) -> None:
     fit, k = a.fit, len(a.counts.lists)
     tables = max(len(fit.strata), 1)
     if tables > _SAMPLED:
@@ -259,6 +268,10 @@ def _check(a: Analysis, shared: dict[str, Any]) -> None:
     else:
         small = tables <= 4 and k <= 5
         a.steps.attempt("check", "check", fit, replicates=1000 if small else 200)
+
+
+def _holdout(a: Analysis, shared: dict[str, Any]) -> None:
+    fit, k = a.fit, len(a.counts.lists)
     if k > _HIDDEN:
         a.steps.skip("holdout", "Hiding this many lists is slow. 'undercount holdout' does it.")
     elif k > 2:

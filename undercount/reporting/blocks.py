@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -31,6 +32,13 @@ class Table:
     rows: Sequence[Sequence[str]]
     align: str
 
+    @property
+    def wide(self) -> bool:
+        """Whether it has too many words for its columns to fit a phone."""
+        ends_in_words = self.align.endswith("<")
+        long_names = len(self.align) > 3 and max(len(row[0]) for row in self.rows) > 30
+        return ends_in_words or long_names
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -39,6 +47,18 @@ class Picture:
     function: str
     step: str
     caption: str
+
+
+@dataclass(frozen=True)
+class Image:
+    """A picture once it is drawn."""
+
+    content: bytes
+    caption: str
+
+    @property
+    def base64(self) -> str:
+        return base64.b64encode(self.content).decode()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
@@ -25,11 +26,11 @@ _DIALS = {
     "drift": "A model that is wrong about the unseen (drift of {})",
 }
 _MOST_MODELS = 8
-_ALSO_ASSUMED = (
+ALSO_ASSUMED = (
     "Every estimate also takes it that the population did not change, and that records were "
     "matched without error unless a rate is stated above."
 )
-_DIFFERENCES = (
+DIFFERENCES = (
     "People who differ in how easily they are found, more than a model allows, usually make its "
     "estimate too low."
 )
@@ -46,58 +47,63 @@ def name_of(fit: Fit, a: Analysis) -> str:
 
 def finding(a: Analysis) -> list[Block]:
     fit, reading = a.fit, a.counts.warnings
-    lead, missed = _lead(a)
+    bold, missed = lead(a, fit)
     count = fit.pooled.seen if fit.pooled else a.counts.observed
     seen = f"{people(count)} were seen on at least one of {len(a.counts.lists)} lists."
-    blocks: list[Block] = [Text(lead, "lead"), *warned(reading), Text(f"{seen} {missed}")]
+    blocks: list[Block] = [Text(bold, "lead"), *warned(reading), Text(f"{seen} {missed}")]
     if fit.doubt:
         blocks += map(Text, words.if_independent(fit.doubt))
     chosen = f" The analyst chose this model, {fit.model.label}." if a.named else ""
     blocks.append(Text(fit.assumption + chosen, label="Assumption"))
     blocks += warned([w for w in fit.warnings if w not in reading])
-    if _fails_check(a) and "poor_fit" not in codes(fit):
+    if fails_check(a) and "poor_fit" not in codes(fit):
         text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
     blocks += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
     if fit.doubt:
         blocks.append(Text(words.width(fit.doubt), label="Width"))
-        blocks.append(Text(capital(words.remedies(fit)), label="To narrow it"))
+        blocks.append(Text(remedies(fit), label="To narrow it"))
     blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
-    return [*blocks, *_movement(a), Text(f"{_ALSO_ASSUMED} {_DIFFERENCES}", "note")]
+    return [*blocks, *_movement(a), Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
 
 
-def _lead(a: Analysis) -> tuple[str, str]:
+def lead(a: Analysis, fit: Fit) -> tuple[str, str]:
     """The bold line, and a sentence on how many were missed."""
-    fit, N, level = a.fit, a.fit.N, f"{100 * a.level:g}% interval"
+    N, level = fit.N, f"{100 * a.level:g}% interval"
     if N.estimate is None and not a.named:
-        lead = f"At least {people(N.lower)} in all. The data support no estimate."
-        return lead, "The data do not determine how many were missed."
+        bold = f"At least {people(N.lower)} in all. The data support no estimate."
+        return bold, "The data do not determine how many were missed."
     if N.estimate is None:
         floor = "" if N.lower is None else f", only that the total is {limits(N)}"
         missed = "Under this model the data do not determine how many were missed."
         return f"This model gives no estimate{floor}.", missed
     if words.is_lower_bound(fit):
-        lead = f"About {people(N.estimate)} or more in all: this model gives only a lower bound."
-        return lead, f"So every list missed about {people(fit.unseen.estimate)} or more."
+        bold = f"About {people(N.estimate)} or more in all: this model gives only a lower bound."
+        return bold, f"So every list missed about {people(fit.unseen.estimate)} or more."
     if N.lower is not None and N.upper is None:
         return (
             f"At least {people(N.lower)} in all. Under this model the data give no upper limit.",
             f"That is the lower end of a {level}. The model’s estimate, {people(N.estimate)}, "
             "should not be quoted alone.",
         )
-    lead = f"About {people(N.estimate)} in all"
+    bold = f"About {people(N.estimate)} in all"
     missed = f"By this estimate, every list missed about {people(fit.unseen.estimate)}"
     if N.lower is not None:
-        lead += f" ({level}: {limits(N)})"
+        bold += f" ({level}: {limits(N)})"
         missed += f" ({limits(fit.unseen)})"
-    return f"{lead}{_proviso(a)}.", f"{missed}."
+    return f"{bold}{_proviso(a)}.", f"{missed}."
+
+
+def remedies(fit: Fit) -> str:
+    """What would narrow the interval, for a reader who has no command line."""
+    return capital(re.sub(r" \(--\w+\)", "", words.remedies(fit)))
 
 
 def _proviso(a: Analysis) -> str:
     doubts = {w.code for w in a.fit.warnings}
     if "reading" in doubts:
         return ", if the file was read rightly"
-    if "poor_fit" in doubts or _fails_check(a):
+    if "poor_fit" in doubts or fails_check(a):
         return ", by a model that fits the counts poorly"
     if "convergence" in doubts:
         return ", by a computation that had trouble"
@@ -106,7 +112,7 @@ def _proviso(a: Analysis) -> str:
     return "" if a.fit.doubt else ", if the model’s assumption holds"
 
 
-def _fails_check(a: Analysis) -> bool:
+def fails_check(a: Analysis) -> bool:
     """In a sparse table the bootstrap can find a poor fit that the deviance test misses."""
     check = a.steps["check"]
     return check is not None and check.p_value is not None and check.p_value < 0.05
@@ -147,11 +153,21 @@ def _total(N: Estimate) -> str:
     return limits(N) if N.estimate is None else f"{people(N.estimate)} ({limits(N)})"
 
 
+def _most_telling(a: Analysis) -> list[Fit]:
+    """The plausible models that fit best, and those that give the lowest and highest totals."""
+    fits = a.plausible
+    if len(fits) > _MOST_MODELS:  # closed forms mostly repeat a model
+        fits = [f for f in fits if f.model.has_graph]
+    by_size = sorted(fits, key=lambda f: f.estimate or math.inf)
+    by_aic = sorted(fits, key=lambda f: f.aic or math.inf)
+    return list(dict.fromkeys([*by_size[:1], *by_size[-1:], *by_aic]))[:_MOST_MODELS]
+
+
 def _pulls(a: Analysis) -> list[Block]:
     """Other models and other priors, from the lowest total to the highest."""
     fits = list(a.comparison.fits) if a.comparison else []
-    shown = sorted(a.plausible, key=lambda f: f.aic or math.inf)[:_MOST_MODELS]
-    shown = [f for f in fits if (f in shown or isinstance(f.model, Mt)) and f.model != a.fit.model]
+    shown = _most_telling(a)
+    shown = [f for f in fits if (f in shown or type(f.model) is Mt) and f.model != a.fit.model]
     others = {f"{capital(f.model.title)} ({name_of(f, a)})": f for f in shown}
     if study := a.steps["priors"]:
         others |= {f"Other priors: {p.value}": p.fit for p in study.points[1:] if p.fit}

@@ -10,9 +10,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 from undercount.errors import explain
 from undercount.reporting.analysis import Analysis
-from undercount.reporting.blocks import Block, Heading, Picture, Result, Table, Text
-from undercount.reporting.pictures import encoded
-from undercount.reporting.sections import sections
+from undercount.reporting.blocks import Block, Heading, Image, Picture, Result, Section, Table, Text
+from undercount.reporting.pictures import drawn
 from undercount.text import escape, html_table
 
 _ABOUT = (
@@ -22,12 +21,12 @@ _ABOUT = (
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
-def render(a: Analysis, title: str) -> str:
+def render(a: Analysis, sections: Sequence[Section], title: str) -> bytes:
     cells = [
         new_markdown_cell(f"<h1>{_literal(title)}</h1>\n\n*{_ABOUT}*"),
         new_code_cell("import undercount as uc"),
     ]
-    for section in sections(a):
+    for section in sections:
         cells.append(new_markdown_cell(f"## {section.title}"))
         for cell in _cells(section.blocks, a):
             if cell.cell_type == cells[-1].cell_type == "markdown":
@@ -37,7 +36,7 @@ def render(a: Analysis, title: str) -> str:
     for i, cell in enumerate(cells):
         cell.id = f"cell-{i}"
     notebook = new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
-    return f"{nbformat.writes(notebook)}\n"
+    return f"{nbformat.writes(notebook)}\n".encode("utf-8", "backslashreplace")
 
 
 def _cells(blocks: Sequence[Block], a: Analysis) -> Iterator[Any]:
@@ -59,10 +58,11 @@ def _cells(blocks: Sequence[Block], a: Analysis) -> Iterator[Any]:
                 yield from _cells([Text(note) for note in a.counts.notes], a)
         elif isinstance(block, Picture):
             try:
-                shown = {"text/plain": "<Figure>", "image/png": encoded(block, a, "png")}
+                image = Image(drawn(block.function, a.steps[block.step], "png"), block.caption)
             except Exception as error:  # one plot must not cost the reader the notebook
                 yield from _cells([Text(explain(error), label=f"No {block.function} plot")], a)
             else:
+                shown = {"text/plain": "<Figure>", "image/png": image.base64}
                 yield _code(f"uc.plots.{block.function}({block.step})", shown)
                 yield from _cells([Text(block.caption)], a)
 

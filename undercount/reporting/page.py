@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import jinja2
 
-from undercount.errors import explain
 from undercount.reporting.analysis import Analysis
-from undercount.reporting.blocks import Block, Picture, Result, Text
-from undercount.reporting.pictures import encoded
-from undercount.reporting.sections import sections
+from undercount.reporting.blocks import Section
+from undercount.reporting.layout import laid_out
 from undercount.text import printable
 
 
-def render(a: Analysis, title: str) -> str:
+def render(a: Analysis, sections: Sequence[Section], title: str) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("undercount.reporting", ""),
         autoescape=True,
@@ -23,25 +21,6 @@ def render(a: Analysis, title: str) -> str:
         lstrip_blocks=True,
         finalize=lambda x: printable(x) if type(x) is str else x,
     )
-    parts = [(section, list(_laid_out(section.blocks, a))) for section in sections(a)]
-    return environment.get_template("report.html").render(title=title, sections=parts)
-
-
-def _laid_out(blocks: Sequence[Block], a: Analysis) -> Iterator[tuple[str, Block, str]]:
-    """Each block's kind, the block, and its image if it has one."""
-    blocks = list(blocks)
-    while blocks:
-        block = blocks.pop(0)
-        if isinstance(block, Result):
-            # The result's picture goes between its opening words and its detail.
-            words = next((i for i, x in enumerate(block.blocks) if not isinstance(x, Text)), None)
-            picture = [blocks.pop(0)] if blocks and isinstance(blocks[0], Picture) else []
-            cut = len(block.blocks) if words is None else words
-            blocks[:0] = [*block.blocks[:cut], *picture, *block.blocks[cut:]]
-        elif isinstance(block, Picture):
-            try:
-                yield "Picture", block, encoded(block, a, "svg")
-            except Exception as error:  # one plot must not cost the reader the page
-                yield "Text", Text(explain(error), "missing", f"No {block.function} plot"), ""
-        else:
-            yield type(block).__name__, block, ""
+    parts = [(s, [(type(x).__name__, x) for x in laid_out(s, a, "svg")]) for s in sections]
+    page = environment.get_template("report.html").render(title=title, sections=parts)
+    return page.encode("utf-8", "backslashreplace")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 import warnings
 
@@ -10,8 +9,6 @@ import matplotlib.style
 
 from undercount import plots, progress
 from undercount.plots.lettering import FOR_BROWSER
-from undercount.reporting.analysis import Analysis
-from undercount.reporting.blocks import Picture
 
 # SVG keeps its text as text, so that the browser's fonts set any script.
 _STYLE = {
@@ -21,8 +18,8 @@ _STYLE = {
 }
 
 
-def encoded(picture: Picture, a: Analysis, kind: str) -> str:
-    """The `svg` or `png` in base 64."""
+def drawn(function: str, result: object, kind: str) -> bytes:
+    """`uc.plots.<function>` of the result, as an `svg` or a `png` file."""
     buffer, token = io.BytesIO(), FOR_BROWSER.set(kind == "svg")
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
     try:
@@ -32,8 +29,8 @@ def encoded(picture: Picture, a: Analysis, kind: str) -> str:
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure = getattr(plots, picture.function)(a.steps[picture.step])
-            figure.savefig(buffer, format=kind, dpi=100, metadata=metadata)
+            figure = getattr(plots, function)(result)
+            figure.savefig(buffer, format=kind, dpi=180, metadata=metadata)
     finally:
         FOR_BROWSER.reset(token)
-    return base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()

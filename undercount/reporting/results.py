@@ -12,6 +12,7 @@ from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes, records
+from undercount.inference.results.settings import Settings
 from undercount.inference.results.words import (
     METHOD_NAMES,
     fit_statistics,
@@ -30,6 +31,7 @@ from undercount.inference.studies.comparison.words import by_assumption, reasons
 from undercount.inference.studies.search.search import Search
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.sensitivity.words import value_of
+from undercount.models.blocks.parameters import group_of
 from undercount.reporting.blocks import Table, Text, capital, warned
 from undercount.text import number, people
 
@@ -85,41 +87,43 @@ def of_comparison(comparison: Comparison, judged: bool) -> Shown:
             line = line.replace(label, name)
         shown.append(Text(line))
     rows = [["model", "estimate", "interval", "deviance (df)", "AIC", "warnings"]]
-    for f in itertools.chain(*by_assumption(fits).values()):
+    grouped = list(itertools.chain(*by_assumption(fits).values()))
+    for f in grouped:
         scores = ["", ""] if f.aic is None else [f"{f.deviance:z.1f} ({f.df:,})", f"{f.aic:.1f}"]
         total = "none" if f.estimate is None else point(f)
         rows.append([names[fits.index(f)], total, limits(f.N), *scores, codes(f)])
     shown += [Table(rows, "<>>>><"), *_warnings(names, fits)]
     rows = [["model", "what it assumes"]]
-    rows += [
-        [name, f"{capital(f.model.title)} ({METHOD_NAMES[f.method]}). {f.assumption}"]
-        for name, f in zip(names, fits, strict=True)
-    ]
+    for f in grouped:
+        about = f"{capital(f.model.title)} ({METHOD_NAMES[f.method]}). {f.assumption}"
+        rows.append([names[fits.index(f)], about])
     shown.append(Table(rows, "<<"))
     if reasons := reasons_left_out(comparison):
         shown.append(Text(" ".join(reasons), "note", "Left out"))
     return shown
 
 
+def of_strata(fit: Fit) -> Shown:
+    seen = dict(zip(fit.counts.strata, fit.counts.table.sum(1).tolist(), strict=True))
+    order = sorted(seen, key=lambda s: -seen[s]) if len(seen) > MOST_ROWS else seen
+    rows = [["stratum", "seen", "estimate", "interval"]]
+    rows += [[s, people(seen[s]), _estimate(fit.strata[s]), limits(fit.strata[s])] for s in order]
+    return _first(rows, "<>>>", "strata, the largest first")
+
+
 def of_fit(fit: Fit, parameters: bool = True) -> Shown:
     shown: Shown = [Text(" ".join(f"{x.rstrip('.')}." for x in headline(fit)))]
     shown += [Text(fit.assumption, label="Assumes"), *warned(fit.warnings)]
     if fit.strata:
-        seen = dict(zip(fit.counts.strata, fit.counts.table.sum(1).tolist(), strict=True))
-        order = sorted(seen, key=lambda s: -seen[s]) if len(seen) > MOST_ROWS else seen
-        rows = [["stratum", "seen", "estimate", "interval"]]
-        rows += [
-            [s, people(seen[s]), _estimate(fit.strata[s]), limits(fit.strata[s])] for s in order
-        ]
-        shown += _first(rows, "<>>>", "strata, the largest first")
+        shown += of_strata(fit)
     found = main_parameters(fit)
     if parameters and 0 < len(found) <= 20:
         meaning = {name: words for name, _, words in fit._design.prior_rows()}
         meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
         rows = [["parameter", "estimate", "interval", "meaning"]]
-        rows += [
-            [k, number(x.estimate), limits(x, number), meaning.get(k, "")] for k, x in found.items()
-        ]
+        for name, x in found.items():
+            about = meaning.get(name) or meaning.get(group_of(name), "")
+            rows.append([name, number(x.estimate), limits(x, number), about])
         shown.append(_with_optional_last(rows, "<>><"))
     how = f"{fit.model.label}; {METHOD_NAMES[fit.method]}."
     merged = fit._design.counts.notes[len(fit.counts.notes) :]
@@ -142,6 +146,10 @@ def of_sensitivity(study: Sensitivity) -> Shown:
     ]
     if varied == "priors":
         used = [f"{p.value}: {p.fit.model.label}." for p in study.points[1:] if p.fit]
+        if study.settings.draws < Settings.draws:
+            used.append(
+                "These refits take fewer draws, so even the first differs a little by chance."
+            )
         return [*shown, Text(" ".join(used), "note", "Priors")]
     return [*shown, Text(f"{study.model.label}; {METHOD_NAMES[study.settings.method]}.", "note")]
 

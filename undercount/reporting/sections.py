@@ -56,7 +56,7 @@ def sections(a: Analysis) -> list[Section]:
         Section("sensitivity", "Sensitivity", _sensitivity(a)),
         Section("checks", "Checks", _checks(a)),
         Section("completeness", "Completeness of each list", _completeness(a)),
-        Section("methods", "Methods", _methods(a)),
+        Section("methods", "Methods", methods(a)),
         Section("reproduce", "To reproduce this", _reproduce(a)),
     ]
 
@@ -234,7 +234,7 @@ def _completeness(a: Analysis) -> list[Block]:
     return [Text(text), Table(rows, "<>>>")]
 
 
-def _methods(a: Analysis) -> list[Block]:
+def methods(a: Analysis, priors: bool = True) -> list[Block]:
     fit, fits = a.fit, list(a.comparison.fits if a.comparison else ())
     lines = [
         f"The size of the population was estimated by capture-recapture from {len(a.counts.lists)} "
@@ -252,7 +252,7 @@ def _methods(a: Analysis) -> list[Block]:
             "the data identify them, and otherwise in closed form or under their default priors."
         )
     blocks: list[Block] = [Text(" ".join(lines))]
-    if fit.settings.bayesian:
+    if priors and fit.settings.bayesian:
         blocks.append(Table([("parameter", "prior", "meaning"), *main_priors(fit)], "<<<"))
     used = [f.model for f in [*fits, fit]]
     used += [a.steps["sweep"].model] if a.steps["sweep"] else []

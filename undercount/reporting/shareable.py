@@ -1,0 +1,143 @@
+"""The report without small cells.
+
+It is written from nothing, and is not the full report with parts removed, so that nothing added
+there can leak here. Exact figures give cells away: two lists' sizes and the number seen give their
+overlap, and enough models' estimates can be solved for the table. So it holds few totals, each
+rounded, and no message that the reader or a model wrote.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+import undercount as uc
+from undercount.inference.results import words
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.warnings import MEANINGS
+from undercount.inference.studies.comparison.words import default_fit
+from undercount.models.mt import Mt
+from undercount.reporting.analysis import Analysis
+from undercount.reporting.blocks import Block, Picture, Section, Table, Text, capital
+from undercount.reporting.finding import ALSO_ASSUMED, DIFFERENCES, fails_check, lead, name_of
+from undercount.reporting.results import MOST_ROWS
+from undercount.reporting.sections import methods
+from undercount.reporting.steps import Step
+from undercount.text import people
+
+FEWEST_SEEN = 20
+_LEFT_OUT = (
+    "This report leaves out the table of who is on which list, the lists’ sizes and completeness, "
+    "the checks, the notes on how the data were read, and the code that repeats it. Numbers of "
+    "people are rounded to two significant figures and at least to tens, and limits are rounded "
+    "outwards. The analyst’s full report has the rest."
+)
+
+
+def sections(a: Analysis) -> list[Section]:
+    found = [Section("finding", "Finding", _finding(a))]
+    if by_stratum := _strata(a):
+        found.append(Section("strata", "By stratum", by_stratum))
+    if models := _models(a):
+        found.append(Section("models", "Under other assumptions", models))
+    made = f"Made with undercount {uc.__version__} and the seed {a.seed}."
+    return [
+        *found,
+        Section("methods", "Methods", methods(a, priors=False)),
+        Section("omitted", "What is left out", [Text(_LEFT_OUT), Text(made, "note")]),
+    ]
+
+
+def _round(value: float | None, how: Callable[[float], int] = round) -> float | None:
+    if value is None:
+        return None
+    unit = 10.0 ** max(len(str(int(value))) - 2, 1)
+    return how(value / unit) * unit
+
+
+def _rounded(N: Estimate) -> Estimate:
+    limits = _round(N.lower, math.floor), _round(N.upper, math.ceil)
+    return Estimate(_round(N.estimate), *limits, N.level, N.interval)
+
+
+def _warnings(fit: Fit) -> list[Text]:
+    codes = dict.fromkeys(w.code for w in (*fit.counts.warnings, *fit.warnings))
+    return [
+        Text(
+            f"{capital(MEANINGS.get(code, 'see the full report'))}.", "warning", f"Warning ({code})"
+        )
+        for code in codes
+    ]
+
+
+def _finding(a: Analysis) -> list[Block]:
+    fit = replace(a.fit, N=_rounded(a.fit.N))
+    seen = _round(fit.pooled.seen if fit.pooled else a.counts.observed)
+    blocks: list[Block] = [
+        Text(lead(a, fit)[0], "lead"),
+        Text(f"About {people(seen)} were seen on at least one of {len(a.counts.lists)} lists."),
+        Text(fit.assumption, label="Assumption"),
+        *_warnings(fit),
+    ]
+    if fails_check(a):
+        blocks.append(Text(f"{name_of(fit, a)} fails its check by simulation.", "warning"))
+    return [*blocks, Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
+
+
+def _strata(a: Analysis) -> list[Block]:
+    fit: Fit = a.steps["by_stratum"] or a.fit
+    if len(fit.strata) < 2:
+        return []
+    seen = dict(zip(a.counts.strata, a.counts.table.sum(1), strict=True))
+    large = [name for name in fit.strata if seen[name] >= FEWEST_SEEN]
+    blocks: list[Block] = []
+    if large:
+        totals = {name: fit.strata[name] for name in large[:MOST_ROWS]}
+        blocks += _shown(a, "stratum", totals, "The total in each stratum.")
+    if fit is not a.fit:
+        blocks += [Text(fit.assumption, label="Assumption"), *_warnings(fit)]
+    if len(large) < len(seen):
+        blocks.append(Text(f"Strata in which fewer than {FEWEST_SEEN} were seen are left out."))
+    if len(large) > MOST_ROWS:
+        blocks.append(Text(f"Only the first {MOST_ROWS} strata are shown."))
+    return blocks
+
+
+def _models(a: Analysis) -> list[Block]:
+    """The main model, the default, and at most two more."""
+    if a.comparison is None:
+        return []
+    about = "Two lists cannot show whether they are independent, and real ones seldom are."
+    others = [f for f in a.comparison.fits if type(f.model) is Mt]
+    if len(a.counts.lists) > 2:
+        about = (
+            "Of the other models that suit the counts, these give the lowest and highest totals."
+        )
+        ranked = sorted(a.plausible, key=lambda f: f.estimate or math.inf)
+        others = ranked[:1] + ranked[-1:]
+    fits: dict[str, Fit] = {}
+    for fit in (a.fit, default_fit(a.comparison), *others):
+        if fit is not None:
+            fits.setdefault(name_of(fit, a), fit)
+    caption = "The total under each model. An open arrow means that the data give no upper limit."
+    rows = [("model", "what it assumes", "warnings")]
+    for name, fit in fits.items():
+        rows.append((name, fit.assumption, " ".join(x.text for x in _warnings(fit)) or "None"))
+    totals = {name: fit.N for name, fit in fits.items()}
+    return [Text(about), *_shown(a, "model", totals, caption), Table(rows, "<<<")]
+
+
+def _shown(a: Analysis, kind: str, totals: Mapping[str, Estimate], caption: str) -> list[Block]:
+    """A plot and a table. The plot too is rounded, since its file holds what it draws."""
+    rounded = {name: _rounded(N) for name, N in totals.items()}
+    values = [(N.estimate, N.lower, N.upper) for N in rounded.values()]
+    frame = pd.DataFrame(values, list(rounded), ["estimate", "lower", "upper"], dtype=float)
+    a.steps.done[kind] = Step(kind, result=frame)
+    rows = [(kind, "total", f"{100 * a.level:g}% interval")]
+    for name, N in rounded.items():
+        rows.append((name, "none" if N.estimate is None else people(N.estimate), words.limits(N)))
+    return [Picture("forest", kind, caption), Table(rows, "<>>")]
