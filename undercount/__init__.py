@@ -35,6 +35,7 @@ from undercount.models.tbm import TBM, TBM1, TBM2
 
 if TYPE_CHECKING:
     from undercount import plots
+    from undercount.app import serve
     from undercount.exporting import export
     from undercount.inference.frequentist.curves import likelihood_curve
     from undercount.inference.studies.checks.check import check
@@ -68,6 +69,7 @@ _LAZY = {
     "save": "storage",
     "search": "inference.studies.search.search",
     "sensitivity": "inference.studies.sensitivity.sensitivity",
+    "serve": "app",
     "simulate": "inference.studies.simulation.simulate",
     "unknown_n_multinomial": "models.blocks.graph.unknown_n",
 }
@@ -79,7 +81,8 @@ __all__ = [
     "Robust", "SEMWiG", "UndercountError", "Versions", "Wolter1", "Wolter2", "alpha_from_phi",
     "check", "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each",
     "holdout", "likelihood_curve", "load", "phi_from_alpha", "plan", "plots", "read_counts",
-    "report", "robust_bias", "save", "search", "sensitivity", "simulate", "unknown_n_multinomial",
+    "report", "robust_bias", "save", "search", "sensitivity", "serve", "simulate",
+    "unknown_n_multinomial",
 ]  # fmt: skip
 
 

@@ -10,6 +10,7 @@ from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit
 from undercount.cli.planning import plan
+from undercount.cli.serving import serve
 from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
@@ -205,4 +206,4 @@ def simulate(
     emit(study, as_json, csv)
 
 
-COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate, plan)
+COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate, plan, serve)

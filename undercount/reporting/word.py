@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import docx
@@ -67,6 +68,7 @@ def _blank(title: str) -> Any:
     document: Any = docx.Document()
     about, page = document.core_properties, document.sections[0]
     about.title, about.author, about.comments = _text(title)[:255], "", "Made with undercount"
+    about.created = about.modified = datetime.now(UTC)
     page.page_width, page.page_height = Mm(210), Mm(297)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(22)
     normal = document.styles["Normal"]

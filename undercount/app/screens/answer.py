@@ -1,0 +1,66 @@
+"""Screen 2: the default estimate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from htmltools import TagChild, TagList, tags
+from shiny import Inputs, render, ui
+
+from undercount.app import jobs
+from undercount.app import widgets as w
+from undercount.app.choices import Options
+from undercount.app.visit import Visit, status
+
+_LEVELS = {"0.95": "95%", "0.9": "90%", "0.8": "80%"}
+_POOLING = {
+    "none": "Estimate each alone, and add them up",
+    "partial": "Let small strata borrow from the rest (slow)",
+    "complete": "Merge them",
+}
+
+
+def layout() -> TagList:
+    settings = tags.div(
+        w.select("level", "Intervals", _LEVELS),
+        w.select("pooling", "Strata, if there are any", _POOLING),
+        w.text("seed", "Seed", "The same seed repeats the same numbers.", "1"),
+        class_="grid",
+    )
+    return TagList(
+        tags.h2("The answer"),
+        status("fitting"),
+        ui.output_ui("answer"),
+        tags.details(tags.summary("Settings"), settings),
+        ui.output_ui("to_assumptions"),
+    )
+
+
+def settings(input: Inputs, counts: Any) -> Options:
+    """The arguments that every fit of these counts gets."""
+    options: Options = {"seed": w.whole_number(input.seed(), "Seed")}
+    if input.level() != "0.95":
+        options["level"] = float(input.level())
+    if len(counts.strata) > 1 and input.pooling() != "none":
+        options["pooling"] = input.pooling()
+    return options
+
+
+def serve(visit: Visit) -> None:
+    def request() -> tuple[Any, ...] | None:
+        if counts := visit.counts():
+            return jobs.answer, counts, settings(visit.input, counts), visit.folder
+        return None
+
+    visit.fitting.keep_up(request)
+
+    @render.ui
+    def answer() -> TagChild:
+        if not visit.counts():
+            return w.needs_data()
+        fitted = visit.fitting.result()
+        return w.show(fitted.shown) if fitted else None
+
+    @render.ui
+    def to_assumptions() -> TagChild:
+        return w.onward("Next: the assumptions", "assumptions") if visit.fitting.result() else None
