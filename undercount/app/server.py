@@ -76,7 +76,8 @@ def _application(workers: Workers) -> App:
         def _go() -> None:
             ui.update_navset("screen", input.go_to())
 
-    return App(_layout(), visit, static_assets={"/own": Path(__file__).parent / "static"})
+    files = {f"/own/{name}": Path(__file__).with_name(name) for name in ("page.css", "page.js")}
+    return App(_layout(), visit, static_assets=files)
 
 
 def run(listener: socket.socket, browser: bool) -> None:
