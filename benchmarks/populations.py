@@ -1,5 +1,7 @@
 """Simulated data that both the benchmarks and the validation use."""
 
+import os
+
 import numpy as np
 from scipy.special import expit
 
@@ -26,3 +28,11 @@ def badly_linked(
     people = np.vstack([found & ~faulty, np.eye(len(rates))[np.nonzero(faulty)[1]]])
     people = people[people.any(axis=1)]
     return uc.Counts([f"list{j + 1}" for j in range(len(rates))], people, np.ones(len(people)))
+
+
+def five_lists() -> uc.Counts:
+    """Five sparse lists of about the UK data's size, or the table that UNDERCOUNT_TABLE names."""
+    if path := os.environ.get("UNDERCOUNT_TABLE"):
+        return uc.read_counts(path)
+    rates = dict(zip(("p1", "p2", "p3", "p4", "p5"), (0.007, 0.04, 0.09, 0.06, 0.025), strict=True))
+    return uc.draw(uc.Mt(fixed=rates), 13000, seed=1)

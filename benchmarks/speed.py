@@ -14,7 +14,8 @@ import numpy as np
 
 import undercount as uc
 from benchmarks import reading
-from benchmarks.populations import small_strata
+from benchmarks.models import models
+from benchmarks.populations import five_lists, small_strata
 from benchmarks.timing import (
     UNDERCOUNT,
     MissingPeer,
@@ -126,12 +127,7 @@ def commands(work: Path) -> Iterator[Row]:
 
 
 def pairwise(work: Path) -> Iterator[Row]:
-    """Five sparse lists of about the UK data's size, or the table that UNDERCOUNT_TABLE names."""
-    import os
-
-    rates = dict(zip(("p1", "p2", "p3", "p4", "p5"), (0.007, 0.04, 0.09, 0.06, 0.025), strict=True))
-    path = os.environ.get("UNDERCOUNT_TABLE")
-    counts = uc.read_counts(path) if path else uc.draw(uc.Mt(fixed=rates), 13000, seed=1)
+    counts = five_lists()
     x = _cells(counts)[0]
     table = np.column_stack([all_patterns(5), x])
     np.savetxt(work / "five.csv", table, "%d", ",", header="a,b,c,d,e,count", comments="")
@@ -157,7 +153,8 @@ def files(work: Path) -> Iterator[Row]:
 
 
 GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
-    group.__name__: group for group in (batch, sampling, commands, pairwise, strata, files, million)
+    group.__name__: group
+    for group in (batch, sampling, commands, models, pairwise, strata, files, million)
 }
 
 
