@@ -3,7 +3,7 @@ PRODUCT := .venv/.product
 TOOLS := .venv/.tools
 PIP := $(BIN)/python -m pip install --quiet --compile -c constraints.txt
 
-.PHONY: install demo test lint lowest bench validate notebooks
+.PHONY: install demo serve test lint lowest bench validate notebooks
 
 install: $(TOOLS)
 
@@ -24,6 +24,13 @@ demo: $(PRODUCT)
 	@printf '\n\nAnd by a model of how these lists were made:\n\n'
 	$(BIN)/undercount fit malaria --model tbm1 --seed 1
 
+.venv/.app: $(PRODUCT)
+	$(PIP) -e ".[app]"
+	touch $@
+
+serve: .venv/.app
+	$(BIN)/undercount serve
+
 test: $(TOOLS)
 	$(BIN)/pytest -q -n 2
 
@@ -36,10 +43,10 @@ lint: $(TOOLS)
 # The tests under the oldest versions that pyproject.toml allows, in an environment of their own.
 # The linters are left out, since they need newer versions than undercount does.
 LOWEST ?= build/lowest
-TESTERS := build hypothesis ipykernel nbclient odfpy openpyxl polars pytest pytest-xdist xlwt
+TESTERS := build graphviz hypothesis ipykernel nbclient odfpy openpyxl polars pytest pytest-xdist xlwt
 lowest:
 	python=$$(sh .ci/find-python) && "$$python" -m venv $(LOWEST)
-	$(LOWEST)/bin/python -m pip install --quiet -c lowest.txt -e ".[dask]" $(TESTERS)
+	$(LOWEST)/bin/python -m pip install --quiet -c lowest.txt -e ".[dask,app]" $(TESTERS)
 	$(LOWEST)/bin/python -m pytest -q $(or $(ONLY),-n 2)
 
 bench: $(TOOLS)

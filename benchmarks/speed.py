@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import undercount as uc
+from benchmarks import page as the_page
 from benchmarks import reading
 from benchmarks.models import models
 from benchmarks.populations import five_lists, small_strata
@@ -152,9 +153,13 @@ def files(work: Path) -> Iterator[Row]:
     yield from reading.measure()
 
 
+def page(work: Path) -> Iterator[Row]:
+    yield from the_page.measure()
+
+
 GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
     group.__name__: group
-    for group in (batch, sampling, commands, models, pairwise, strata, files, million)
+    for group in (batch, sampling, commands, models, page, pairwise, strata, files, million)
 }
 
 

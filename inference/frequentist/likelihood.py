@@ -115,6 +115,7 @@ class Solution:
         self.best[rows] = best
         self.at_infinity[rows] = profile.heights[:, -1]
         self.rising[rows] = (profile.heights[:, -1] >= best.value - _TIE) & (best.value > -np.inf)
+        self.rising[rows] |= best.total > likelihood.far[rows]  # it climbed past the last rung
         if likelihood.conditional:
             unseen = np.minimum(best.total - profile.seen, 10 * profile.seen)
             noise, which = 1e-7 + 1e-13 * profile.seen, np.arange(len(rows))

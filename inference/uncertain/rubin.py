@@ -83,12 +83,13 @@ def _between(x: Array) -> float:
 
 
 def _critical(within: float, between: float, count: int, settings: Settings) -> float:
-    """Student's t on Rubin's degrees of freedom, which are few when few versions differ much."""
+    """Student's t on Rubin's degrees of freedom, but at least four: on the log scale, the t of
+    two or three versions would turn a small difference into an absurd limit."""
     from scipy.special import stdtrit
 
     if between < 1e-12:
         return settings.z
-    return float(stdtrit((count - 1) * (1 + within / between) ** 2, settings.tails[1]))
+    return float(stdtrit(max((count - 1) * (1 + within / between) ** 2, 4), settings.tails[1]))
 
 
 def _share(between: float, within: float) -> float | None:

@@ -66,7 +66,7 @@ def test_rubins_rules():
     logs = np.log([x.unseen.estimate for x in fits])
     within = np.mean([np.log1p((x.N.se / x.unseen.estimate) ** 2) for x in fits])
     between = 4 / 3 * logs.var(ddof=1)
-    reach = stats.t(2 * (1 + within / between) ** 2).ppf(0.975) * (within + between) ** 0.5
+    reach = stats.t(max(2 * (1 + within / between) ** 2, 4)).ppf(0.975) * (within + between) ** 0.5
     assert fit.estimate == approx(150 + np.exp(logs.mean()), rel=1e-3)
     assert fit.interval == approx(150 + np.exp(logs.mean() + np.array([-reach, reach])), rel=0.02)
     assert fit.pooled.share == approx(between / (between + within), abs=0.01)

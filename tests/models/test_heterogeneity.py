@@ -174,3 +174,9 @@ def test_simulating_from_the_command_line(cli):
     words = "simulate mh --mixing darroch --fix u=-2 --fix tau=0.4 --lists 5 --size 500"
     rows = cli(*words.split(), "--replicates", 200, "--seed", 1, "--json").json["rows"]
     assert rows[0]["estimator"] == "mh (darroch), mle" and rows[0]["coverage"] > 0.9
+
+
+@pytest.mark.parametrize("method", ["conditional", "mle"])
+def test_catches_that_keep_growing_give_no_removal_estimate(method):
+    cells = {"10000": 90, "01000": 500, "00100": 1100, "00010": 700, "00001": 900, "11000": 15}
+    assert uc.fit(uc.Counts.from_cells(cells), "mb", method=method).estimate is None
