@@ -35,7 +35,7 @@ def _undercount(
         bool, typer.Option("--version", callback=_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """How many did every list miss? Start with: undercount fit malaria --model tbm1"""
+    """How many did every list miss? Start with: undercount fit malaria"""
 
 
 def main() -> None:

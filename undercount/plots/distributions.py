@@ -28,9 +28,9 @@ _MOST_PANELS = 12
 
 def tree_of(fit: Fit) -> xr.DataTree:
     c.require(fit, Fit, "a fit")
-    if fit.datatree is None:
+    if fit._draws is None:
         raise NotApplicable(f"This plot needs posterior draws: fit by nuts, not {fit.method}.")
-    return fit.datatree
+    return fit._draws
 
 
 def posterior(fit: Fit, *, ax: Axes | None = None) -> Figure:
