@@ -44,6 +44,11 @@ class Tables:
         """Every stratum of every table as a table of its own."""
         return Tables(self.patterns, self.x.reshape(-1, 1, len(self.patterns)))
 
+    def trimmed(self) -> Tables:
+        """Without the patterns that nobody has."""
+        used = self.x.any(axis=(0, 1))
+        return Tables(self.patterns[used], self.x[..., used])
+
     def __len__(self) -> int:
         return len(self.x)
 

@@ -14,7 +14,7 @@ from undercount.inference.frequentist.information import add_standard_errors, at
 from undercount.inference.frequentist.optimum import TOTAL, Likelihood
 from undercount.inference.frequentist.profile import Profile, total_limits
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import FEW_LISTS, Tables, can_draw, in_order, like_fitted
+from undercount.inference.tables import Tables, can_draw, in_order, like_fitted
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 
@@ -226,10 +226,13 @@ def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:
     """With more cells than people the chi-squared test never rejects, so simulate the deviance."""
     if not (table.observed.all() and np.isfinite(observed := deviance(design, table)[0])):
         return False
-    # With many lists every table brings patterns of its own, so each costs more than the last.
-    count = 199 if len(design.counts.lists) <= FEW_LISTS else 39
-    again = like_fitted(design, values, table.observed[0], count, np.random.default_rng(0))
-    return bool((deviance(design, again, 1) >= observed).sum() < (count + 1) / 20)
+    again = like_fitted(design, values, table.observed[0], 199, np.random.default_rng(0))
+    worse = 0
+    for start in range(0, len(again), 25):  # a good fit is plain after the first few
+        worse += (deviance(design, again[start : start + 25].trimmed(), 1) >= observed).sum()
+        if worse >= 10:
+            return False
+    return True
 
 
 def _boundary(p: Parameter) -> str:
