@@ -18,16 +18,16 @@ def _holds(size: uc.Estimate, truth: int) -> bool:
 
 
 def link_rows() -> Iterator[list[str]]:
-    for k, method, tables in [*((k, "conditional", TABLES) for k in (2, 3, 4)), (3, "nuts", 100)]:
+    for k, method in [(2, "conditional"), (3, "conditional"), (4, "conditional"), (3, "nuts")]:
         found = []
-        for i in range(tables):
+        for i in range(TABLES):
             counts = badly_linked(SIZE, RATES[:k], 0.1, np.random.default_rng([k, i]))
             plain = uc.fit(counts, "mt", method="conditional")
             mended = uc.fit(counts, "mt", method=method, missed_links=0.1, seed=i, draws=100)
             found.append([_holds(plain.N, SIZE), _holds(mended.N, SIZE), mended.estimate / SIZE])
         plain, mended, ratio = np.mean(found, axis=0)
         expect(mended >= 0.92, f"missed links on {k} lists by {method}")
-        yield [str(k), method, str(tables), f"{plain:.0%}", f"{mended:.1%}", f"{ratio:.3f}"]
+        yield [str(k), method, str(TABLES), f"{plain:.0%}", f"{mended:.1%}", f"{ratio:.3f}"]
 
 
 def _people(rng: np.random.Generator) -> pd.DataFrame:

@@ -135,13 +135,14 @@ def test_results_print_on_any_console(encoding, monkeypatch):
 
 def test_the_lowest_versions_tested_are_the_lowest_allowed():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = project["dependencies"] + project["optional-dependencies"]["app"]
     allowed = {
         requirement.name: Version(bound.version)
-        for requirement in map(Requirement, project["dependencies"])
+        for requirement in map(Requirement, needed)
         for bound in requirement.specifier
         if bound.operator == ">="
     }
     lines = (ROOT / "lowest.txt").read_text().splitlines()
     pins = [line.split("==") for line in lines if not line.startswith("#")]
     assert {name: Version(version) for name, version in pins} == allowed
-    assert len(allowed) == len(project["dependencies"])
+    assert len(allowed) == len(needed)

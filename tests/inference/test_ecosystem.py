@@ -180,7 +180,7 @@ def test_the_log_prior_of_a_span_a_hierarchy_and_gibbs():
     v, found = tree["posterior"], tree["log_prior"]
     exact = stats.norm.logpdf(v["pair"][..., 0], v["dependence"], v["irregularity"])
     assert found["pair"].values[..., 0] == approx(exact)
-    assert found["reach"].values == approx(stats.t.logpdf(v["reach"], 4, -2, 0.6))
+    assert found["reach"].values == approx(stats.t.logpdf(v["reach"], 4, -2, 1.2))  # two lists
     tree = uc.fit(MALARIA, "latent", classes=2, priors={"p": "Beta(2, 3)"}, **QUICK).datatree
     assert tree["log_prior"]["p"].values == approx(stats.beta.logpdf(tree["posterior"]["p"], 2, 3))
     assert (tree["prior"]["rate"].diff("rate_of") >= 0).all()  # ordered, as in the posterior

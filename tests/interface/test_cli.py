@@ -118,7 +118,7 @@ def test_the_studies_print_json_and_text(cli, tmp_path):
 
 
 def test_listings(cli):
-    assert len(cli("models", "--json").json["models"]) == 20
+    assert len(cli("models", "--json").json["models"]) == 27
     assert "Dirichlet" in cli("models", "tbm1").out and "Van Hest" in cli("datasets").out
     assert "tbm-P1" in cli("simulate").out
 
@@ -129,8 +129,8 @@ def test_listings(cli):
         ("fit malria --model mt", "The data sets are: malaria"),
         ("fit missing.csv --model mt", "missing.csv"),
         ("fit malaria --model tmb1", "Did you mean 'tbm1'"),
-        ("fit malaria --model mt --method best", "nuts, mle"),
-        ("fit malaria --model mt --level 95", "between 0 and 1"),
+        ("fit malaria --model mt --method best", "nuts, gibbs, mle"),
+        ("fit malaria --model mt --level 95", "between 0.001 and 0.999999"),
         ("fit malaria --model mt --seed -1", "seed"),
         ("fit malaria --model mt --interval wald", "credible"),
         ("fit malaria --model mt --fix p1", "NAME="),

@@ -102,7 +102,8 @@ def test_compare_says_when_the_data_cannot_choose():
     rows = found.table.set_index("model")
     assert list(rows.estimate[["tbm1", "llm1"]]) == approx([473.0, 649.7], abs=0.1)
     assert list(rows.deviance[["tbm1", "llm1"]]) == approx([0, 0], abs=1e-5)
-    assert "cannot choose between tbm1 and llm1" in found.findings[0]
+    assert "flexible puts the total at" in found.findings[0]
+    assert "cannot choose between tbm1 and llm1" in found.findings[1]
     assert np.ptp((rows.aic - rows.deviance + 2 * rows.df).dropna()) < 1e-3
     assert np.isnan(rows.aic["tbm"]) and "2 lists" in found.left_out["lee"]
 
