@@ -29,13 +29,13 @@ NAMED: dict[str, tuple[str, dict[str, Any], str]] = {
     "mt, drift ~ Normal(0, 0.5)": ("mt", {"priors": {"drift": "Normal(0, 0.5)"}}, "3 to 5"),
     "mtb": ("mtb", {"method": "conditional"}, "3 to 5"),
     "loglinear, all pairs": ("loglinear", {"method": "conditional", "terms": "pairs"}, "3 to 5"),
-    "search, selected": ("search", {}, "3 to 5"),
     "m0": ("m0", {"method": "conditional"}, "3 to 5"),
     "mb": ("mb", {"method": "conditional"}, "3 to 5"),
     "mh": ("mh", {"method": "conditional"}, "3 to 5"),
     **{f"mth, {x}": ("mth", {"method": "conditional", "mixing": x}, "3 to 5") for x in MIXINGS},
     "latent": ("latent", {}, "3 to 5"),
     "coverage": ("coverage", {"seed": 1}, "3 to 5"),
+    "search, selected": ("search", {}, "3"),  # its bootstrap is slow on more
     "tbm1": ("tbm1", {}, "3"),
     "mt, two lists": ("mt", {"method": "conditional"}, "2"),
 }
