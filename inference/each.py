@@ -85,6 +85,11 @@ def chunk_size(settings: Settings) -> int:
 def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
     model, settings = resolve(name, len(one_table(counts, "--each").lists), **options)
     settings.refuse_linkage("--each")
+    if counts.covariates or model.not_operating:
+        raise NotApplicable(
+            "--each cannot allow for covariates, or for a list that did not operate. Leave it out: "
+            "fit also takes each stratum alone."
+        )
     if model.strata > 1 or model.pooling != "none":
         raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
     if model.fixed.get("N") is not None and counts.strata:

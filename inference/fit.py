@@ -12,13 +12,14 @@ from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
+from undercount.inference.covariates.idle import empty_lists
 from undercount.inference.results.estimate import Doubt
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.strata import answers
 from undercount.inference.tables import Tables
 from undercount.inference.uncertain.pooling import is_uncertain, pooled_answer
-from undercount.models.blocks.inputs import counts_or_versions, prepare
+from undercount.models.blocks.inputs import counts_or_versions, prepare, refuse_by_person
 from undercount.models.blocks.model import Model
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
@@ -65,20 +66,26 @@ def fit(
 
 def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     """Two lists leave the default very wide, so it also holds the textbook answer."""
-    model = Mt(pooling="none" if result.model.pooling == "none" else "complete")
+    pooling = "none" if result.model.pooling == "none" else "complete"
+    model = Mt(
+        pooling=pooling, slopes=result.model.slopes, not_operating=result.model.not_operating
+    )
     settings = result.settings.replace(method="conditional", interval="profile")
     independent = run(result.counts, model, settings).N
     if independent.estimate is None:  # a stratum has no overlap
-        independent = run(result.counts, Mt(pooling="complete"), settings).N
+        independent = run(result.counts, model.replace(pooling="complete"), settings).N
     return replace(result, doubt=replace(doubt, independent=independent), datatree=result._draws)
 
 
 def run(counts: Counts, model: Model, settings: Settings) -> Fit:
     design = prepare(model, counts, settings.method)
+    if settings.linkage:
+        refuse_by_person(design, "The correction for errors of linkage")
     if is_uncertain(counts, settings):
         answer = pooled_answer(design, counts, settings)
     else:
         (answer,) = answers(design, Tables.of(design.counts), settings)
     if answer.refusal:
         raise NotApplicable(answer.refusal)
-    return answer.as_fit(design, counts, settings)
+    warnings = (*empty_lists(design, counts), *answer.warnings)
+    return replace(answer, warnings=warnings).as_fit(design, counts, settings)

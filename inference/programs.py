@@ -7,15 +7,16 @@ z² times its conditional estimate. The last also straightens the ridge between 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from undercount.inference.engine.cache import program_for
 from undercount.inference.engine.program import Inputs, Lowerable, Program
-from undercount.lazy import Tensor, pt
+from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks import multinomial
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data, posterior_structure
-from undercount.models.blocks.parameters import assemble
+from undercount.models.blocks.parameters import Parameter, assemble
 
 
 def likelihood(design: Design) -> Program:
@@ -77,23 +78,25 @@ def posterior_values(design: Design) -> Program:
         from undercount.models.blocks.graph import posterior
 
         parts = posterior(design)
-        model, outputs = parts.model, parts.outputs(design) | {"log_p0": parts.log_p0}
-        outputs |= {f"prior {symbol}": x for symbol, x in parts.log_priors.items()}
+        outputs = parts.outputs(design) | {"log_p0": parts.log_p0}
         if parts.unseen is not None:
             outputs["unseen"] = parts.unseen
-        outputs = dict(
-            zip(outputs, model.replace_rvs_by_values(list(outputs.values())), strict=True)
-        )
-        for variable, logp in zip(
-            model.free_RVs, model.logp(model.free_RVs, sum=False), strict=True
-        ):
-            # A hierarchy's lower floors are left out: its priors are those at the top.
-            lower_floor = variable.name.endswith(("_offset", "_standardised"))
-            if variable.name not in ("ridge", "N_coordinate") and not lower_floor:
-                outputs[f"prior {variable.name.removesuffix('_fraction')}"] = logp
-        return _pymc_inputs(design, model), outputs
+        return _pymc_inputs(design, parts.model), with_log_priors(parts, outputs)
 
     return program_for(design, ("values", posterior_structure(design)), graph)
+
+
+def with_log_priors(parts: Any, outputs: Values) -> Values:
+    """A graph's `outputs` as functions of the sampler's point, and each prior's log-density."""
+    model = parts.model
+    outputs = outputs | {f"prior {symbol}": x for symbol, x in parts.log_priors.items()}
+    outputs = dict(zip(outputs, model.replace_rvs_by_values(list(outputs.values())), strict=True))
+    for variable, logp in zip(model.free_RVs, model.logp(model.free_RVs, sum=False), strict=True):
+        # A hierarchy's lower floors are left out: its priors are those at the top.
+        lower_floor = variable.name.endswith(("_offset", "_standardised"))
+        if variable.name not in ("ridge", "N_coordinate") and not lower_floor:
+            outputs[f"prior {variable.name.removesuffix('_fraction')}"] = logp
+    return outputs
 
 
 def size_prior(design: Design) -> Program:
@@ -169,6 +172,21 @@ def _vector(length: int) -> Tensor:
     return pt.tensor(dtype="float64", shape=(length,))
 
 
+def raw_values(free: Sequence[Parameter], z: Sequence[Tensor]) -> Values:
+    """What the likelihood's coordinates stand for."""
+    raw, left = {}, 1
+    for p, x in zip(free, z, strict=True):
+        if p.kind == "share":
+            raw[p.symbol], left = left * pt.sin(x) ** 2, left * pt.cos(x) ** 2
+        elif p.kind == "probability" or p.span:
+            raw[p.symbol] = pt.sin(x) ** 2
+        elif p.kind == "nonnegative":
+            raw[p.symbol] = x**2
+        else:
+            raw[p.symbol] = pt.exp(x) if p.kind == "positive" else x
+    return raw
+
+
 def _likelihood(design: Design) -> Lowerable:
     from undercount.models.blocks.graph import log_factors, log_possible, log_unseen
 
@@ -180,17 +198,7 @@ def _likelihood(design: Design) -> Lowerable:
     n, fractions, pinned = _vector(tables), _vector(tables), _vector(tables + 1)
     conditional, pin = pt.dscalar(), pt.dscalar()
 
-    raw, left = {}, 1
-    for p, x in zip(design.free, z, strict=True):
-        if p.kind == "share":
-            raw[p.symbol], left = left * pt.sin(x) ** 2, left * pt.cos(x) ** 2
-        elif p.kind == "probability" or p.span:
-            raw[p.symbol] = pt.sin(x) ** 2
-        elif p.kind == "nonnegative":
-            raw[p.symbol] = x**2
-        else:
-            raw[p.symbol] = pt.exp(x) if p.kind == "positive" else x
-    values = assemble(design.parameters, held, raw)
+    values = assemble(design.parameters, held, raw_values(design.free, z))
     factors = log_factors(design, values)
     log_p0 = log_unseen(design, factors)
 

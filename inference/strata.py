@@ -32,12 +32,16 @@ class Solved(Protocol):
 
 
 def solve(design: Design, tables: Tables, settings: Settings) -> Solved:
-    """Run the method on every table."""
-    if settings.bayesian:
-        from undercount.inference.bayes.solve import Posteriors  # slow to import
+    """Run the method on every table. With covariates there is only the design's own."""
+    if design.by_person:
+        from undercount.inference.covariates import solve as by_person  # slow to import
 
-        return Posteriors(design, tables, settings)
-    return Estimates(design, tables, settings)
+        return by_person.solve(design, settings)
+    if settings.bayesian:
+        from undercount.inference.bayes.solve import posteriors  # slow to import
+
+        return posteriors(design.merged(), tables, settings)
+    return Estimates(design.merged(), tables, settings)
 
 
 def answers(design: Design, tables: Tables, settings: Settings) -> list[Answer]:
@@ -56,7 +60,7 @@ def answers(design: Design, tables: Tables, settings: Settings) -> list[Answer]:
 
 def _each_stratum_alone(design: Design, table: Tables, settings: Settings) -> Answer:
     counts = design.counts
-    solved = solve(design.merged(), table.apart(), settings)
+    solved = solve(design, table.apart(), settings)
     answers = {name: solved.answer(row) for row, name in enumerate(counts.strata)}
     for name, answer in answers.items():
         if answer.refusal:

@@ -181,4 +181,4 @@ def merge_smallest(counts: Counts, most: int) -> Counts:
         f"{'; '.join(joined)}."
     )
     patterns = np.column_stack(list(on.values()))
-    return Counts(labels, patterns, counts.table, counts.strata, [*counts.notes, note])
+    return counts._recoded(labels, patterns, [*counts.notes, note])

@@ -37,6 +37,7 @@ class Latent(Model):
     classes: int = 5
 
     name = "latent"
+    takes_covariates = False
     title = "latent classes"
     assumes = "People differ"
     citation = "Manrique-Vallier (2016)"

@@ -30,6 +30,7 @@ class Mb(Model):
     citation = "Otis, Burnham, White and Anderson (1978)"
     lists = (2, MAX_LISTS)
     sequential = True
+    takes_covariates = False
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         return [

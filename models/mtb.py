@@ -70,6 +70,7 @@ class Mtb(Model):
     direction: str | None = None
 
     name = "mtb"
+    takes_covariates = False
     assumes = "One list affects the next"
     title = "behavioural response"
     citation = f"Chao and others (2000); {_INTEGRATED}"

@@ -79,6 +79,7 @@ class Robust(Model):
     """
 
     name = "robust"
+    takes_covariates = False
     assumes = "Lists cover different people"
     title = "robust design for two lists with two periods"
     citation = "an adaptation of Pollock's robust design to epidemiological lists"

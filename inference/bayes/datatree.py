@@ -31,4 +31,8 @@ def to_datatree(draws: Draws, counts: Counts) -> xr.DataTree:
             {"counts": table}, strata | {"pattern": pattern_names(counts.patterns)}
         ),
     }
+    if draws.levels:
+        sizes = (*SAMPLE, "level"), np.stack(list(draws.levels.values()), axis=-1)
+        groups["posterior"] = groups["posterior"].assign(N_level=sizes)
+        groups["posterior"] = groups["posterior"].assign_coords(level=list(draws.levels))
     return xr.DataTree.from_dict(groups)

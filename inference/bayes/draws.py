@@ -28,6 +28,7 @@ class Draws:
     spreads: dict[Parameter, Array] = field(default_factory=dict)
     centres: dict[Parameter, Array] = field(default_factory=dict)
     worst_rhat: float = 1.0
+    levels: dict[str, Array] = field(default_factory=dict)  # the size of each covariate's levels
 
     def diagnostics(self) -> dict[str, Any]:
         total = self.sizes.sum(-1).astype(float)
@@ -53,6 +54,7 @@ class Draws:
             statistics=each(self.statistics),
             log_likelihood=self.log_likelihood[chains, order],
             log_prior=each(self.log_prior),
+            levels=each(self.levels),
         )
 
 
@@ -74,4 +76,5 @@ def join_strata(parts: Sequence[Draws]) -> Draws:
         statistics,
         np.concatenate([part.log_likelihood for part in parts], -1),
         {k: np.sum([part.log_prior[k] for part in parts], axis=0) for k in parts[0].log_prior},
+        levels={k: np.sum([part.levels[k] for part in parts], axis=0) for k in parts[0].levels},
     )

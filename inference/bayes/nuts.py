@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from scipy.special import gammaln
 from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference import programs
+from undercount.inference.bayes.density import Density, OneProgram
 from undercount.inference.bayes.draws import Draws
 from undercount.inference.bayes.sampler import sample
 from undercount.inference.bayes.starts import starting_points
@@ -30,47 +34,93 @@ _CAUTION: tuple[dict[str, Any], ...] = (
 )
 _ATTEMPTS = 5
 _MOST_THINNING = 12
-_MANY_COORDINATES = 60  # beyond this, low-rank adaptation costs more than it saves
+MANY_COORDINATES = 60  # beyond this, low-rank adaptation costs more than it saves
 _MOST_WORK = 3e10  # machine instructions in one attempt, after which there is no other
 
 
-def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any], list[FitWarning]]:
-    """Sample, and again with safer settings until the diagnostics are clean."""
+Sampled = tuple[Draws, dict[str, Any], list[FitWarning]]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A posterior, and how best to sample it.
+
+    `expand` makes draws from the sampler's points and statistics. `straightened` gives the same
+    target along its ridge, and is tried if the first attempt mixes badly.
+    """
+
+    density: Density
+    starts: Array
+    expand: Callable[[Array, dict[str, Array], np.random.Generator], Draws]
+    adaptation: str
+    caution: int = 0
+    straightened: Callable[[], Target | None] = lambda: None
+
+
+def posterior(design: Design, settings: Settings) -> Sampled:
     program, data = programs.log_posterior(design), posterior_data(design)
-    wanted = min(2000, settings.draws * settings.chains / 4)
-    if not program.inputs["z"][0]:  # every parameter is fixed, and N is drawn exactly
-        shape = (settings.chains, settings.draws)
-        still = {
-            "diverging": np.zeros(shape, bool),
-            "energy": np.zeros(shape),
-            "lp": np.zeros(shape),
-        }
-        draws = _expand(design, np.zeros((*shape, 0)), still, settings.rng(4))
-        return draws, draws.diagnostics(), []
-    starts, ridge = starting_points(design, data, settings.rng(4)), None
-    few = program.inputs["z"][0] <= _MANY_COORDINATES and not (design.pooled or design.whitening)
-    adaptation = "low_rank" if few else "diag"
+    (d,), expand = program.inputs["z"], partial(_expand, design)
+    if not d:
+        return without_sampling(expand, settings)
+    starts = starting_points(design, data, settings.rng(4))
+    packed = program.pack(data | {"z": starts[0]}, 1)
+    few = d <= MANY_COORDINATES and not (design.pooled or design.whitening)
     # Few strata say little about their spread, which leaves the posterior a narrow neck.
-    caution, thin = int(design.pooled and design.tables < 50), 1
+    caution = int(design.pooled and design.tables < 50)
+    target = Target(
+        OneProgram(program, packed), starts, expand, "low_rank" if few else "diag", caution
+    )
+
+    def straightened() -> Target | None:
+        if design.identified or design.pooled or uses_ridge(design):
+            return None
+        ridge = straighten(programs.log_posterior(design, 2), data, starts[0])
+        if ridge is None:
+            return None
+        return replace(
+            target,
+            density=OneProgram(program, packed, ridge),
+            starts=ridge.coordinates(starts),
+            expand=lambda w, statistics, rng: expand(ridge.point(w), statistics, rng),
+        )
+
+    return until_clean(replace(target, straightened=straightened), settings)
+
+
+def without_sampling(expand: Callable[..., Draws], settings: Settings) -> Sampled:
+    """Where every parameter is fixed, N is still drawn."""
+    shape = (settings.chains, settings.draws)
+    still = {"diverging": np.zeros(shape, bool), "energy": np.zeros(shape), "lp": np.zeros(shape)}
+    draws = expand(np.zeros((*shape, 0)), still, settings.rng(4))
+    return draws, draws.diagnostics(), []
+
+
+def until_clean(target: Target, settings: Settings) -> Sampled:
+    """Sample, and again with safer settings until the diagnostics are clean."""
+    wanted = min(2000, settings.draws * settings.chains / 4)
+    caution, thin = target.caution, 1
     for attempt in range(_ATTEMPTS):
         rng, length = settings.rng(4, attempt), settings.draws * thin
-        options = _CAUTION[caution] | {"adaptation": adaptation, "ridge": ridge}
-        z, statistics = sample(program, data, starts, rng, settings.chains, length, **options)
+        options = _CAUTION[caution] | {"adaptation": target.adaptation}
+        z, statistics = sample(
+            target.density, target.starts, rng, settings.chains, length, **options
+        )
         kept = {name: x[:, ::thin] for name, x in statistics.items()}
         kept["diverging"] = statistics["diverging"].reshape(len(z), -1, thin).any(-1)
-        draws = _expand(design, z[:, ::thin], kept, rng)
+        draws = target.expand(z[:, ::thin], kept, rng)
         diagnostics = draws.diagnostics() | {"attempts": attempt + 1}
         rhat = max(diagnostics["rhat"], draws.worst_rhat)
         clean = rhat < 1.01 and not diagnostics["divergences"]
-        hopeless = statistics["n_steps"].sum() * len(program.code) > _MOST_WORK
+        hopeless = statistics["n_steps"].sum() * target.density.work > _MOST_WORK
         if hopeless or (clean and diagnostics["ess"] >= wanted) or (attempt > 1 and rhat > 1.3):
             break
-        unidentified = not (design.identified or design.pooled or uses_ridge(design))
-        if attempt == 0 and unidentified and (rhat > 1.02 or diagnostics["ess"] < wanted / 5):
-            ridge = straighten(programs.log_posterior(design, 2), data, starts[0])
+        crawling = attempt == 0 and (rhat > 1.02 or diagnostics["ess"] < wanted / 5)
+        along_ridge = target.straightened() if crawling else None
         if diagnostics["divergences"]:
             caution = min(caution + 1, len(_CAUTION) - 1)
-        if (attempt or ridge is None) and (diagnostics["ess"] < wanted or rhat >= 1.01):
+        if along_ridge:
+            target = along_ridge
+        elif diagnostics["ess"] < wanted or rhat >= 1.01:
             more = np.clip(1.4 * wanted / diagnostics["ess"], 2, 5)
             thin = min(int(np.ceil(thin * more)), _MOST_THINNING)
     if clean and diagnostics["ess"] >= 400:
@@ -129,11 +179,11 @@ def _expand(
         {name: x.reshape(shape) for name, x in log_prior.items()},
         between_strata("spread"),
         between_strata("common_centre"),
-        _worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
+        worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
     )
 
 
-def _worst_rhat(z: Array) -> float:
+def worst_rhat(z: Array) -> float:
     """Split R-hat over the sampler's own coordinates. Unranked, it is quick even for thousands."""
     half = z.shape[1] // 2
     split = np.concatenate([z[:, :half], z[:, half : 2 * half]])

@@ -8,7 +8,7 @@ all others if nutpie's private classes are not as expected.
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,8 @@ import pyarrow
 
 from undercount import progress
 from undercount.data.counts import Array
-from undercount.inference.bayes.straighten import Straightened
+from undercount.inference.bayes.density import Callback, Density
 from undercount.inference.engine.native import machine
-from undercount.inference.engine.program import Program
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -31,50 +30,16 @@ _STATISTICS = {
 }
 
 
-@dataclass(frozen=True)
-class _Density:
-    """What is sampled. The `starts` are in the ridge's coordinates, if there is a ridge."""
-
-    program: Program
-    packed: Array  # one row of the program's inputs
-    starts: Array
-    ridge: Straightened | None
-
-    def start(self, seed: int) -> Array:
-        return np.array(self.starts[seed % len(self.starts)])
-
-    def at(self, w: Array) -> tuple[float, Array]:
-        """The log-density and its gradient, as the machine's callback gives them."""
-        d, row = len(w), self.packed.copy()
-        row[0, :d] = w if self.ridge is None else self.ridge.point(w)
-        out = self.program.run(row)
-        value, gradient = float(out["value"][0]), np.array(out["gradient"][0])
-        if self.ridge is None:
-            return value, gradient
-        frame, slope = self.ridge.spline(w[0]), self.ridge.spline(w[0], 1)
-        pull, turn = (x[: d * d].reshape(d, d) @ gradient for x in (frame, slope))
-        log_scale, widening = frame[d * d :], slope[d * d :]
-        scale = np.exp(log_scale)
-        along = turn[0] + ((turn[1:] + pull[1:] * widening) * scale * w[1:] + widening).sum()
-        return value + log_scale.sum(), np.append(along, pull[1:] * scale)
-
-
 def sample(
-    program: Program,
-    data: dict[str, Array],
+    density: Density,
     starts: Array,
     rng: np.random.Generator,
     chains: int,
     draws: int,
     tune: int,
-    ridge: Straightened | None = None,
     **options: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Points `[chain, draw, coordinate]` and the sampler's statistics `[chain, draw]`."""
-    packed = program.pack(data | {"z": starts[0]}, 1)
-    density = _Density(
-        program, packed, starts if ridge is None else ridge.coordinates(starts), ridge
-    )
     with progress.task("Sampling", chains * (tune + draws)) as report:
         options |= {
             "draws": draws,
@@ -84,29 +49,30 @@ def sample(
             "progress_bar": False,
             "progress_callback": lambda states: report(sum(s.finished_draws for s in states)),
         }
-        z, statistics = _by_either_route(density, options)
-    return z if ridge is None else ridge.point(z), statistics
+        if callback := density.callback():
+            try:
+                return _by_callbacks(callback, starts, options)
+            except (AttributeError, ImportError, KeyError, NotImplementedError, TypeError):
+                warnings.warn(
+                    f"nutpie {nutpie.__version__} is not laid out as undercount expects, so "
+                    "sampling takes its public route, which is slower.",
+                    stacklevel=1,
+                )
+        return _by_python(density, starts, options)
 
 
-def _by_either_route(density: _Density, options: dict[str, Any]) -> tuple[Array, dict[str, Array]]:
-    if density.program.on_machine:
-        try:
-            return _by_callbacks(density, options)
-        except (AttributeError, ImportError, KeyError, NotImplementedError, TypeError):
-            warnings.warn(
-                f"nutpie {nutpie.__version__} is not laid out as undercount expects, so sampling "
-                "takes its public route, which is slower.",
-                stacklevel=1,
-            )
-    return _by_python(density, options)
+def _start(starts: Array, seed: int) -> Array:
+    return np.array(starts[seed % len(starts)])
 
 
-def _by_callbacks(density: _Density, options: dict[str, Any]) -> tuple[Array, dict[str, Array]]:
-    trace = nutpie.sample(_callback_model(density), return_raw_trace=True, **options)
+def _by_callbacks(
+    callback: Callback, starts: Array, options: dict[str, Any]
+) -> tuple[Array, dict[str, Array]]:
+    trace = nutpie.sample(_callback_model(callback, starts), return_raw_trace=True, **options)
     points, statistics = (
         [pyarrow.record_batch(x) for x in part] for part in trace.get_arrow_trace()
     )
-    tune, d = options["tune"], density.starts.shape[1]
+    tune, d = options["tune"], starts.shape[1]
     length = tune + options["draws"]
     if len(points) < options["chains"] or any(chain.num_rows < length for chain in points):
         raise KeyboardInterrupt  # nutpie swallows it and returns what it has
@@ -117,29 +83,21 @@ def _by_callbacks(density: _Density, options: dict[str, Any]) -> tuple[Array, di
     }
 
 
-def _callback_model(density: _Density) -> Any:
+def _callback_model(callback: Callback, starts: Array) -> Any:
     """A nutpie model whose sampling never enters Python."""
     from nutpie import _lib
     from nutpie.sample import CompiledModel
 
-    program, ridge, d = density.program, density.ridge, density.starts.shape[1]
-    setup, code = program.code[: program.setup], program.code[program.setup :]
-    every = np.arange(len(program.registers), dtype=np.uint32)
-    registers = np.empty((1, len(every)))
-    machine().run(setup, program.registers, every, density.packed, registers)
-    table = np.zeros(1) if ridge is None else ridge.table()
-    knots = 0 if ridge is None else len(ridge.spline.x) - 1
-    where = [x.ctypes.data for x in (code, registers, program.results, table)]
-    header = np.array([where[0], len(code), where[1], len(every), *where[2:], knots])
-    keep, sizes = (program, registers, header, table), {"coordinate": d}
+    d, header = starts.shape[1], callback.header.ctypes.data
+    sizes = {"coordinate": d}
     model = _lib.PyMcModel(
-        _lib.LogpFunc(machine().logp.address, header.ctypes.data, keep),
-        _lib.ExpandFunc(d, d, machine().expand.address, header.ctypes.data, keep),
+        _lib.LogpFunc(callback.address, header, callback),
+        _lib.ExpandFunc(d, d, machine().expand.address, header, callback),
         _lib.PyVariable.new_variables(["z"], ["float64"], [(d,)], sizes, {"z": ["coordinate"]}),
         d,
         sizes,
         {},
-        density.start,
+        partial(_start, starts),
         None,
     )
 
@@ -152,7 +110,9 @@ def _callback_model(density: _Density) -> Any:
     return Target(None)
 
 
-def _by_python(density: _Density, options: dict[str, Any]) -> tuple[Array, dict[str, Array]]:
+def _by_python(
+    density: Density, starts: Array, options: dict[str, Any]
+) -> tuple[Array, dict[str, Array]]:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def at(w: Array) -> tuple[float, Array]:
@@ -163,7 +123,7 @@ def _by_python(density: _Density, options: dict[str, Any]) -> tuple[Array, dict[
     def stored(w: Array) -> dict[str, Array]:
         return {"z": np.array(w)}
 
-    d = density.starts.shape[1]
+    d = starts.shape[1]
     model = from_pyfunc(
         d,
         lambda: at,
@@ -171,7 +131,7 @@ def _by_python(density: _Density, options: dict[str, Any]) -> tuple[Array, dict[
         [np.dtype(float)],
         [(d,)],
         ["z"],
-        make_initial_point_fn=density.start,
+        make_initial_point_fn=partial(_start, starts),
     )
     # Chains that call Python would only wait for each other.
     running = nutpie.sample(model, **options | {"cores": 1}, save_warmup=False, blocking=False)

@@ -29,6 +29,7 @@ class Sample:
     withheld: Array  # for each stratum
     doubt: Array | None
     bounded: bool  # whether the model's priors are fit to stand in for a tiny stratum
+    unknown: frozenset[str] = frozenset()  # levels without an estimate, and slopes without data
 
     @property
     def total_withheld(self) -> bool:
@@ -55,8 +56,8 @@ def summarise(sample: Sample, settings: Settings) -> Answer:
     parameters = {}
     for p, x in draws.parameters.items():
         for s in range(x.shape[2]):
-            if not withheld[s]:
-                stratum = names[s] if x.shape[2] > 1 else None
+            stratum = names[s] if x.shape[2] > 1 else None
+            if not (withheld[s] or qualified(p.name, stratum) in sample.unknown):
                 parameters[qualified(p.name, stratum)] = estimate(x[..., s])
     for p, x in draws.spreads.items():
         parameters[f"spread[{p.name}]"] = estimate(x)
@@ -64,7 +65,10 @@ def summarise(sample: Sample, settings: Settings) -> Answer:
     if sample.doubt is not None and total.upper is not None:
         doubt = split_interval(draws.sizes, sample.doubt, sample.seen, settings)
     tree = to_datatree(draws, sample.counts)
-    return Answer(total, strata, parameters, datatree=tree, doubt=doubt, sample=sample)
+    levels = {key: estimate(x, key in sample.unknown) for key, x in draws.levels.items()}
+    return Answer(
+        total, strata, parameters, datatree=tree, doubt=doubt, sample=sample, levels=levels
+    )
 
 
 def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[Answer, float]:
@@ -90,10 +94,13 @@ def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[
         each("log_prior"),
         each("spreads"),
         each("centres"),
+        levels=each("levels"),
     )
     doubt = None if samples[0].doubt is None else interleaved(x.doubt for x in samples)
     seen, withheld = interleaved(x.seen for x in samples), np.any([x.withheld for x in samples], 0)
-    answer = summarise(Sample(draws, counts, seen, withheld, doubt, samples[0].bounded), settings)
+    unknown = frozenset[str]().union(*(x.unknown for x in samples))
+    mixed = Sample(draws, counts, seen, withheld, doubt, samples[0].bounded, unknown)
+    answer = summarise(mixed, settings)
     logs = np.log(draws.sizes.sum(-1) - seen.sum(-1).min() + 0.5).reshape(-1, len(samples))
     # The parts' means differ by Monte Carlo error too.
     between = max(logs.mean(0).var() - logs.var(0).mean() / len(logs), 0)

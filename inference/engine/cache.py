@@ -63,7 +63,7 @@ def _code_version() -> str:
     """Changes whenever the code that gives a key its meaning does."""
     engine = Path(__file__).parent
     sources = [*Path(registry.__file__).parent.rglob("*.py"), *engine.glob("*.py")]
-    sources.append(engine.parent / "programs.py")
+    sources += engine.parent.rglob("programs.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     return f"{digest.hexdigest()} {version('pymc')} {version('pytensor')}"
 

@@ -63,7 +63,8 @@ def _home(kind: Any) -> Path:
     import numba
     from numba.core.registry import cpu_target
 
-    sources = [Path(inspect.getfile(kind)), Path(__file__).with_name("instructions.py")]
+    shared = [Path(__file__).with_name(name) for name in ("instructions.py", "machine.py")]
+    sources = [Path(inspect.getfile(kind)), *shared]
     code = [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources]
     processor = cpu_target.target_context.codegen().magic_tuple()
     return store.entry(kind.__name__.lower(), (code, sys.version, numba.__version__, processor))

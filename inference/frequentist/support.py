@@ -46,7 +46,7 @@ def judge(
     # A prior on drift, or within a hierarchy, is no knowledge of how large N can be.
     stated = not design.hierarchical and any(name != "drift" for name in model.priors)
     informed = "N" in model.priors or (single.identified and stated)
-    warnings = [] if single.identified else [_unidentified(single)]
+    warnings = [] if single.identified else [unidentified(single)]
     if design.size.value is not None:
         return warnings, False
     if design.hierarchical or model.regularised:
@@ -54,7 +54,7 @@ def judge(
             return [NO_CEILING if "N" in model.priors else void], "N" not in model.priors
         if model.regularised:
             return [], False
-    held = _identified(single, typical)
+    held = held_until_identified(single, typical)
     asked = settings.replace(method="conditional", interval=None)
     batch = likelihood.estimate(held, Tables.of(single.counts), asked, True)
     found = batch.warnings(0)
@@ -69,7 +69,7 @@ def judge(
     if likelihood.OPEN in found:
         warnings.append(NO_CEILING)
     elif single.identified and likelihood.FLAT in found:
-        warnings.append(_unidentified(single))
+        warnings.append(unidentified(single))
     elif single.identified and plain and _pulled(held, sizes, batch.estimate[0, 0], informed):
         warnings.append(PULLED)
     return [*warnings, *misfit], False
@@ -105,7 +105,7 @@ def _pulled(design: Design, sizes: Array, best: float, informed: bool) -> bool:
     return bool(shifted or (informed and inside.all()))
 
 
-def _identified(design: Design, typical: dict[str, float]) -> Design:
+def held_until_identified(design: Design, typical: dict[str, float]) -> Design:
     """The design with as many parameters held at typical values as it takes to identify it.
 
     Drift is always held. So is a hierarchy, whose priors are part of the model, except that its
@@ -129,7 +129,7 @@ def _identified(design: Design, typical: dict[str, float]) -> Design:
     return design
 
 
-def _unidentified(design: Design) -> FitWarning:
+def unidentified(design: Design) -> FitWarning:
     what = design.model.dial or "the dependence"
     return FitWarning(
         "prior_driven",

@@ -10,6 +10,7 @@ from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.levels import levels_of
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
 
@@ -34,12 +35,14 @@ class Answer:
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
     pooled: Pooled | None = None
+    levels: Mapping[str, Estimate] = field(default_factory=dict)  # their sizes alone
     refusal: str = ""
     sample: Any = None  # the Bayesian layer's draws, for mixing with other versions'
 
     def as_fit(self, design: Design, counts: Counts, settings: Settings) -> Fit:
         fields = {name: x for name, x in vars(self).items() if name not in ("refusal", "sample")}
         fields["warnings"] = (*counts.warnings, *self.warnings)
+        fields["levels"] = levels_of(counts, self.levels)
         fit = Fit(design.model, counts, settings, **fields)
         vars(fit)["_design"] = design
         return fit

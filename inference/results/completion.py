@@ -20,7 +20,7 @@ _PRIOR_DRAWS = 4000
 
 def completed(tree: xr.DataTree, design: Design, settings: Settings) -> xr.DataTree:
     """The sampler's groups and ArviZ's. The same fit always gives the same numbers."""
-    if UNCONSTRAINED in tree.children or not _SAMPLED.issubset(tree.children):
+    if design.by_person or UNCONSTRAINED in tree.children or not _SAMPLED.issubset(tree.children):
         return tree
     posterior, whole = tree["posterior"], tree.copy()
     whole[UNCONSTRAINED] = tree["log_prior"].to_dataset()

@@ -32,6 +32,19 @@ class Estimate:
         limits = (finite(lower), finite(upper)) if settings.interval else (None, None)
         return cls(finite(estimate), *limits, settings.level, settings.interval, finite(se))
 
+    def less(self, seen: float) -> Estimate:
+        """Of a total, the number beyond those `seen`."""
+        estimate, lower, upper = (
+            None if x is None else max(x - seen, 0.0)
+            for x in (self.estimate, self.lower, self.upper)
+        )
+        return Estimate(estimate, lower, upper, self.level, self.interval, self.se)
+
+    def share(self, size: float) -> Estimate:
+        """Of a total, the part that `size` people are."""
+        point, low, high = (size / x if x else x for x in (self.estimate, self.upper, self.lower))
+        return Estimate(point, low, high, self.level, self.interval)
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -11,11 +11,12 @@ from undercount.data.counts import Counts
 from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
+from undercount.inference.results.levels import Level
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import as_fitted, one_table
+from undercount.models.blocks.inputs import as_fitted, one_table, refuse_by_person
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import Frozen
 from undercount.text import Page, Printable
@@ -55,6 +56,7 @@ class Fit(Printable):
         curve: `N` and `log_likelihood` along an integrated likelihood.
         doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
         pooled: With versions of the data or errors of linkage, what they add.
+        levels: With covariates, the total at each level, under names such as `sex=female`.
     """
 
     model: Model
@@ -73,9 +75,10 @@ class Fit(Printable):
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
     pooled: Pooled | None = None
+    levels: Mapping[str, Level] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("strata", "parameters", "diagnostics"):
+        for name in ("strata", "parameters", "diagnostics", "levels"):
             object.__setattr__(self, name, Frozen(getattr(self, name)))
 
     @property
@@ -95,22 +98,12 @@ class Fit(Printable):
     @property
     def unseen(self) -> Estimate:
         """How many every list missed."""
-        N, n = self.N, self.pooled.seen if self.pooled else self.counts.observed
-        estimate, lower, upper = (
-            None if x is None else max(x - n, 0.0) for x in (N.estimate, N.lower, N.upper)
-        )
-        return Estimate(estimate, lower, upper, N.level, N.interval, N.se)
+        return self.N.less(self.pooled.seen if self.pooled else self.counts.observed)
 
     @property
     def completeness(self) -> dict[str, Estimate]:
         """The part of the population that each list holds."""
-        N = self.N
-
-        def share(size: int) -> Estimate:
-            point, low, high = (size / x if x else x for x in (N.estimate, N.upper, N.lower))
-            return Estimate(point, low, high, N.level, N.interval)
-
-        return {name: share(size) for name, size in self.counts.list_sizes.items()}
+        return {name: self.N.share(size) for name, size in self.counts.list_sizes.items()}
 
     @property
     def assumption(self) -> str:
@@ -126,8 +119,11 @@ class Fit(Printable):
             "unseen": self.unseen,
             **{f"N[{name}]": x for name, x in self.strata.items()},
             **{f"completeness[{name}]": x for name, x in self.completeness.items()},
-            **self.parameters,
         }
+        for key, level in self.levels.items():
+            rows |= {f"N[{key}]": level.N, f"unseen[{key}]": level.unseen}
+            rows |= {f"completeness[{name}, {key}]": x for name, x in level.completeness.items()}
+        rows |= self.parameters
         return pd.DataFrame(
             [(x.estimate, x.lower, x.upper, x.se) for x in rows.values()],
             index=pd.Index(list(rows), name="quantity"),
@@ -150,6 +146,7 @@ class Fit(Printable):
         if self._draws is None:
             raise NotApplicable(f"loo needs posterior draws: fit by nuts, not {self.method}.")
         self.settings.refuse_linkage("loo")
+        refuse_by_person(self._design, "loo")
         return leave_one_out(self._draws, self._design, one_table(self.counts, "loo"))
 
     def to_dict(self) -> dict[str, Any]:
@@ -176,6 +173,7 @@ class Fit(Printable):
             "seed": self.settings.seed if self._is_random() else None,
             "notes": list(self._design.counts.notes),
             **self.settings.linkage,
+            **({"levels": {k: x.to_dict() for k, x in self.levels.items()}} if self.levels else {}),
             **({"pooled": asdict(self.pooled)} if self.pooled else {}),
             **({"doubt": asdict(self.doubt)} if self.doubt else {}),
             **({"curve": plain(self.curve)} if self.curve else {}),

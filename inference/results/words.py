@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.inference.results.level_words import say_levels
+from undercount.inference.results.phrases import counted, first_few, limits, listed, percent, spanning
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, number, people
@@ -38,37 +40,16 @@ _LINKAGE = {
 _MOST_PARAMETERS = 40
 
 
-def listed(words: Sequence[str]) -> str:
-    """`a`, `a and b`, or `a, b and c`."""
-    if len(words) < 2:
-        return "".join(words)
-    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def spanning(values: Iterable[float | None], show: Callable[[float], str] = people) -> str:
-    """`a to b`, one number if they round alike, or nothing if there are no values."""
-    known = [x for x in values if x is not None]
-    if not known:
-        return ""
-    low, high = show(min(known)), show(max(known))
-    return low if low == high else f"{low} to {high}"
 
 
-def percent(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0%}" if 0.1 <= value < 0.99 else f"{value:.1%}"
 
 
-def limits(x: Estimate, show: Callable[[float | None], str] = people) -> str:
-    """An interval in words, either end of which may be missing."""
-    if x.lower is None:
-        return "-" if x.upper is None else f"at most {show(x.upper)}"
-    return f"at least {show(x.lower)}" if x.upper is None else f"{show(x.lower)} to {show(x.upper)}"
+
+
 
 
 def model_names(fits: Sequence[Fit]) -> list[str]:
@@ -150,6 +131,7 @@ def fit_statistics(fit: Fit) -> list[str]:
 
 def assumption(fit: Fit) -> str:
     sentences, drift = [fit.model.assumption(fit.counts)], fit._design.drift
+    sentences += _person_by_person(fit._design)
     if drift and drift.value is None and not drift.around:
         sentences.append(
             f"The number missed may be off by the factor exp(drift), with drift ~ {drift.law}."
@@ -166,6 +148,20 @@ def assumption(fit: Fit) -> str:
         stated = f"{100 * rate:.3g}%" if isinstance(rate, float) else f"an uncertain share ({rate})"
         sentences.append(_LINKAGE[name].format(stated, fit.counts.lists[0]))
     return " ".join(sentences)
+
+
+def _person_by_person(design: Design) -> list[str]:
+    sentences, covariates = [], design.counts.covariates
+    if names := list(dict.fromkeys(covariates[p.covariate].name for p in design.slopes)):
+        sentences.append(
+            f"That is among people alike in {listed(names)}, which "
+            f"{'shifts' if len(names) == 1 else 'shift'} the log odds of being found. Every kind "
+            "of person has some chance of being found."
+        )
+    if design.model.not_operating:
+        places = [" in ".join(item.rsplit("@", 1)) for item in design.model.not_operating]
+        sentences.append(f"Not operating: {first_few(places)}.")
+    return sentences
 
 
 def certainty(fit: Fit) -> list[str]:
@@ -235,6 +231,14 @@ def say_data(page: Page, counts: Counts) -> Page:
     return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
 
 
+
+
+
+
+
+
+
+
 def fit_page(fit: Fit) -> Page:
     page, counts = Page().say(*headline(fit), strong=True), fit.counts
     say_warnings(page, counts.warnings)
@@ -253,6 +257,7 @@ def fit_page(fit: Fit) -> Page:
         for name, x in fit.completeness.items()
     ]
     page.table([("list", "people", "completeness", "interval"), *rows], "<>><")
+    say_levels(page, fit)
     other_priors = _say_parameters(page, fit)
     lines = [f"{fit.model.label}, {fit.model.title}; {METHOD_NAMES[fit.method]}."]
     if fit.settings.bayesian:
@@ -283,7 +288,8 @@ def _minor_groups(design: Design) -> set[str]:
     """The groups that are too many to print, such as those on a hierarchy's lower floor."""
     parameters = design.own.parameters
     plain = {p.group for p in parameters if not p.around or p.value is not None}
-    return {p.group for p in parameters if p.index} - plain | set(design.model.unprinted)
+    minor = {p.group for p in parameters if p.index} - plain | set(design.model.unprinted)
+    return minor | {"slope", "odds_ratio"} if design.slopes else minor
 
 
 def main_parameters(fit: Fit) -> dict[str, Estimate]:

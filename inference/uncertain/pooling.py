@@ -15,6 +15,7 @@ from undercount.errors import FitWarning
 from undercount.inference.frequentist import estimators
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Pooled
+from undercount.inference.results.levels import seen_by_level
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import said_once
 from undercount.inference.strata import answers
@@ -86,7 +87,8 @@ def _posteriors(
     for v, counts in enumerate(progress.track(versions, "Versions")):
         tables, found = _whole_tables(counts, settings, many, settings.rng(16, v)), []
         for row in progress.track(range(len(tables)), "Tables"):
-            one = prepare(design.model, tables.counts(row, counts), settings.method)
+            table = counts if design.by_person else tables.counts(row, counts)
+            one = prepare(design.model, table, settings.method)
             own = settings.replace(draws=draws).spawn(14, v, row) if parts > 1 else settings
             found += answers(one, Tables.of(one.counts), own)
         places = [f"mended table {row + 1}" for row in range(len(found))]
@@ -114,7 +116,14 @@ def _estimates(
     else:
         tables = Tables.stack([Tables.of(counts) for counts in versions])
     tables = _as_fitted(design, tables)
-    each, share = answers(design, tables, settings), None
+    share = None
+    if design.by_person:
+        designs = [prepare(design.model, counts, settings.method) for counts in versions]
+        each = [
+            answers(one, tables[:1], settings)[0] for one in progress.track(designs, "Versions")
+        ]
+    else:
+        each = answers(design, tables, settings)
     if settings.linkage and settings.interval:
         for v, counts in enumerate(progress.track(versions, "Versions")):
             many = _ESTIMATES if len(counts.lists) <= FEW_LISTS else _ESTIMATES // 5
@@ -123,14 +132,15 @@ def _estimates(
             each[v], share = _widened(each[v], others, tables.observed[v], settings)
     answer = each[0]
     if len(each) > 1:
-        answer, share = rubin.pool(each, tables.observed, settings)
+        by_level = np.array([seen_by_level(counts)[:, 0] for counts in versions])
+        answer, share = rubin.pool(each, tables.observed, by_level, settings)
     elif not settings.linkage:
         share = 0.0
     return each, replace(answer, pooled=Pooled(share, float(tables.observed.sum(1).mean())))
 
 
 def _as_fitted(design: Design, tables: Tables) -> Tables:
-    if design.model.pooling == "complete":
+    if len(design.counts.table) == 1:
         return Tables(tables.patterns, tables.x.sum(1, keepdims=True))
     return tables
 

@@ -20,12 +20,18 @@ from undercount.models.blocks.overlap import FAR
 _HALF = 0.5  # a person, added before taking logs since nobody may be unseen
 
 
-def pool(answers: Sequence[Answer], seen: Array, settings: Settings) -> tuple[Answer, float | None]:
+def pool(
+    answers: Sequence[Answer], seen: Array, seen_by_level: Array, settings: Settings
+) -> tuple[Answer, float | None]:
     """One answer, and the versions' share of its variance. `seen` is `[version, stratum]`."""
     total, share = _size([x.N for x in answers], seen.sum(1), settings)
     strata = {
         name: _size([x.strata[name] for x in answers], seen[:, s], settings)[0]
         for s, name in enumerate(answers[0].strata)
+    }
+    levels = {
+        name: _size([x.levels[name] for x in answers], seen_by_level[:, i], settings)[0]
+        for i, name in enumerate(answers[0].levels)
     }
     parameters = {
         name: _parameter([x.parameters.get(name, Estimate(None)) for x in answers], settings)
@@ -36,7 +42,13 @@ def pool(answers: Sequence[Answer], seen: Array, settings: Settings) -> tuple[An
         name: finite(np.array([getattr(x, name) for x in answers], float).mean()) for name in fields
     }
     return replace(
-        answers[0], N=total, strata=strata, parameters=parameters, curve=None, **means
+        answers[0],
+        N=total,
+        strata=strata,
+        parameters=parameters,
+        levels=levels,
+        curve=None,
+        **means,
     ), share
 
 

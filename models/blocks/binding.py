@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from undercount.data.counts import Counts
 from undercount.errors import UndercountError, unknown
+from undercount.models.blocks import covariates
 from undercount.models.blocks.design import Design, check_size, matches, may_drift
 from undercount.models.blocks.drift import DRIFT, MOST_DRIFT, Drift
 from undercount.models.blocks.parameters import Parameter, group_of
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 def bind(model: Model, counts: Counts) -> Design:
     """The model's parameters for this table, with the user's priors and values applied."""
-    design = _bind(model, counts, strict=True)
+    design = _bind(covariates.with_slopes(model, counts), counts, strict=True)
     check_size(design)
     return design
 
@@ -40,7 +41,14 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
             )
         if may_drift(model, declared):
             declared.append(DRIFT)
-    (size, *parameters), dirichlet = _apply_settings(model, declared, strict)
+    own = declared[1:]
+    if strict:
+        declared += covariates.slopes(model, own, counts)
+    (size, *settled), dirichlet = _apply_settings(model, declared, strict)
+    parameters = settled[: len(own)]
+    slopes = tuple(p for p in settled if isinstance(p, covariates.Slope))
+    by_person = bool(counts.covariates or model.not_operating)
+    by_person = by_person and covariates.can_shift(model, own, len(counts.lists))
     shares = [p for p in parameters if p.kind == "share"]
     if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
         raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
@@ -54,8 +62,9 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
             "the remainder. A single number applies to all."
         )
     parents = frozenset(symbol for p in declared for symbol in p.parents)
+    hyperparameters = parents | set(model.hyperparameters)
     return Design(
-        model, counts, tuple(parameters), size, weights, parents | set(model.hyperparameters)
+        model, counts, tuple(parameters), size, weights, hyperparameters, slopes, by_person
     )
 
 
@@ -64,7 +73,7 @@ def _apply_settings(
 ) -> tuple[list[Parameter], Prior | None]:
     """The parameters as the user set them, and any Dirichlet prior given for the shares."""
     current, dirichlet = {p.symbol: p for p in declared}, None
-    groups = {p.group for p in declared}
+    groups = {p.group for p in declared} | {"slope"}  # only the data tell which slopes there are
     # Whole groups come first, so that a setting for one member overrides its group's.
     settings = [*model.priors.items(), *model.fixed.items()]
     for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):

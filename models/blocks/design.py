@@ -11,6 +11,7 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, unknown
+from undercount.models.blocks.covariates import Slope
 from undercount.models.blocks.drift import DRIFT, Drift, drifted_exponents
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
@@ -31,6 +32,8 @@ class Design:
     size: Parameter  # N: of each stratum, or of the total when their ratio is known
     concentration: tuple[float, ...]  # of the Dirichlet over `simplex` and the remainder
     hyperparameters: frozenset[str] = frozenset()  # symbols that only shape others' priors
+    slopes: tuple[Slope, ...] = ()  # of covariates. The model's formulas never see them.
+    by_person: bool = False  # whether covariates, or lists that did not operate, set people apart
 
     @property
     def drift(self) -> Parameter | None:
@@ -162,7 +165,7 @@ class Design:
 
     def find(self, name: str) -> list[Parameter]:
         """The parameters that go by `name`: one, or a whole group."""
-        known = [self.size, *self.parameters]
+        known = [self.size, *self.parameters, *self.slopes]
         if may_drift(self.model, known):
             known.append(DRIFT)
         return matches(known, name, self.model)
@@ -179,13 +182,14 @@ class Design:
                 return p.given or f"{p.law} around {', '.join(sorted(p.parents))}"
             return f"{p.law} {p.given}".strip()
 
-        rows = [(p.name, prior(p), p.meaning) for p in (self.size, *self.parameters)]
+        every = (self.size, *self.parameters, *self.slopes)
+        rows = [(p.name, prior(p), p.meaning) for p in every]
         if self.pooled:
             rows.append(("spread", str(SPREAD), "how much each differs between strata"))
         return rows + [
             (name, str(law), "")
             for name, law in self.model.priors.items()
-            if not matches((self.size, *self.parameters), name, None)
+            if not matches(every, name, None)
         ]
 
 

@@ -65,14 +65,17 @@ def one_table(counts: object, what: str) -> Counts:
 
 def as_fitted(model: Model, counts: Counts) -> Counts:
     """The table that the model is fitted to, which may have its strata or some lists merged."""
-    return model.simplified(counts.collapse() if model.pooling == "complete" else counts)
+    merge = model.pooling == "complete" and not model.not_operating
+    return model.simplified(counts.collapse() if merge else counts)
 
 
 def prepare(model: Model, counts: Counts, method: str) -> Design:
     """The model bound to the counts for this method, or an error that says why it cannot be."""
     check_method(model, method)
     design = bind(model, as_fitted(model, counts))
-    counts = design.counts
+    model, counts = design.model, design.counts
+    if design.by_person:
+        _check_by_person(design, method)
     if design.pooled and len(counts.strata) < 2:
         raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
     for name, row in zip(counts.strata, counts.table, strict=False):
@@ -83,12 +86,35 @@ def prepare(model: Model, counts: Counts, method: str) -> Design:
         raise NotApplicable(f"{model.name} has hierarchical priors, so it needs --method nuts.")
     if method in ("mle", "conditional") and design.drift in design.free:
         raise NotApplicable("No counts can estimate drift. Give it a value, or use --method nuts.")
-    if method in ("mle", "conditional") and not design.identified:
+    if method in ("mle", "conditional") and not (design.identified or design.slopes):
         raise NotApplicable(
             f"These data cannot identify every parameter of {model.name}, so its likelihood has no "
             f"single maximum. Fix one (--fix {model.dial or 'NAME'}=VALUE), or use --method nuts."
         )
     return design.without_hyperparameters() if method in ("mle", "conditional") else design
+
+
+def _check_by_person(design: Design, method: str) -> None:
+    what = by_person_cause(design)
+    if method not in ("nuts", "conditional"):
+        raise NotApplicable(f"With {what}, the methods are nuts and conditional, not {method}.")
+    if design.pooled:
+        raise NotApplicable(
+            f"With {what} there is no partial pooling. Use --pooling complete, or make the strata "
+            "a covariate."
+        )
+    if design.size.value is not None or design.size.law.family != "Reciprocal":
+        raise NotApplicable(f"With {what}, N takes no value, and no prior but 1/N.")
+
+
+def by_person_cause(design: Design) -> str:
+    return "covariates" if design.counts.covariates else "a list that did not operate"
+
+
+def refuse_by_person(design: Design, what: str) -> None:
+    """For what can work only with one table of cells."""
+    if design.by_person:
+        raise NotApplicable(f"{what} cannot allow for {by_person_cause(design)}.")
 
 
 def uses_ridge(design: Design) -> bool:
@@ -109,7 +135,7 @@ def posterior_data(design: Design) -> dict[str, Array]:
         "statistics": counts.table @ design.exponents(counts.patterns),
         "observed": counts.table.sum(1),
     }
-    for p in (design.size, *design.parameters):
+    for p in (design.size, *design.parameters, *design.slopes):
         if p.value is not None:
             given[f"{p.symbol}_value"] = p.value
         elif p not in design.simplex:
@@ -123,10 +149,16 @@ def posterior_data(design: Design) -> dict[str, Array]:
     return {name: np.asarray(x, dtype=float) for name, x in given.items()}
 
 
+def prior_data(design: Design) -> dict[str, Array]:
+    """`posterior_data` without the counts, for a likelihood that is added row by row."""
+    given = posterior_data(design)
+    return {name: x for name, x in given.items() if name not in ("statistics", "observed")}
+
+
 def posterior_structure(design: Design) -> tuple[object, ...]:
     """All that the posterior's graph depends on, apart from `posterior_data`."""
     priors = tuple(
         None if p.value is not None or p in design.simplex else p.law.structure
-        for p in (design.size, *design.parameters)
+        for p in (design.size, *design.parameters, *design.slopes)
     )
     return design.structure, priors, uses_ridge(design), design.whitening is None

@@ -33,6 +33,9 @@ class Model(ModelOptions, Printable):
             holds by default.
         pooling: What a model of one table does with strata: fit each alone and add up
             (`none`), let them borrow from each other (`partial`), or merge them (`complete`).
+        slopes: With covariates: a slope for `each` list, one `shared` by all, `none`, or only those
+            named, as in `"hospital:sex,age"`. A covariate named alone has a shared slope.
+        not_operating: Lists that could have found nobody somewhere, each as `"survey@north"`.
     """
 
     name: ClassVar[str] = "custom"

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from undercount.errors import UndercountError, unknown
 from undercount.models.blocks.hooks import Hooks
 from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.terms import split
 
 POOLINGS = ("none", "partial", "complete")
+_SHOWN_IF_SET = {
+    "slopes": "each",
+    "not_operating": [],
+}  # so that checkpoints and JSON stay the same
 
 
 class Frozen[T](Mapping[str, T]):
@@ -44,6 +49,8 @@ class ModelOptions(Hooks):
     priors: Mapping[str, Any] = field(default_factory=dict)
     fixed: Mapping[str, float | None] = field(default_factory=dict)
     pooling: str = "none"
+    slopes: str | Sequence[str] = "each"
+    not_operating: Sequence[str] = ()
 
     name: ClassVar[str]
     _always_shown: ClassVar[str] = ""  # an option that the label gives even at its default
@@ -53,6 +60,9 @@ class ModelOptions(Hooks):
         fixed = {name: _value(name, value) for name, value in by_name(self.fixed).items()}
         object.__setattr__(self, "priors", Frozen(priors))
         object.__setattr__(self, "fixed", Frozen(fixed))
+        slopes = split(self.slopes) or ("none",)
+        object.__setattr__(self, "slopes", slopes if slopes[1:] else slopes[0])
+        object.__setattr__(self, "not_operating", _places(self.not_operating))
         if self.pooling not in POOLINGS:
             raise unknown("pooling", self.pooling, POOLINGS)
         if self.pooling != "none" and self.strata > 1:
@@ -71,6 +81,10 @@ class ModelOptions(Hooks):
         """A copy with other options. `priors` and `fixed` are merged into the present ones."""
         priors, fixed = by_name(changes.pop("priors", None)), by_name(changes.pop("fixed", None))
         valid = [f.name for f in dataclasses.fields(self) if f.init]
+        if "terms" in changes and "terms" not in valid:  # they can then only be slopes
+            slopes = changes.get("slopes", self.slopes)
+            kept = () if slopes in ("each", "none") else split(slopes)
+            changes["slopes"] = (*kept, *split(changes.pop("terms"))) or slopes
         for name in changes:
             if name not in valid:
                 raise UndercountError(
@@ -87,6 +101,7 @@ class ModelOptions(Hooks):
         """The name and options, ready for JSON."""
         options = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
         options = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
+        options = {k: x for k, x in options.items() if x != _SHOWN_IF_SET.get(k, object())}
         priors = {name: prior.text() for name, prior in self.priors.items()}
         return {"name": self.name, **options, "priors": priors, "fixed": dict(self.fixed)}
 
@@ -112,7 +127,20 @@ def by_name(given: object) -> Mapping[str, Any]:
     return given or {}
 
 
+def _places(given: Sequence[str]) -> tuple[str, ...]:
+    items = (given,) if isinstance(given, str) else tuple(given)
+    for item in items:
+        if not (isinstance(item, str) and "@" in item.strip()[1:-1]):
+            raise UndercountError(
+                f"Write a list that did not operate as LIST@STRATUM, such as survey@north, "
+                f"not {item!r}."
+            )
+    return tuple(dict.fromkeys(item.strip() for item in items))
+
+
 def _option(name: str, value: object) -> str:
+    if isinstance(value, tuple) and name == "not_operating":
+        return f"not operating {' '.join(value)}"
     if isinstance(value, tuple):
         return " ".join(value)
     return str(value) if name in ("direction", "mixing") else f"{name}={value}"

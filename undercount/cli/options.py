@@ -53,7 +53,16 @@ def structure(
     direction: Annotated[str | None, _model("Of the dependence.", "prone|averse|unknown")] = None,
     independent: Annotated[str | None, _model("Its stratum; default the last.", "STRATUM")] = None,
     ratio: Annotated[float | None, _model("First stratum's size over the second's.", "R")] = None,
-    terms: Annotated[str | None, _model("Related lists, or pairs for all.", "A:B,C:D")] = None,
+    terms: Annotated[
+        str | None, _model("Related lists, pairs for all, or chosen slopes: A:sex.", "A:B,C:D")
+    ] = None,
+    slopes: Annotated[
+        str | None,
+        _model("Of covariates: one for each list (default), or not.", "each|shared|none"),
+    ] = None,
+    not_operating: Annotated[
+        list[str] | None, _model("That list could find nobody there; repeatable.", "LIST@STRATUM")
+    ] = None,
     mixing: Annotated[
         str | None, _model("For mh and mth: normal, darroch, poisson, gamma or chao.", "FORM")
     ] = None,

@@ -32,9 +32,12 @@ def counts(
     count: Annotated[str | None, _data("The column of counts, or none.", "COL")] = None,
     strata: Annotated[str | None, _data("The columns that define strata.", "COL,...")] = None,
     stratum: Annotated[str | None, _data("Use only this stratum.", "NAME")] = None,
+    covariates: Annotated[
+        str | None, _data("Columns that may change a person's chances: age,sex.", "COL,...")
+    ] = None,
     versions: Annotated[str | None, _data("The column of versions to pool.", "COL")] = None,
     missing: Annotated[
-        str | None, _data("For people whose stratum is missing.", "drop|keep|impute")
+        str | None, _data("For people whose stratum or covariate is missing.", "drop|keep|impute")
     ] = None,
     where: Annotated[
         list[str] | None,

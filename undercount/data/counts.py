@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from undercount.data.cells.options import Values, Where
+    from undercount.data.covariate import Covariate
 
 Array = NDArray[Any]
 
@@ -50,7 +51,8 @@ class Counts(Printable):
     downwards. `table` has a row for each stratum (one row if there are none) and a column for
     each pattern. `notes` says where the table came from and how it was read, and `warnings` holds
     the reader's guesses that could change the answer. Every fit repeats those. `roles` pairs
-    each column of the source with what it was taken for.
+    each column of the source with what it was taken for. `covariates` describes any that were
+    read, and `to_frame` gives their values.
 
     >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
     77
@@ -63,6 +65,7 @@ class Counts(Printable):
     notes: tuple[str, ...] = ()
     warnings: tuple[FitWarning, ...] = ()
     roles: tuple[tuple[str, str], ...] = ()
+    covariates: tuple[Covariate, ...] = ()
 
     def __init__(
         self,
@@ -173,6 +176,7 @@ class Counts(Printable):
         merge_repeats: bool = False,
         versions: str | None = None,
         missing: str | None = None,
+        covariates: Sequence[str] | str | None = None,
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
@@ -194,8 +198,10 @@ class Counts(Printable):
         - `id_match`: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
         - `merge_repeats`: take rows with the same ID as one person.
         - `versions`: the column that tells versions of the data apart. The result is `Versions`.
-        - `missing`: for people whose stratum is missing, `"drop"`, `"keep"` or `"impute"`. The
-          last gives `Versions`.
+        - `missing`: for people whose stratum or covariate is missing, `"drop"`, `"keep"` or
+          `"impute"`. The last gives `Versions`.
+        - `covariates`: the columns that may change a person's chances. One of numbers is taken
+          as a quantity, unless it is written `factor(name)`.
         """
         given = {name: x for name, x in locals().items() if name not in ("cls", "frame")}
         from undercount.data.cells.arrow import from_frame
@@ -257,6 +263,11 @@ class Counts(Printable):
         notes = list(self.notes)
         if lost:
             notes.append(left_out(lost, self.observed))
+        return self._recoded(lists, patterns, notes)
+
+    def _recoded(self, lists: Sequence[str], patterns: Array, notes: Iterable[str]) -> Counts:
+        """The same people with each pattern replaced, less those who are then on no list."""
+        seen = patterns.any(axis=1)
         return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes, self.warnings)
 
     def to_frame(self) -> pd.DataFrame:

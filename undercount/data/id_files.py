@@ -120,7 +120,7 @@ def _match(
     readers: Mapping[str, Callable[[], Table]], options: Options, account: Account
 ) -> Counts:
     unused = ("count", "strata", "list_column", "history", "date", "cutoff", "present", "absent")
-    options.forbid("files of IDs", *unused, "versions", "missing")
+    options.forbid("files of IDs", *unused, "versions", "missing", "covariates")
     members, bare = {}, []
     for name, read in readers.items():
         try:

@@ -35,6 +35,7 @@ def read_counts(
     merge_repeats: bool = False,
     versions: str | None = None,
     missing: str | None = None,
+    covariates: Sequence[str] | str | None = None,
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 

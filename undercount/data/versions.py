@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from undercount.data.counts import Counts
+from undercount.data.people import People
 from undercount.errors import UndercountError
 from undercount.text import Page
 
@@ -46,7 +47,7 @@ class Versions(Counts):
         super().__init__(
             middle.lists, middle.patterns, middle.table, middle.strata, notes, warnings, first.roles
         )
-        vars(self)["versions"] = alike
+        vars(self).update(versions=alike, covariates=middle.covariates)
 
     def stratum(self, name: str) -> Versions:
         return self._each(lambda counts: counts.stratum(name))
@@ -91,9 +92,11 @@ def _like(first: Counts, counts: Counts, name: object) -> Counts:
                 f"Versions need the same {what}, but version {name} has "
                 f"{', '.join(ours) or 'none'} and the first has {', '.join(theirs) or 'none'}."
             )
+    if [x.name for x in counts.covariates] != [x.name for x in first.covariates]:
+        raise UndercountError(f"Version {name} does not have the covariates of the first.")
     counts = counts.select(first.lists)
     rows = [counts.strata.index(stratum) for stratum in first.strata] or [0]
-    return Counts(
+    table = Counts(
         first.lists,
         counts.patterns,
         counts.table[rows],
@@ -101,3 +104,4 @@ def _like(first: Counts, counts: Counts, name: object) -> Counts:
         counts.notes,
         counts.warnings,
     )
+    return counts.arranged(table, first.covariates) if isinstance(counts, People) else table

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from undercount.data.counts import Array
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.words import limits
+from undercount.inference.results.phrases import limits
 from undercount.inference.tables import prior_values
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design

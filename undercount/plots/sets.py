@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from undercount.data.counts import Counts
-from undercount.inference.results.words import counted
+from undercount.inference.results.phrases import counted
 from undercount.plots.canvas import BLUE, GREY, INK, canvas, figure_of, name_ticks, require
 from undercount.plots.lettering import short
 from undercount.text import people

@@ -10,7 +10,8 @@ from typing import Any
 import undercount as uc
 from undercount.data.counts import Counts
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.words import METHOD_NAMES, limits, main_priors, percent
+from undercount.inference.results.phrases import limits, percent
+from undercount.inference.results.words import METHOD_NAMES, main_priors
 from undercount.models.blocks.overlap import too_little_overlap
 from undercount.plots.distributions import dependence_parameters
 from undercount.reporting import results

@@ -8,15 +8,8 @@ from typing import TYPE_CHECKING
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
-from undercount.inference.results.words import (
-    is_lower_bound,
-    limits,
-    listed,
-    model_names,
-    point,
-    say_warnings,
-    spanning,
-)
+from undercount.inference.results.phrases import limits, listed, spanning
+from undercount.inference.results.words import is_lower_bound, model_names, point, say_warnings
 from undercount.models import registry
 from undercount.models.flexible import Flexible
 from undercount.text import Page, number, people

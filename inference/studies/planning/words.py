@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
-from undercount.inference.results.words import limits, listed, percent
+from undercount.inference.results.phrases import limits, listed, percent
 from undercount.text import Page, people
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from undercount.inference.results.rows import records
-from undercount.inference.results.words import percent
+from undercount.inference.results.phrases import percent
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:

@@ -30,6 +30,7 @@ TRAIT = re.compile(
     "|survived|pregnant|smoker|married|employed|vaccinated|adult|child|urban|rural|outcome"
     "|status|confirmed|duplicate|matched|eligible|consent|age|agegroup|group|weight)"
 )
+FACTOR = re.compile(r"^factor\((.+)\)$")  # a covariate whose numbers are only labels
 NUMBERED = re.compile(r"(.*?)(\d{1,9})")
 WHOLE = re.compile(r"(-?\d*)[.,]0+")
 
@@ -168,6 +169,7 @@ class Options:
     merge_repeats: bool = False
     versions: str | None = None
     missing: str | None = None
+    covariates: Names = None
 
     def __post_init__(self) -> None:
         if self.id_match not in (None, "exact", "loose"):
@@ -214,6 +216,7 @@ class Options:
         """Every name that may be a column's, folded."""
         single = (self.count, self.id, self.list_column, self.history, self.date, self.versions)
         names = [*split_names(self.lists), *split_names(self.strata)]
+        names += [FACTOR.sub(r"\1", name) for name in split_names(self.covariates)]
         return {fold(str(name)) for name in (*names, *single) if name is not None}
 
     def forbid(self, shape: str, *names: str) -> None:

@@ -14,12 +14,12 @@ from undercount.data.counts import Counts
 from undercount.data.shapes.cross_table import cross_table
 from undercount.data.shapes.history import is_history
 from undercount.data.shapes.ids import id_columns
-from undercount.data.shapes.missing import IMPUTATIONS, settle_missing
 from undercount.data.shapes.pattern_columns import count_columns, read_cells
 from undercount.data.shapes.records import read_records
 from undercount.data.shapes.rows import read_rows
-from undercount.data.shapes.strata import read_labels
 from undercount.data.shapes.tidy import carry_down, drop_empty
+from undercount.data.shapes.traits.missing import IMPUTATIONS, settle_missing
+from undercount.data.shapes.traits.strata import read_labels
 from undercount.data.versions import MOST_VERSIONS, Versions
 from undercount.errors import UndercountError
 

@@ -11,8 +11,8 @@ from undercount.data.cells.dates import in_time_order
 from undercount.data.cells.options import Options, flag, fold, list_names, listing, quote, setting
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
-from undercount.data.shapes.strata import read_labels
 from undercount.data.shapes.tally import check_lists, name_lists, pattern_type
+from undercount.data.shapes.traits.strata import read_labels
 from undercount.errors import UndercountError, unknown
 
 # The surest separators come first, so that A&E is left whole in "A&E; lab".

@@ -11,11 +11,12 @@ from undercount.data.cells.options import CELL, COUNT, Options, listing, setting
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts, all_patterns, pattern_names
 from undercount.data.shapes.ignored import doubt_periods
-from undercount.data.shapes.strata import find_strata, read_strata
 from undercount.data.shapes.summaries import cells_from_overlaps, convention, overlap_names
 from undercount.data.shapes.tally import check_lists, describe, name_lists, tally
 from undercount.data.shapes.tidy import TOTAL, drop_count_totals
 from undercount.data.shapes.totals import total_rows
+from undercount.data.shapes.traits.covariates import read_covariates
+from undercount.data.shapes.traits.strata import find_strata, read_strata
 from undercount.errors import UndercountError
 
 MARGIN = re.compile(r"[xn][01+·]*|observed|nhat")
@@ -128,23 +129,26 @@ def read_cells(table: Table, options: Options) -> Counts:
     )
     names = name_lists(options.lists, len(next(iter(cells))))
     labels = find_strata(table, options)
-    if options.strata is None and not labels:
+    nobody = np.zeros(len(table), bool)
+    traits = read_covariates(table, options, nobody)
+    traits.refuse_gaps(table, options, nobody)
+    unnamed = options.strata is None and not traits.columns
+    if unnamed and not labels:
         labels = _label_column(table, columns)
         for column in labels:
             column.role = "stratum"
-    strata, groups = read_strata(table, labels, np.zeros(len(table), bool))
-    if not labels and len(table) > 1 and options.strata is None:
+    strata, groups = read_strata(table, labels, nobody)
+    if not labels and len(table) > 1 and unnamed:
         strata, groups = [str(i + 1) for i in range(len(table))], np.arange(len(table))
         table.notes.append("The rows have no labels, so the strata are numbered from 1.")
+    elif traits.columns:
+        doubt_periods(table, options)
     elif len(table) > max(len(strata), 1):
         table.notes.append("Rows of the same stratum were added together.")
         doubt_periods(table, options)
     shape = f"Read as a row per stratum, with counts in columns {listing(c.name for c in columns)}."
-    return tally(
-        names,
-        np.repeat([int(key, 2) for key in cells], len(table)),
-        describe(table, shape, names, labels),
-        strata,
-        np.tile(groups, len(cells)),
-        np.concatenate(list(cells.values())),
-    )
+    rows = np.tile(np.arange(len(table)), len(cells))
+    patterns = np.repeat([int(key, 2) for key in cells], len(table))
+    people, account = np.concatenate(list(cells.values())), describe(table, shape, names, labels)
+    counts = tally(names, patterns, account, strata, groups[rows], people)
+    return traits.join(counts, rows, patterns, groups[rows], people)

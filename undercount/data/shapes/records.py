@@ -13,9 +13,10 @@ from undercount.data.counts import Array, Counts, left_out
 from undercount.data.shapes import ids
 from undercount.data.shapes.history import doubt_apart, read_named_lists
 from undercount.data.shapes.ignored import BIRTH, doubt_periods
-from undercount.data.shapes.strata import check_one_stratum, find_strata, read_strata
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.data.shapes.tidy import drop_person_totals
+from undercount.data.shapes.traits.covariates import read_covariates
+from undercount.data.shapes.traits.strata import check_one_stratum, find_strata, read_strata
 from undercount.errors import UndercountError
 
 NO_ID = re.compile(r"-?9{3,}|0+|-\d\d?")
@@ -157,9 +158,11 @@ def read_records(table: Table, options: Options) -> Counts:
     np.bitwise_or.at(merged, people, patterns)
     if repeats := int(np.bitwise_count(patterns).sum() - np.bitwise_count(merged).sum()):
         _tell_repeats(table, options, person, repeats, dated)
-    columns = find_strata(table, options)
+    columns, nobody = find_strata(table, options), np.zeros(len(table), bool)
+    traits = read_covariates(table, options, nobody).of_each_person(table, people)
+    traits.refuse_gaps(table, options, nobody)
     _check_absences(table, people, bool((merged == 2 ** len(names) - 1).all()))
-    strata, groups = read_strata(table, columns, np.zeros(len(table), bool))
+    strata, groups = read_strata(table, columns, nobody)
     check_one_stratum(table, columns, np.arange(len(table)), groups, first[people])
     doubt_periods(table, options)
     if not dated:
@@ -168,4 +171,5 @@ def read_records(table: Table, options: Options) -> Counts:
         f"Read as long records, with IDs in column {table.title(person)} and list names in "
         f"column {table.title(_column(table, options, 'list_column'))}."
     )
-    return tally(names, merged, describe(table, shape, names, columns), strata, groups[first])
+    counts = tally(names, merged, describe(table, shape, names, columns), strata, groups[first])
+    return traits.join(counts, first, merged, groups[first])

@@ -32,11 +32,12 @@ from undercount.data.shapes.history import (
     read_history,
     read_named_lists,
 )
-from undercount.data.shapes.strata import check_one_stratum, find_strata, read_strata
 from undercount.data.shapes.summaries import refuse_summary
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.data.shapes.tidy import drop_count_totals, drop_person_totals
 from undercount.data.shapes.totals import total_groups
+from undercount.data.shapes.traits.covariates import find_covariates, read_covariates
+from undercount.data.shapes.traits.strata import check_one_stratum, find_strata, read_strata
 from undercount.errors import UndercountError
 
 
@@ -197,6 +198,7 @@ def _find_roles(
         drop_person_totals(table, options.thousands)
     count, layers = find_count(table, options), find_strata(table, options)
     _assign(table, [count] if count else [], "count")
+    find_covariates(table, options)
     if options.id is not None:
         _assign(table, ids.id_columns(table, options), "ID")
     else:
@@ -209,6 +211,7 @@ def _find_roles(
 def read_rows(table: Table, options: Options, list_column: str | None = None) -> Counts:
     """`list_column` is a column that names all the lists that each row is on."""
     count, layers = _find_roles(table, options, list_column)
+    groupings = list(dict.fromkeys([*layers, *find_covariates(table, options)]))
     found = [f"counts in column {table.title(count)}"] if count else []
     marks = None
     if list_column is not None:
@@ -229,7 +232,7 @@ def read_rows(table: Table, options: Options, list_column: str | None = None) ->
     if count:
         weights = read_counts(table, count, options.thousands, patterns == 0)
     elif options.count is None:
-        check_no_count(table, layers, patterns)
+        check_no_count(table, groupings, patterns)
     person = ids.check_people(table, options, counted=bool(count))
     if person:
         found.append(f"IDs in column {table.title(person)}")
@@ -242,18 +245,23 @@ def read_rows(table: Table, options: Options, list_column: str | None = None) ->
         _leave_out(table, options, lost, weights)
     if count and weights is not None:
         if options.count is None and not table.counted:
-            check_is_count(table, count, layers, weights, patterns)
-        labels = [c for c in table.columns if c.role in ("", "filter", "stratum")]
+            check_is_count(table, count, groupings, weights, patterns)
+        labels = [c for c in table.columns if c.role in ("", "filter", "stratum", "covariate")]
         skip = skip | total_groups(table, options, labels, patterns, np.where(skip, 0, weights))
     strata, groups = read_strata(table, layers, skip)
+    empty = skip if weights is None else skip | (weights == 0)
+    traits = read_covariates(table, options, empty)
     if leaders is not None:
+        traits = traits.of_each_person(table, leaders)
         rows = np.flatnonzero(~skip)
         check_one_stratum(table, layers, rows, groups, np.searchsorted(rows, leaders[rows]))
         groups, skip = groups[leaders[rows] == rows], skip | (leaders != np.arange(len(table)))
+    traits.refuse_gaps(table, options, empty)
     if skip.any():
         patterns, weights = patterns[~skip], None if weights is None else weights[~skip]
     ignored.doubt_periods(table, options)
 
     shape = f"Read as a row per {'pattern' if count else 'person'}"
     shape += f", with {' and '.join(found)}." if found else "."
-    return tally(names, patterns, describe(table, shape, names, layers), strata, groups, weights)
+    counts = tally(names, patterns, describe(table, shape, names, layers), strata, groups, weights)
+    return traits.join(counts, ~skip, patterns, groups, weights)

@@ -56,7 +56,7 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     names = MISSING - {""} if table.typed else {"na"} if coded else set()
     gaps = column.where(lambda value: value.lower() in MISSING and value.lower() not in names)
     if (gaps := gaps & ~skip).any():
-        if not (table.keeps_missing and kind == "stratum"):
+        if not (kind == "covariate" or (table.keeps_missing and kind == "stratum")):
             raise table.error(column, gaps, f": the {kind} is missing. {_way_on(column, kind)}")
         absent = MISSING - names
         filled = [UNKNOWN if value.lower() in absent else value for value in column.values]
@@ -78,13 +78,16 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
 
 
 def _way_on(column: Column, kind: str) -> str:
-    if kind != "stratum":
-        return (
-            f"Fill it in, or leave such rows out with {setting('where', f'{column.name}=filled')}."
-        )
+    if kind == "stratum":
+        return ways_on("a stratum")
+    return f"Fill it in, or leave such rows out with {setting('where', f'{column.name}=filled')}."
+
+
+def ways_on(group: str) -> str:
+    """The choices for people with a missing value, who could be kept as a `group`."""
     return (
         f"Fill it in, or say what to do: {setting('missing', 'impute')} draws it from people with "
-        "the same pattern, keep makes these people a stratum, and drop leaves them out."
+        f"the same pattern, keep makes these people {group}, and drop leaves them out."
     )
 
 

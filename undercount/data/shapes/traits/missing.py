@@ -2,25 +2,40 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from undercount.data.cells.options import flag, fold, setting
 from undercount.data.counts import Array, Counts
-from undercount.data.shapes.strata import UNKNOWN
-from undercount.errors import FitWarning, UndercountError
+from undercount.data.people import People
+from undercount.data.shapes.traits.missing_covariates import dropped, settle_covariates
+from undercount.data.shapes.traits.strata import UNKNOWN
+from undercount.errors import UndercountError
 
 IMPUTATIONS = 20
 Levels = dict[str, tuple[str, ...]]
 
 
-def settle_missing(
-    counts: Counts, levels: Levels, choice: str, many: int = IMPUTATIONS
-) -> list[Counts]:
+def settle_missing(counts: Counts, levels: Levels, choice: str, many: int) -> list[Counts]:
+    """One table, or `many` if anything is imputed."""
+    tables = _settle_strata(counts, levels, choice, many)
+    if isinstance(tables[0], People):
+        return settle_covariates(tables[0], choice, many)
+    return tables
+
+
+def _settle_strata(counts: Counts, levels: Levels, choice: str, many: int) -> list[Counts]:
     """`counts` has strata with the label `missing` among their `levels`. Imputing gives `many`."""
     unknown = np.array([UNKNOWN in map(fold, levels[name]) for name in counts.strata], bool)
     people = int(counts.table[unknown].sum()) if counts.strata else 0
     if not people:
         return [counts]
+    if counts.covariates and choice == "impute":
+        raise UndercountError(
+            f"The stratum of {people:,} is missing, and beside covariates it cannot be imputed. "
+            f"Move that column from {flag('strata')} to {flag('covariates')}."
+        )
     if unknown.all() and choice != "keep":
         raise UndercountError(
             f"Everyone's stratum is missing. Leave that column out of {flag('strata')}."
@@ -31,11 +46,7 @@ def settle_missing(
         notes.append(f"Kept {people:,} whose stratum is missing, under the label {UNKNOWN!r}.")
         strata, tables = list(counts.strata), [counts.table]
     elif choice == "drop":
-        message = (
-            f"Left out {people:,} whose stratum is missing. The total omits them, and all the "
-            f"unseen people whom they stand for. {setting('missing', 'impute')} counts them."
-        )
-        warnings.append(FitWarning("assumption", message))
+        warnings.append(dropped(f"{people:,} whose stratum is missing"))
         tables = [counts.table[~unknown]]
     else:
         notes.append(
@@ -44,10 +55,16 @@ def settle_missing(
         )
         rng = np.random.default_rng(counts.observed)  # so that a file always reads the same
         tables = [_imputed(counts, levels, unknown, rng) for _ in range(many)]
-    return [
+    found = [
         Counts(counts.lists, counts.patterns, x, strata, notes, warnings, counts.roles)
         for x in tables
     ]
+    if not isinstance(counts, People):
+        return found
+    kept = np.isin(counts.strata, strata)
+    rows = counts.rows[kept[counts.rows.stratum]]
+    rows = replace(rows, stratum=(kept.cumsum() - 1)[rows.stratum])
+    return [People(found[0], counts.covariates, rows)]
 
 
 def _imputed(counts: Counts, levels: Levels, unknown: Array, rng: np.random.Generator) -> Array:

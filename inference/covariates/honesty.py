@@ -1,0 +1,94 @@
+"""Warnings that only a fit with covariates can need."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from undercount.data.counts import Array
+from undercount.errors import FitWarning
+from undercount.inference.covariates.cohorts import Cohorts
+from undercount.inference.results.levels import level_keys
+from undercount.inference.results.phrases import first_few, percent
+from undercount.models.blocks.design import Design
+
+_TINY = 0.1  # a chance of being found
+
+
+def carried_by_few(cohorts: Cohorts, unseen: Array) -> list[FitWarning]:
+    """Whether the least likely fiftieth of those seen, 30 at most, stand for a fifth of the unseen."""
+    seen = cohorts.seen
+    order = np.argsort(-unseen / seen)
+    few = int(np.clip(round(0.02 * seen.sum()), 3 if seen.sum() >= 30 else 1, 30))
+    taken = np.clip(few - (seen[order].cumsum() - seen[order]), 0, seen[order])
+    theirs = taken @ (unseen / seen)[order]
+    chance = few / (few + theirs)
+    if not (chance < _TINY and theirs >= 0.2 * unseen.sum()):
+        return []
+    message = (
+        f"A few people carry the estimate: the {few:,} who were least likely to be found (a chance "
+        f"of about {percent(chance)}) stand for {percent(theirs / unseen.sum())} of the unseen. It "
+        "rests on the slopes holding that far out, and people who are rarer still may be absent "
+        "altogether. Check those records, or estimate the total without that range of values."
+    )
+    return [FitWarning("assumption", message)]
+
+
+def separated(cohorts: Cohorts) -> list[FitWarning]:
+    """Levels of a category in which a list with a slope of its own has everyone, or no one."""
+    design, rows, found = cohorts.design, cohorts.rows, []
+    pairs = [(x.list, x.covariate) for x in design.slopes if x.value is None and x.level]
+    for j, position in dict.fromkeys(pair for pair in pairs if pair[0] is not None):
+        covariate, name = design.counts.covariates[position], design.counts.lists[j or 0]
+        for level, label in enumerate(covariate.levels):
+            on = rows.patterns[(rows.values[:, position] == level) & cohorts.operating[:, j], j]
+            if len(on) and on.min() == on.max():
+                who = "everyone" if on[0] else "nobody"
+                found.append(f"{name} has {who} seen with {covariate.key(label)}")
+    if not found:
+        return []
+    message = (
+        f"Some levels are separated: {first_few(found)}. The counts then set no limit to that odds "
+        "ratio. Merge the level with another, use --slopes shared, or if the list did not cover "
+        "it, give --not-operating."
+    )
+    return [FitWarning("boundary", message)]
+
+
+def without_overlap(cohorts: Cohorts) -> Array:
+    """For each level, whether it has a rate of its own and nobody in it is on two lists."""
+    design = cohorts.design
+    shared = cohorts.levels @ cohorts.added(cohorts.rows.patterns.sum(1, keepdims=True) > 1)[:, 0]
+    sloped = {x.covariate for x in design.slopes if x.value is None}
+    own_rate = [
+        position in sloped and not (x.numeric and len(x.levels) > 2)
+        for position, x in enumerate(design.counts.covariates)
+        for _ in x.levels
+    ]
+    return np.asarray(np.array(own_rate, bool) & (shared == 0) & cohorts.levels.any(1))
+
+
+def no_overlap(design: Design, which: Array, withheld: bool) -> list[FitWarning]:
+    if not which.any():
+        return []
+    names = [key for key, on in zip(level_keys(design.counts), which, strict=True) if on]
+    so = (
+        "no estimate exists for them"
+        if withheld
+        else "only the other levels say how many were missed"
+    )
+    message = (
+        f"Nobody with {first_few(names)} is on two lists, so {so}. Merge such a level with "
+        "another, or leave that covariate out."
+    )
+    return [FitWarning("unbounded" if withheld else "assumption", message)]
+
+
+def by_curve_alone(design: Design) -> list[FitWarning]:
+    """For a model that the same counts without covariates would not identify."""
+    what = design.model.dial or "the dependence"
+    message = (
+        f"Without the covariates these lists could not estimate {what}. With them it rests on the "
+        "slopes having exactly the form assumed, which the data can hardly check. Try other values "
+        "of it with 'undercount sensitivity'."
+    )
+    return [] if design.identified else [FitWarning("assumption", message)]

@@ -1,0 +1,51 @@
+"""The patterns that a fitted model expects of each cohort, and how far the counts are from them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from undercount.data.counts import Array, all_patterns, pattern_codes
+from undercount.data.people import alike
+from undercount.inference.covariates.cohorts import Cohorts
+from undercount.inference.tables import FEW_LISTS, log_factors, probabilities
+
+
+def shares(cohorts: Cohorts, values: Array) -> Array:
+    """`[cohort, pattern]` among the people seen, from `values[cohort, parameter]`."""
+    design, operating = cohorts.design.own, cohorts.operating[cohorts.first]
+    patterns = all_patterns(len(design.counts.lists))
+    p = probabilities(design, log_factors(design, values), patterns)[:, 0]
+    if cohorts.ways > 1:  # what an idle list would have found leaves no mark
+        shown = pattern_codes(patterns) & pattern_codes(operating)[:, None]
+        folded = np.zeros((len(p), len(patterns) + 1))
+        np.add.at(folded, (np.arange(len(p))[:, None], len(patterns) - shown), p)
+        p = folded[:, :-1]
+    return np.asarray(p / p.sum(1, keepdims=True))
+
+
+def observed(cohorts: Cohorts) -> Array:
+    """`[cohort, pattern]`: the counts, in the order of `shares`."""
+    rows = cohorts.rows
+    x = np.zeros((len(cohorts), 2 ** rows.patterns.shape[1] - 1))
+    np.add.at(x, (cohorts.cohort, x.shape[1] - pattern_codes(rows.patterns)), rows.people)
+    return x
+
+
+def saturated(cohorts: Cohorts) -> tuple[float, int]:
+    """The log-likelihood if every kind of person had free patterns, and how many are free."""
+    rows = cohorts.rows
+    first, kind = alike([rows.stratum, *rows.values.T])
+    value = xlogy(rows.people, rows.people / np.bincount(kind, rows.people)[kind]).sum()
+    return float(value), int((2.0 ** cohorts.operating[first].sum(1) - 2).sum())
+
+
+def fits_poorly(cohorts: Cohorts, values: Array, deviance: float, df: int) -> bool:
+    """By the deviance if the cells are well filled, and otherwise by the patterns' totals."""
+    design, k = cohorts.design.own, cohorts.rows.patterns.shape[1]
+    if cohorts.seen.sum() >= 5 * saturated(cohorts)[1]:
+        return bool(df > 0 and chdtrc(df, deviance) < 0.05)
+    if k > FEW_LISTS or design.df < 1:
+        return False
+    x, expected = observed(cohorts).sum(0), cohorts.seen @ shares(cohorts, values)
+    return bool(chdtrc(design.df, 2 * xlogy(x, x / np.maximum(expected, 1e-300)).sum()) < 0.05)

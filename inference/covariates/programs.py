@@ -1,0 +1,91 @@
+"""The programs of a fit with covariates. None depends on the number of people."""
+
+from __future__ import annotations
+
+from undercount.inference.engine.cache import program_for
+from undercount.inference.engine.program import Lowerable, Program
+from undercount.inference.programs import raw_values, with_log_priors
+from undercount.lazy import Tensor, pt
+from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import posterior_structure, prior_data
+from undercount.models.blocks.parameters import Parameter, assemble
+
+
+def moving(design: Design) -> list[Parameter]:
+    """What a row's point `z` holds: the rates, which slopes shift, and whatever else is free."""
+    return [
+        p
+        for p in design.own.parameters
+        if p.column is not None or (p.value is None and p.symbol not in design.hyperparameters)
+    ]
+
+
+def row(design: Design, ways: int, order: int, curved: bool = False) -> Program:
+    """One row's log-likelihood, with derivatives up to `order` or else with its parts.
+
+    Rates are log odds. If `curved`, the rest are in the likelihood's coordinates, and last in `z`
+    comes a tilt that is added to log p0.
+    """
+    own, symbols = design.own, [p.symbol for p in moving(design)]
+
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph.people import from_link, row_density, row_inputs
+
+        z = {p: pt.dscalar(p.symbol) for p in moving(design)}
+        held = {p.symbol: pt.dscalar(p.symbol) for p in own.parameters if p not in z}
+        rest = [p for p in z if p.column is None]
+        known = held | {p.symbol: from_link(p, x) for p, x in z.items() if p not in rest}
+        if curved:
+            tilt = [pt.dscalar()]
+            values = assemble(own.parameters, known, raw_values(rest, [z[p] for p in rest]))
+        else:
+            tilt, values = [], known | {p.symbol: z[p] for p in rest}
+        values = {p.symbol: values[p.symbol] for p in own.parameters}
+        data = row_inputs(own, ways)
+        outputs = row_density(own, values, data, *tilt)
+        inputs = {"z": [*z.values(), *tilt], "held": list(held.values())}
+        inputs |= {name: [x] for name, x in data.items()}
+        if order:
+            return inputs, {"value": outputs["value"]}
+        if curved:
+            return inputs, {"log_p0": outputs["log_p0"], "values": pt.stack(list(values.values()))}
+        return inputs, {name: outputs[name] for name in ("value", "log_p0")}
+
+    every = tuple(p.symbol for p in own.parameters)
+    key = ("row", own.structure[:4], every, tuple(symbols), ways, order, curved)
+    return program_for(design, key, graph, order)
+
+
+def prior(design: Design) -> Program:
+    """The log prior at the sampler's point `z`, and the `shared` values that the rows get.
+
+    Those values are added with `weights`, so that with the likelihood's gradient as the weights,
+    the program's gradient is the posterior's.
+    """
+
+    def graph() -> Lowerable:
+        inputs, outputs, log_prior = _prior_graph(design)
+        weights = pt.tensor(dtype="float64", shape=(len(moving(design)) + len(design.slopes),))
+        shared = outputs["shared"]
+        inputs = {"z": inputs.pop("z"), "weights": [weights], **inputs}
+        return inputs, {"value": log_prior + (weights * shared).sum(), "shared": shared}
+
+    return program_for(design, ("row prior", posterior_structure(design)), graph, 1)
+
+
+def prior_values(design: Design) -> Program:
+    """What a point of `prior` stands for, and each prior's log-density there."""
+    key = ("row values", posterior_structure(design))
+    return program_for(design, key, lambda: _prior_graph(design)[:2])
+
+
+def _prior_graph(design: Design) -> tuple[dict[str, list[Tensor]], dict[str, Tensor], Tensor]:
+    from undercount.models.blocks.graph.people import priors, to_link
+
+    parts = priors(design)
+    model, values = parts.model, parts.values
+    shared = [to_link(p, values[p.symbol]) for p in (*moving(design), *design.slopes)]
+    outputs = {"values": parts.outputs(design)["values"][0], "shared": pt.stack(shared)}
+    inputs = {"z": model.value_vars}
+    inputs |= {name: [model[name]] for name, x in prior_data(design).items() if x.size}
+    return inputs, with_log_priors(parts, outputs), model.logp()

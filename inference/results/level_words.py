@@ -1,0 +1,78 @@
+"""A fit's levels and odds ratios in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.phrases import limits, percent
+from undercount.models.blocks.covariates import Slope
+from undercount.text import Page, number, people
+
+if TYPE_CHECKING:
+    from undercount.inference.results.fit import Fit
+
+MOST_EFFECTS = 40
+Rows = list[tuple[str, ...]]
+
+
+def level_rows(fit: Fit) -> Rows:
+    rows: Rows = [("level", "seen", "estimate", "interval", "on no list", "interval")]
+    for key, x in fit.levels.items():
+        sizes = (people(x.observed), people(x.N.estimate), limits(x.N))
+        rows.append((key, *sizes, percent(x.missed.estimate), limits(x.missed, percent)))
+    return rows
+
+
+def _effects(fit: Fit) -> list[tuple[str, Slope, Estimate]]:
+    """Each odds ratio's name, which may end in a unit or a stratum, and its slope."""
+    slopes, found = sorted(fit._design.slopes, key=lambda p: -len(p.index)), []
+    for name, x in fit.parameters.items():
+        if slopes and name.startswith("odds_ratio["):
+            index = name.removeprefix("odds_ratio[").removesuffix("]")
+            found.append((index, next(p for p in slopes if index.startswith(p.index)), x))
+    return found
+
+
+def effect_rows(fit: Fit) -> Rows:
+    rows: Rows = [("effect on being found", "odds ratio", "interval", "compared")]
+    for name, slope, x in _effects(fit):
+        covariate = fit.counts.covariates[slope.covariate]
+        step = f"per {covariate.unit:,.12g} more" if covariate.numeric else f"with {covariate.levels[0]}"
+        rows.append((name, _ratio(x.estimate), limits(x, _ratio), step))
+    return rows
+
+
+def _ratio(value: float | None) -> str:
+    return f"{value:.3f}" if value and 0.9 < value < 1.1 else number(value)
+
+
+def missed_most(fit: Fit) -> list[str]:
+    """For each covariate that matters, the levels with the most and the least on no list."""
+    lines, effects = [], _effects(fit)
+    for position, covariate in enumerate(fit.counts.covariates):
+        levels = [x for x in fit.levels.values() if x.covariate == covariate.name]
+        if len(levels) < 2 or any(x.N.estimate is None or x.N.upper is None for x in levels):
+            continue
+        least, *_, most = sorted(levels, key=lambda x: x.missed.estimate or 0)
+        low, high = least.missed.estimate or 0, most.missed.estimate or 0
+        if high - low < 0.05:
+            continue
+        ratios = [x for _, slope, x in effects if slope.covariate == position]
+        clear = any((x.lower or 0) > 1 or (x.upper or 1) < 1 for x in ratios)
+        clear = clear or (most.missed.lower or 0) > (least.missed.upper or 1)
+        lines.append(
+            f"About {percent(high)} of those with {covariate.name} {most.level} are on no list, "
+            f"against {percent(low)} with {covariate.name} {least.level}"
+            f"{'' if clear else ', though that may be chance'}."
+        )
+    return lines
+
+
+def say_levels(page: Page, fit: Fit) -> None:
+    page.say(*missed_most(fit), label="Missed most").table(level_rows(fit), "<>><><")
+    effects = effect_rows(fit)
+    if len(effects) > MOST_EFFECTS + 1:
+        page.say(f"{len(effects) - 1} odds ratios: see --json, or summary() in Python.")
+    else:
+        page.table(effects, "<><<")

@@ -1,0 +1,174 @@
+"""Covariates as a building block: slopes that shift the capture rates of any model that has them.
+
+A person's rate on list j is the model's, with x'b[j] added to its log odds. A number is measured in
+standard deviations and every column from its mean, so the model's own parameters describe the
+average person seen. A list that did not operate somewhere is summed over there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from undercount.data.counts import Array, Counts
+from undercount.data.people import Rows
+from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.terms import split
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
+
+FORMS = ("each", "shared", "none")
+MOST_IDLE = 6  # lists that did not operate in one place: each doubles the work
+_PRIOR = Prior("Normal", (0, 1.5))
+
+
+@dataclass(frozen=True)
+class Slope(Parameter):
+    """It shifts one `list`, or all if that is None. `level` is None for a number."""
+
+    list: int | None = None
+    covariate: int = 0
+    level: int | None = None
+
+
+def rates(parameters: Sequence[Parameter]) -> list[Parameter]:
+    """The capture rates, which slopes shift: one for each list, or one for all."""
+    return [p for p in parameters if p.column is not None]
+
+
+def can_shift(model: Model, parameters: Sequence[Parameter], k: int) -> bool:
+    found = rates(parameters)
+    columns = [p.column for p in found]
+    plain = all(p.kind in ("probability", "real") for p in found)
+    plain = plain and not any(p.span for p in parameters)
+    fits = model.takes_covariates and model.has_graph and model.strata == 1
+    return fits and plain and columns in ([0], list(range(k)))
+
+
+def with_slopes(model: Model, counts: Counts) -> Model:
+    """The model with any of its `terms` that name a covariate moved to its `slopes`."""
+    names = [covariate.name for covariate in counts.covariates]
+    terms = split(model.option("terms") or ())
+    moved = [term for term in terms if _parts(term, names)]
+    if not moved:
+        return model
+    kept = () if model.slopes in ("each", "none") else split(model.slopes)
+    return model.replace(terms=[x for x in terms if x not in moved], slopes=(*kept, *moved))
+
+
+def _parts(term: str, names: Sequence[str]) -> tuple[str, int] | None:
+    """The list in `hospital:sex` or `sex:hospital`, or nothing in `sex`; and the covariate."""
+    for position, name in enumerate(names):
+        if term == name:
+            return "", position
+        if term.endswith(f":{name}"):
+            return term.removesuffix(f":{name}").strip(), position
+        if term.startswith(f"{name}:"):
+            return term.removeprefix(f"{name}:").strip(), position
+    return None
+
+
+def _list(name: str, lists: Sequence[str], within: str) -> int:
+    if name in lists:
+        return lists.index(name)
+    if name.isdecimal() and 1 <= int(name) <= len(lists):
+        return int(name) - 1
+    raise unknown(f"list in {within!r}:", name, lists)
+
+
+def slopes(model: Model, parameters: Sequence[Parameter], counts: Counts) -> list[Slope]:
+    """The slopes that the model asks for, or an error if it cannot have them."""
+    if not counts.covariates and model.slopes not in ("each", "none"):
+        raise UndercountError(
+            f"{model.name} was given slopes ({', '.join(split(model.slopes))}), but the data have "
+            "no covariates. Name their columns with --covariates. For terms between lists, use "
+            "loglinear."
+        )
+    shifted = bool(counts.covariates) and model.slopes != "none"
+    if (shifted or model.not_operating) and not can_shift(model, parameters, len(counts.lists)):
+        what = "covariates" if shifted else "a list that did not operate"
+        raise NotApplicable(
+            f"{model.name} cannot allow for {what}. Use flexible, mt, loglinear, mth, bbm or a tbm."
+        )
+    found: list[Slope] = []
+    for j, position in _chosen(model, counts, len(rates(parameters)) == 1):
+        covariate = counts.covariates[position]
+        levels = [None] if covariate.numeric else range(1, len(covariate.levels))
+        for level in levels:
+            name = covariate.name if level is None else covariate.key(covariate.levels[level])
+            index = name if j is None else f"{counts.lists[j]}:{name}"
+            against = "per standard deviation" if level is None else "against the first level"
+            symbol, meaning = f"slope{len(found) + 1}", f"log odds ratio, {against}"
+            found.append(
+                Slope(
+                    symbol, meaning, "real", index, _PRIOR, list=j, covariate=position, level=level
+                )
+            )
+    return found
+
+
+def _chosen(model: Model, counts: Counts, one_rate: bool) -> list[tuple[int | None, int]]:
+    """Each pair of a list, or None for all of them, and a covariate."""
+    names, chosen = [x.name for x in counts.covariates], list[tuple[int | None, int]]()
+    for term in split(model.slopes):
+        if term == "shared" or (term == "each" and one_rate):
+            chosen += [(None, position) for position in range(len(names))]
+        elif term == "each":
+            chosen += [(j, i) for i in range(len(names)) for j in range(len(counts.lists))]
+        elif parts := _parts(term, names):
+            if parts[0] and one_rate:
+                raise NotApplicable(f"{model.name} has one rate for all lists, so no slope {term}.")
+            chosen.append((_list(parts[0], counts.lists, term) if parts[0] else None, parts[1]))
+        elif term != "none":
+            examples = [f"{counts.lists[0]}:{name}" for name in names]
+            raise unknown("slope", term, [*FORMS, *names, *examples])
+    return list(dict.fromkeys(chosen))
+
+
+def operating(model: Model, counts: Counts, rows: Rows) -> Array:
+    """`[row, list]`: whether the list could have found these people."""
+    working = np.ones(rows.patterns.shape, bool)
+    for item in model.not_operating:
+        # A list's own name may hold the sign.
+        name = next((x for x in counts.lists if item.startswith(f"{x}@")), item.partition("@")[0])
+        j, place = _list(name.strip(), counts.lists, item), item[len(name) + 1 :].strip()
+        there = _place(place, counts, rows)
+        if found := rows.people[there] @ rows.patterns[there, j]:
+            raise UndercountError(
+                f"{counts.lists[j]} is said not to have operated in {place}, but it holds "
+                f"{found:,} from there. Correct the data, or leave out --not-operating {item}."
+            )
+        working[there, j] = False
+    if (~working).sum(1).max() > MOST_IDLE:
+        raise NotApplicable(
+            f"At most {MOST_IDLE} lists can be not operating in one place. Merge some lists."
+        )
+    return working
+
+
+def _place(place: str, counts: Counts, rows: Rows) -> Array:
+    """The rows in a stratum, in every stratum with this label, or at a covariate's level."""
+    if place in counts.strata:
+        return np.asarray(rows.stratum == counts.strata.index(place))
+    places = {}
+    for covariate, x in zip(counts.covariates, rows.values.T, strict=True):
+        for level, name in enumerate(covariate.levels):
+            places[covariate.key(name)] = name, covariate.level_of(x) == level
+    if place in places:
+        return np.asarray(places[place][1])
+    found = [there for name, there in places.values() if name == place]
+    if labelled := [s for s, name in enumerate(counts.strata) if place in name.split("/")]:
+        return np.isin(rows.stratum, labelled)
+    if len(found) == 1:
+        return np.asarray(found[0])
+    if not (counts.strata or places):
+        raise UndercountError(
+            f"There is no place {place!r}: the data have no strata. Name them with --strata."
+        )
+    raise unknown("stratum or level", place, [*counts.strata[:40], *places])

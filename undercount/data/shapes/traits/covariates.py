@@ -1,0 +1,185 @@
+"""Columns of covariates: numbers as people write them, or labels."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.data.cells.numbers import is_numbers
+from undercount.data.cells.options import FACTOR, Options, flag, fold, setting, split_names
+from undercount.data.cells.table import MISSING, Column, Table
+from undercount.data.counts import Array, Counts
+from undercount.data.covariate import Covariate, plain_number
+from undercount.data.people import People, Rows
+from undercount.data.shapes.traits.strata import UNKNOWN, read_labels, ways_on
+from undercount.errors import UndercountError
+
+MOST_LEVELS = 50
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_MISSING_CODE = re.compile(r"-[19]|-?(7{2,}|8{2,}|9+[789])")
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The covariates' columns, and for each its levels (none for a number) and its values."""
+
+    columns: list[Column]
+    levels: list[tuple[str, ...]]
+    values: Array  # [row, covariate], with NaN where it is missing or the row is skipped
+
+    def of_each_person(self, table: Table, person: Array) -> Traits:
+        """Each row with its person's values, which any one of their rows may give."""
+        values = self.values.copy()
+        for column, x in zip(self.columns, values.T, strict=True):
+            known = np.flatnonzero(~np.isnan(x))
+            source = np.arange(len(x))
+            source[person[known[::-1]]] = known[::-1]
+            theirs = np.where(np.isin(person, person[known]), source[person], np.arange(len(x)))
+            if (differs := (x != x[theirs]) & ~np.isnan(x)).any():
+                raise table.error(
+                    column,
+                    differs,
+                    f", but row {table.rows[int(theirs[differs.argmax()])]} gives the same person "
+                    "another value. A covariate has one value for each person: keep one.",
+                )
+            x[:] = x[theirs]
+        return Traits(self.columns, self.levels, values)
+
+    def refuse_gaps(self, table: Table, options: Options, skip: Array) -> None:
+        for column, x in zip(self.columns, self.values.T, strict=True):
+            if options.missing is None and (gaps := np.isnan(x) & ~skip).any():
+                raise table.error(column, gaps, f": the covariate is missing. {ways_on('a level')}")
+
+    def join(
+        self,
+        counts: Counts,
+        rows: Array,
+        patterns: Array,
+        groups: Array,
+        people: Array | None = None,
+    ) -> Counts:
+        """The counts with the covariates of these `rows`, whose `patterns` are binary numbers."""
+        if not self.columns:
+            return counts
+        values, covariates = self.values[rows], []
+        people = np.ones(len(values)) if people is None else people
+        for column, levels, x in zip(self.columns, self.levels, values.T, strict=True):
+            if len(np.unique(x[~np.isnan(x) & (people > 0)])) < 2:
+                raise UndercountError(
+                    f"Nobody differs in the covariate {column.name!r}, so it can explain nothing. "
+                    f"Leave it out of {flag('covariates')}."
+                )
+            if levels:
+                covariates.append(Covariate(column.name, levels))
+            else:
+                covariates.append(Covariate.of_numbers(column.name, x, people))
+        places = np.arange(len(counts.lists) - 1, -1, -1)
+        bits = (patterns.astype(np.int64)[:, None] >> places & 1).astype(np.int8)
+        return People(counts, covariates, Rows(groups.astype(np.intp), bits, values, people))
+
+
+def find_covariates(table: Table, options: Options) -> dict[Column, bool]:
+    """The columns that were named, and whether each was written `factor(name)`."""
+    found: dict[Column, bool] = {}
+    for name in split_names(options.covariates, table.names):
+        bare = name if fold(name) in map(fold, table.names) else FACTOR.sub(r"\1", name)
+        column = table.find(bare)
+        if column in found or column.role not in ("", "filter", "stratum", "covariate"):
+            raise UndercountError(
+                f"Column {table.title(column)} is named twice, once in {flag('covariates')}. Give "
+                "it one role."
+            )
+        if column.role != "stratum":
+            column.role = "covariate"
+        found[column] = bare != name
+    return found
+
+
+def read_covariates(table: Table, options: Options, skip: Array) -> Traits:
+    """The covariates in the rows outside `skip`."""
+    found = find_covariates(table, options)
+    levels, values = [], np.full((len(table), len(found)), np.nan)
+    for j, (column, labelled) in enumerate(found.items()):
+        if is_numbers(column.take(~skip)) and not labelled:
+            names, values[:, j] = tuple[str, ...](), _numbers(table, column, options, skip)
+            table.notes.append(f"Covariate {table.title(column)}: a number.")
+        else:
+            names, values[~skip, j] = _labels(table, column, skip)
+            table.notes.append(f"Covariate {table.title(column)}: {len(names)} categories.")
+        levels.append(names)
+    return Traits(list(found), levels, values)
+
+
+def _labels(table: Table, column: Column, skip: Array) -> tuple[tuple[str, ...], Array]:
+    """The levels in alphabetical order, and each row's position among them."""
+    labels, codes = read_labels(table, column, "covariate", skip)
+    levels = sorted((x for x in labels if x != UNKNOWN), key=_alphabetical)
+    if len(levels) > MOST_LEVELS:
+        raise UndercountError(
+            f"The covariate {table.title(column)} has {len(levels):,} categories, and the limit is "
+            f"{MOST_LEVELS}. Merge them into fewer, or if they are dates or quantities, write them "
+            "as plain numbers."
+        )
+    places = [np.nan if label == UNKNOWN else levels.index(label) for label in labels]
+    return tuple(levels), np.array(places, float)[codes]
+
+
+def _alphabetical(label: str) -> list[str]:
+    """With 9 before 10."""
+    return [
+        part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", fold(label))
+    ]
+
+
+def _numbers(table: Table, column: Column, options: Options, skip: Array) -> Array:
+    texts = [re.sub(r"[\s'’]", "", value).replace("−", "-") for value in column.values]
+    commas = [text for text in texts if "," in text]
+    if options.thousands in (",", "."):
+        decimal_comma = options.thousands == "." and not column.numeric
+    else:
+        grouped = all(map(_THOUSANDS.fullmatch, commas)) and not table.decimal_comma
+        decimal_comma = bool(commas) and not grouped
+    numbers = np.array([_number(text, decimal_comma) for text in texts])[column.codes]
+    if (bad := np.isinf(numbers) & ~skip).any():
+        raise table.error(
+            column,
+            bad,
+            ", which is not a number, though most of this covariate is. Write a number or leave "
+            f"it empty, or take every value as a category: "
+            f"{setting('covariates', f'factor({column.name})')}.",
+        )
+    numbers[skip] = np.nan
+    _doubt_codes(table, column, numbers)
+    return numbers
+
+
+def _number(text: str, decimal_comma: bool) -> float:
+    """NaN if it is missing, and infinity if it is no number."""
+    if text.lower() in MISSING:
+        return math.nan
+    if decimal_comma:
+        text = text.translate(str.maketrans(",.", ".,"))
+    if _THOUSANDS.fullmatch(text):
+        text = text.replace(",", "")
+    return float(text) if _DECIMAL.fullmatch(text) else math.inf
+
+
+def _doubt_codes(table: Table, column: Column, numbers: Array) -> None:
+    """Warn of a value such as 999 or -1 that lies apart from all the rest."""
+    distinct = np.unique(numbers[~np.isnan(numbers)])
+    if len(distinct) < 3:
+        return
+    for end, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        apart = np.abs(rest - end).min() > np.ptp(rest) / 2 or (
+            end < 0 <= rest[0] and len(rest) > 4
+        )
+        if apart and _MISSING_CODE.fullmatch(plain_number(end)):
+            table.doubts.append(
+                f"In the covariate {table.title(column)}, {plain_number(end)} was taken as a "
+                f"quantity ({table.spell_rows(numbers == end)}). If it is a code for a missing "
+                f"value, empty those cells and give {flag('missing')}."
+            )
