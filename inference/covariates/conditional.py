@@ -15,8 +15,8 @@ from undercount.inference.covariates.effects import effect, odds_ratio
 from undercount.inference.covariates.likelihood import FAR, Likelihood, profile_limit
 from undercount.inference.frequentist import likelihood as plain
 from undercount.inference.frequentist.batch import parameter_rows, wald
-from undercount.inference.results.settings import Settings
 from undercount.inference.results.phrases import first_few, listed
+from undercount.inference.results.settings import Settings
 from undercount.models.blocks.covariates import Slope
 from undercount.models.blocks.parameters import Parameter
 

@@ -15,7 +15,7 @@ _TINY = 0.1  # a chance of being found
 
 
 def carried_by_few(cohorts: Cohorts, unseen: Array) -> list[FitWarning]:
-    """Whether the least likely fiftieth of those seen, 30 at most, stand for a fifth of the unseen."""
+    """Whether the least likely 2% of those seen, 30 at most, stand for a fifth of the unseen."""
     seen = cohorts.seen
     order = np.argsort(-unseen / seen)
     few = int(np.clip(round(0.02 * seen.sum()), 3 if seen.sum() >= 30 else 1, 30))

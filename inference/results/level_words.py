@@ -38,7 +38,11 @@ def effect_rows(fit: Fit) -> Rows:
     rows: Rows = [("effect on being found", "odds ratio", "interval", "compared")]
     for name, slope, x in _effects(fit):
         covariate = fit.counts.covariates[slope.covariate]
-        step = f"per {covariate.unit:,.12g} more" if covariate.numeric else f"with {covariate.levels[0]}"
+        step = (
+            f"per {covariate.unit:,.12g} more"
+            if covariate.numeric
+            else f"with {covariate.levels[0]}"
+        )
         rows.append((name, _ratio(x.estimate), limits(x, _ratio), step))
     return rows
 

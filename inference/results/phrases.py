@@ -44,5 +44,3 @@ def limits(x: Estimate, show: Callable[[float | None], str] = people) -> str:
     if x.lower is None:
         return "-" if x.upper is None else f"at most {show(x.upper)}"
     return f"at least {show(x.lower)}" if x.upper is None else f"{show(x.lower)} to {show(x.upper)}"
-
-

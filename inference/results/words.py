@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.level_words import say_levels
-from undercount.inference.results.phrases import counted, first_few, limits, listed, percent, spanning
+from undercount.inference.results.phrases import (
+    counted,
+    first_few,
+    limits,
+    listed,
+    percent,
+    spanning,
+)
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, number, people
@@ -38,18 +45,6 @@ _LINKAGE = {
     "false_links": "Of the records on {1} that have no partner, {0} were linked all the same.",
 }
 _MOST_PARAMETERS = 40
-
-
-
-
-
-
-
-
-
-
-
-
 
 
 def model_names(fits: Sequence[Fit]) -> list[str]:
@@ -229,14 +224,6 @@ def if_independent(doubt: Doubt) -> list[str]:
 
 def say_data(page: Page, counts: Counts) -> Page:
     return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
-
-
-
-
-
-
-
-
 
 
 def fit_page(fit: Fit) -> Page:

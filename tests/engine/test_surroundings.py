@@ -23,6 +23,7 @@ import undercount as uc
 from tests.helpers import MALARIA
 from undercount.inference import programs
 from undercount.inference.bayes import sampler
+from undercount.inference.bayes.density import OneProgram
 from undercount.inference.bayes.straighten import Straightened
 from undercount.inference.parallel import run_jobs
 from undercount.models.blocks.inputs import posterior_data, prepare
@@ -53,9 +54,9 @@ def test_both_routes_follow_a_ridge_alike():
     frames[:, 0] = knots
     ridge = Straightened(CubicSpline(knots, frames), np.eye(3)[0])
     starts = rng.normal(0, 0.3, (1, 3))
-    density = sampler._Density(program, program.pack(data | {"z": starts}, 1), starts, ridge)
+    density = OneProgram(program, program.pack(data | {"z": starts}, 1), ridge)
     options = {"draws": 5, "tune": 50, "chains": 1, "seed": 1, "progress_bar": False}
-    points, statistics = sampler._by_callbacks(density, options)
+    points, statistics = sampler._by_callbacks(density.callback(), starts, options)
     for w, lp in zip(points[0], statistics["lp"][0], strict=True):
         value, gradient = density.at(w)
         slopes = [(density.at(w + h)[0] - density.at(w - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from undercount.inference.results import words
+from undercount.inference.results.phrases import limits, percent
 from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.studies.comparison.words import by_assumption
 from undercount.inference.studies.planning import words as planning
@@ -122,7 +123,7 @@ def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
     rows = [("list", "people", "share of everyone", "interval")]
     for name, x in fit.completeness.items():
         size = people(fit.counts.list_sizes[name])
-        rows.append((name, size, words.percent(x.estimate), words.limits(x, words.percent)))
+        rows.append((name, size, percent(x.estimate), limits(x, percent)))
     shown += [Heading("How complete each list is"), Table(rows, "<>>>")]
     how = f"Model {fit.model.label}; {words.METHOD_NAMES[fit.method]}."
     merged = [x for x in fit.to_dict()["notes"] if x not in fit.counts.notes]
@@ -142,7 +143,7 @@ def of_comparison(comparison: Comparison, picture: Image | Text) -> Shown:
         for fit in fits:
             total = "no estimate" if fit.estimate is None else words.point(fit)
             if fit.N.lower is not None:
-                total += f" ({words.limits(fit.N)})"
+                total += f" ({limits(fit.N)})"
             shown.append(Text(total, "model", f"{capital(fit.model.title)} ({names[fit]})"))
             shown.append(Text(fit.assumption, "detail"))
             if codes := dict.fromkeys(w.code for w in fit.warnings):

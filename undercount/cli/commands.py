@@ -10,9 +10,9 @@ from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit, print_json
 from undercount.inference.each import each_fit
+from undercount.inference.results.phrases import limits
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.warnings import in_strata
-from undercount.inference.results.phrases import limits
 from undercount.inference.results.words import say_data, say_warnings
 from undercount.models import registry
 from undercount.text import Page, people

@@ -8,8 +8,8 @@ import re
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.rows import codes
 from undercount.inference.results.phrases import limits, spanning
+from undercount.inference.results.rows import codes
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.comparison.words import allowing_for_doubt, default_fit
 from undercount.models.flexible import Flexible

@@ -11,10 +11,17 @@ from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.phrases import limits, listed
 from undercount.inference.results.rows import codes, records
 from undercount.inference.results.settings import Settings
-from undercount.inference.results.phrases import limits, listed
-from undercount.inference.results.words import METHOD_NAMES, fit_statistics, headline, main_parameters, model_names, point
+from undercount.inference.results.words import (
+    METHOD_NAMES,
+    fit_statistics,
+    headline,
+    main_parameters,
+    model_names,
+    point,
+)
 from undercount.inference.studies.checks.check import Check
 from undercount.inference.studies.checks.holdout import Holdout
 from undercount.inference.studies.checks.words import holdout_rows

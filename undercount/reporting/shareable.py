@@ -15,9 +15,9 @@ from dataclasses import replace
 import pandas as pd
 
 import undercount as uc
-from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.phrases import limits
 from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.studies.comparison.words import default_fit
 from undercount.models.mt import Mt
@@ -139,5 +139,5 @@ def _shown(a: Analysis, kind: str, totals: Mapping[str, Estimate], caption: str)
     a.steps.done[kind] = Step(kind, result=frame)
     rows = [(kind, "total", f"{100 * a.level:g}% interval")]
     for name, N in rounded.items():
-        rows.append((name, "none" if N.estimate is None else people(N.estimate), words.limits(N)))
+        rows.append((name, "none" if N.estimate is None else people(N.estimate), limits(N)))
     return [Picture("forest", kind, caption), Table(rows, "<>>")]

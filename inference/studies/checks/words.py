@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from undercount.inference.results.phrases import counted, limits, listed
 from undercount.inference.results.rows import records
 from undercount.inference.results.warnings import said_once
-from undercount.inference.results.phrases import counted, limits, listed
 from undercount.inference.results.words import METHOD_NAMES, say_warnings
 from undercount.inference.tables import FEW_LISTS
 from undercount.text import Page, number, people

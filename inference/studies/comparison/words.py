@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.phrases import limits, listed, spanning
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
-from undercount.inference.results.phrases import limits, listed, spanning
 from undercount.inference.results.words import is_lower_bound, model_names, point, say_warnings
 from undercount.models import registry
 from undercount.models.flexible import Flexible

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from undercount.inference.results.phrases import limits
 from undercount.inference.results.rows import records
-from undercount.inference.results.words import limits, say_warnings
+from undercount.inference.results.words import say_warnings
 from undercount.inference.studies.search.ranking import EXHAUSTIVE
 from undercount.text import Page, people
 

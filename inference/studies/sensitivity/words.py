@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.phrases import limits
 from undercount.inference.results.rows import codes, records
 from undercount.inference.results.warnings import said_once
-from undercount.inference.results.phrases import limits
 from undercount.inference.results.words import METHOD_NAMES, say_warnings
 from undercount.inference.studies.sensitivity.sweep import ODDS_RATIO, Bounds, Point, TippingPoint
 from undercount.text import Page, number, people

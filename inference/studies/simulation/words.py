@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from undercount.inference.results.rows import records
 from undercount.inference.results.phrases import percent
+from undercount.inference.results.rows import records
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
