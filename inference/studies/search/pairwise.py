@@ -1,22 +1,13 @@
-"""Many pairwise log-linear models of one table at once, by iteratively reweighted least squares.
-
-Their Poisson maximum is the conditional maximum of `LogLinear`, and here each costs a few small
-linear solves, which is what makes a search inside a bootstrap affordable.
-"""
+"""The pairwise log-linear models of `k` lists, and weighted least squares for many at once."""
 
 from __future__ import annotations
 
 from itertools import combinations
 
 import numpy as np
-from scipy.special import xlogy
 
-from undercount.data.counts import Array, all_patterns
+from undercount.data.counts import Array, all_patterns, pattern_codes
 from undercount.models.blocks.factors import design_matrix
-from undercount.models.loglinear import escapes
-
-EXISTS, UNBOUNDED, NOT_IDENTIFIED = range(3)
-STATUS = ("", "unbounded", "not_identified")
 
 
 class Pairwise:
@@ -26,54 +17,54 @@ class Pairwise:
         self.k, self.pairs = k, list(combinations(range(k), 2))
         self.patterns = all_patterns(k)
         # Columns: the pairs, the lists, the intercept.
-        self.matrix = design_matrix(self.patterns, [*self.pairs, *((j,) for j in range(k))])
-        self._verdicts: dict[bytes, tuple[bool, bool]] = {}
+        terms = [*self.pairs, *((j,) for j in range(k))]
+        self.matrix = design_matrix(self.patterns, terms)
+        codes = pattern_codes(np.array([np.isin(range(k), term) for term in [*terms, ()]]))
+        self._unions = codes[:, None] | codes
+        self._halves = _contains(k // 2), _contains(k - k // 2)
 
     def every_model(self) -> Array:
         return np.vstack([all_patterns(len(self.pairs)), np.zeros(len(self.pairs))])[::-1] > 0
 
-    def fit(self, x: Array, models: Array) -> tuple[Array, Array, Array]:
-        """Each model's number unseen, deviance and status."""
-        # A term that nobody shows is at minus infinity: its cells and its column drop out.
-        present = x @ self.matrix > 0
-        wanted = np.column_stack([models, np.ones((len(models), self.k + 1), dtype=bool)])
-        live = (wanted & ~present) @ self.matrix.T == 0
-        used, widths = wanted & present, (wanted & present).sum(1)
-        unseen, deviance, doubtful = np.empty((3, len(models)))
+    def columns(self, models: Array) -> Array:
+        """Flags for the columns of `matrix`: every model has the lists and the intercept."""
+        return np.column_stack([models, np.ones((len(models), self.k + 1), dtype=bool)])
+
+    def regress(self, columns: Array, weights: Array, weighted: Array) -> tuple[Array, Array]:
+        """The coefficients of each row's columns, and the variance of its intercept.
+
+        `weighted` is the response times the weights. The information between two terms is the
+        weight of the patterns that have the lists of both. A slight ridge makes it invertible.
+        """
+        sums, totals = self._superset_sums(weights), weighted @ self.matrix
+        coefficients, variance = np.zeros(columns.shape), np.empty(len(columns))
+        widths = columns.sum(1)
         for width in np.unique(widths):
             rows = np.flatnonzero(widths == width)
-            columns = np.nonzero(used[rows])[1].reshape(len(rows), width)
-            unseen[rows], deviance[rows], doubtful[rows] = _irls(
-                self.matrix.T[columns], x, live[rows]
-            )
-        status = np.full(len(models), EXISTS)
-        for row in np.flatnonzero(doubtful):
-            key = wanted[row].tobytes() + (x > 0).tobytes()
-            if key not in self._verdicts:
-                self._verdicts[key] = escapes(self.matrix[:, wanted[row]], x > 0)
-            up, down = self._verdicts[key]
-            status[row] = EXISTS if not up else NOT_IDENTIFIED if down else UNBOUNDED
-        return np.where(status == EXISTS, unseen, np.nan), deviance, status
+            used = np.nonzero(columns[rows])[1].reshape(-1, width)
+            entries = self._unions[used[:, :, None], used[:, None]]
+            entries += rows[:, None, None] * sums.shape[1]
+            information = sums.take(entries)
+            diagonal = information.reshape(len(rows), -1)[:, :: width + 1]
+            diagonal += 1e-9 + 4e-15 * diagonal  # large counts would round away the first part
+            sides = np.zeros((len(rows), width, 2))
+            sides[:, :, 0], sides[:, -1, 1] = totals[rows[:, None], used], 1
+            solved = np.linalg.solve(information, sides)
+            coefficients[rows[:, None], used], variance[rows] = solved[:, :, 0], solved[:, -1, 1]
+        return coefficients, variance
+
+    def _superset_sums(self, weights: Array) -> Array:
+        """For each set of lists, by its code, the weight of the patterns that include it.
+
+        Summing over half of the lists and then the other half takes two small products.
+        """
+        first, second = self._halves
+        grid = np.column_stack([np.zeros(len(weights)), weights[:, ::-1]])
+        partial = (grid.reshape(-1, len(second)) @ second).reshape(-1, len(first), len(second))
+        return np.asarray(first.T @ partial).reshape(grid.shape)
 
 
-def _irls(columns: Array, x: Array, live: Array) -> tuple[Array, Array, Array]:
-    """`columns[model, term, cell]`. Doubt arises where the intercept is all but undetermined."""
-    count, width, _ = columns.shape
-    log_mean = np.tile(np.log(x + 0.3), (count, 1))
-    deviance, intercept = np.full(count, np.inf), np.zeros(count)
-    information, rows = np.empty((count, width, width)), np.arange(count)
-    for _ in range(40):
-        terms, eta = columns[rows], log_mean[rows]
-        mean = np.exp(eta) * live[rows]
-        information[rows] = (terms * mean[:, None]) @ terms.transpose(0, 2, 1) + 1e-9 * np.eye(
-            width
-        )
-        beta = np.linalg.solve(information[rows], terms @ (mean * eta + x - mean)[..., None])
-        eta = np.clip((beta.transpose(0, 2, 1) @ terms)[:, 0], -200, np.log(x.sum()) + 3)
-        new = 2 * (xlogy(x, x).sum() - eta @ x + (np.exp(eta) * live[rows]).sum(1) - x.sum())
-        moving = np.abs(new - deviance[rows]) > 1e-6 + 1e-13 * x.sum()
-        log_mean[rows], deviance[rows], intercept[rows] = eta, new, beta[:, -1, 0]
-        if not len(rows := rows[moving]):
-            break
-    variance = np.linalg.solve(information, np.eye(width)[-1])[:, -1]
-    return np.exp(np.minimum(intercept, 200)), np.maximum(deviance, 0), ~(np.abs(variance) < 1e3)
+def _contains(k: int) -> Array:
+    """1 where the row's set of lists contains the column's, with sets in order of their codes."""
+    codes = np.arange(2**k)
+    return np.asarray(codes[:, None] & codes == codes, dtype=float)

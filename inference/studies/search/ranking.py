@@ -2,60 +2,65 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
+from undercount import progress
 from undercount.data.counts import Array
-from undercount.inference.studies.search.pairwise import EXISTS, Pairwise
+from undercount.inference.studies.search import poisson
+from undercount.inference.studies.search.existence import Existence
+from undercount.inference.studies.search.pairwise import Pairwise
+from undercount.inference.studies.search.scoring import Ranking, Scorer, Trial
+from undercount.inference.studies.search.stepwise import stepwise
 
 EXHAUSTIVE = 5  # lists, which have 1,024 models
+_BATCH = 2**17  # means fitted at a time: enough to spread the overhead, few enough for the cache
 
 
-@dataclass(frozen=True)
-class Ranking:
-    """The models tried, best first. Those without an estimate come last."""
-
-    models: Array
-    unseen: Array
-    deviance: Array
-    status: Array
-    score: Array
-
-    @property
-    def weights(self) -> Array:
-        weights = np.where(
-            self.status == EXISTS, np.exp(np.minimum(self.score[0] - self.score, 0) / 2), 0
-        )
-        return np.asarray(weights / max(weights.sum(), 1))
-
-    def sizes(self, n: float) -> tuple[float, float]:
-        """N by the best model, and averaged."""
-        if self.status[0] != EXISTS:
-            return np.inf, np.inf
-        averaged = np.expm1(self.weights @ np.log1p(np.nan_to_num(self.unseen)))
-        return n + self.unseen[0], n + float(averaged)
+@contextmanager
+def _many_small_arrays() -> Iterator[None]:
+    """Spares a long run of small matrix products two costs that rival the arithmetic."""
+    # Linux's allocator hands freed memory back, only to fetch it again for the next batch. Once it
+    # has freed one large block, it keeps up to twice that much.
+    np.empty(30_000_000, dtype=np.uint8)
+    # BLAS threads would spend their time waiting for each other, above all on a busy computer.
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 def rank(engine: Pairwise, x: Array, criterion: str) -> Ranking:
-    penalty = 2 if criterion == "aic" else np.log(x.sum())
+    scorer = Scorer(Existence(engine), x[None], criterion, sizes_only=False)
+    if engine.k > EXHAUSTIVE:
+        return stepwise(scorer)[0]
+    return scorer.score({0: Trial(engine.every_model(), poisson.first_guess(x))})[0].ranking
 
-    def scored(models: Array) -> list[Array]:
-        unseen, deviance, status = engine.fit(x, models)
-        return [models, unseen, deviance, status, deviance + penalty * models.sum(1)]
 
-    def ordered(parts: list[Array]) -> list[Array]:
-        _, first = np.unique(np.packbits(parts[0], axis=1), axis=0, return_index=True)
-        order = first[np.lexsort((parts[4][first].round(5), parts[3][first] != EXISTS))]
-        return [part[order] for part in parts]
+@_many_small_arrays()
+def resampled_sizes(engine: Pairwise, x: Array, drawn: Array, criterion: str) -> Array:
+    """`Ranking.sizes` for each table drawn from `x`, or NaN for one with nobody in it."""
+    existence, sizes = Existence(engine), np.full((len(drawn), 2), np.nan)
+    every = _every_model_from(engine, x) if engine.k <= EXHAUSTIVE else None
+    at_once = max(_BATCH // (len(x) * len(every.models if every else engine.pairs)), 1)
+    usable = np.flatnonzero(drawn.any(1))
+    for first in progress.track(range(0, len(usable), at_once), "Repeating the search"):
+        rows = usable[first : first + at_once]
+        scorer = Scorer(existence, drawn[rows], criterion, sizes_only=True)
+        if every:
+            outcomes = scorer.score(dict.fromkeys(range(len(rows)), every))
+            rankings = [outcome.ranking for outcome in outcomes.values()]
+        else:
+            rankings = stepwise(scorer)
+        for row, ranking in zip(rows, rankings, strict=True):
+            sizes[row] = ranking.sizes(drawn[row].sum())
+    return sizes
 
-    if engine.k <= EXHAUSTIVE:
-        return Ranking(*ordered(scored(engine.every_model())))
-    flips = np.eye(len(engine.pairs), dtype=bool)
-    tried, current = scored(flips[:1] & False), None
-    while current is None or (tried[0][0] != current).any():
-        current = tried[0][0]
-        tried = ordered(
-            [np.concatenate(x) for x in zip(tried, scored(current ^ flips), strict=True)]
-        )
-    return Ranking(*tried)
+
+def _every_model_from(engine: Pairwise, x: Array) -> Trial:
+    """Every model, to start from its fit to `x`."""
+    models = engine.every_model()
+    start = np.tile(poisson.first_guess(x), (len(models), 1))
+    fits = poisson.fit(engine, x[None], np.zeros(len(models), dtype=int), models, start)
+    return Trial(models, fits.log_means)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable, unknown
 from undercount.inference.fit import run
@@ -17,8 +16,10 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, fresh_seed
 from undercount.inference.studies.search import words
-from undercount.inference.studies.search.pairwise import EXISTS, STATUS, Pairwise
-from undercount.inference.studies.search.ranking import Ranking, rank
+from undercount.inference.studies.search.existence import EXISTS, STATUS
+from undercount.inference.studies.search.pairwise import Pairwise
+from undercount.inference.studies.search.ranking import rank, resampled_sizes
+from undercount.inference.studies.search.scoring import Ranking
 from undercount.inference.tables import Tables, draw_cells
 from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.terms import term_name
@@ -126,12 +127,7 @@ def search(
     sizes = ranking.sizes(n)
     everyone = np.full((settings.replicates, 1), round(sizes[0]))
     drawn = draw_cells(engine.patterns, x[None] / everyone[0], everyone, settings.rng(8)).x[:, 0]
-    again = np.array(
-        [
-            rank(engine, y, criterion).sizes(y.sum()) if y.any() else (np.nan, np.nan)
-            for y in progress.track(list(drawn), "Repeating the search")
-        ]
-    )
+    again = resampled_sizes(engine, x, drawn, criterion)
     lower, upper = np.maximum(percentiles(again, settings), n)
     table = pd.DataFrame(
         {
