@@ -12,19 +12,24 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from undercount.data.counts import Counts, pattern_names
+import numpy as np
+
+from undercount.data.counts import Array, Counts, pattern_names
+from undercount.data.covariate import Covariate
+from undercount.data.people import People, Rows
 from undercount.data.versions import Versions
 from undercount.errors import FitWarning, UndercountError
 from undercount.files import write_atomically
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.levels import Level
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models import registry
 from undercount.models.blocks.model import Model
 
-FORMAT = 2  # a fit that needs nothing of format 2 is written as format 1
+FORMAT = 3  # each fit is written in the lowest format that holds it
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")
 _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -57,24 +62,36 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         description["pooled"] = asdict(fit.pooled)
     if isinstance(counts, Versions):
         description["tables"] = {name: _plain_counts(x) for name, x in counts.versions.items()}
-    newer = fit.pooled or any(getattr(fit.settings, name) is not None for name in LINKAGE)
+    if fit.levels:
+        description["levels"] = {key: asdict(x) for key, x in fit.levels.items()}
     text = json.dumps(plain(description), allow_nan=False)
     tree = xr.DataTree() if fit.datatree is None else fit.datatree.copy()
-    tree.attrs = {"undercount_format": 2 if newer else 1, "undercount": text}
+    tree.attrs = {"undercount_format": _format(fit), "undercount": text}
     tree.attrs["undercount_checksum"] = _checksum(text, tree)
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf")
     write_atomically(path, buffer.getvalue())
 
 
+def _format(fit: Fit) -> int:
+    if fit.counts.covariates or {"slopes", "not_operating"} & fit.model.to_dict().keys():
+        return 3
+    uncertain = fit.pooled or any(getattr(fit.settings, name) is not None for name in LINKAGE)
+    return 2 if uncertain else 1
+
+
 def _plain_counts(counts: Counts) -> dict[str, Any]:
-    return {
+    saved: dict[str, Any] = {
         "lists": counts.lists,
         "patterns": pattern_names(counts.patterns),
         "table": counts.table,
         "strata": counts.strata,
         "notes": counts.notes,
     }
+    if isinstance(counts, People):
+        saved["covariates"] = [asdict(covariate) for covariate in counts.covariates]
+        saved["rows"] = vars(counts.rows) | {"patterns": pattern_names(counts.rows.patterns)}
+    return saved
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
@@ -147,12 +164,27 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
         curve=saved["curve"],
         doubt=_doubt(**saved["doubt"]) if saved.get("doubt") else None,
         pooled=_pooled(**saved["pooled"]) if "pooled" in saved else None,
+        levels={
+            k: Level(**x | {"N": Estimate(**x["N"])}) for k, x in saved.get("levels", {}).items()
+        },
     )
 
 
 def _counts(saved: dict[str, Any], warnings: list[FitWarning]) -> Counts:
-    patterns = [list(map(int, name)) for name in saved["patterns"]]
-    return Counts(**saved | {"patterns": patterns, "warnings": warnings})
+    table = (saved["lists"], _bits(saved["patterns"]), saved["table"], saved["strata"])
+    counts = Counts(*table, saved["notes"], warnings)
+    if "rows" not in saved:
+        return counts
+    covariates = [
+        Covariate(x["name"], tuple(x["levels"]), x["scale"], tuple(x["cuts"]))
+        for x in saved["covariates"]
+    ]
+    rows = {name: np.array(x) for name, x in saved["rows"].items()}
+    return People(counts, covariates, Rows(**rows | {"patterns": _bits(saved["rows"]["patterns"])}))
+
+
+def _bits(patterns: list[str]) -> Array:
+    return np.array([list(map(int, name)) for name in patterns], np.int8)
 
 
 def _pooled(share: float | None, seen: float, versions: dict[str, Any]) -> Pooled:

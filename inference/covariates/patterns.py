@@ -11,16 +11,23 @@ from undercount.inference.covariates.cohorts import Cohorts
 from undercount.inference.tables import FEW_LISTS, log_factors, probabilities
 
 
-def shares(cohorts: Cohorts, values: Array) -> Array:
-    """`[cohort, pattern]` among the people seen, from `values[cohort, parameter]`."""
+def chances(cohorts: Cohorts, values: Array) -> Array:
+    """`[cohort, pattern]` for the patterns that can be seen, from `values[cohort, parameter]`."""
     design, operating = cohorts.design.own, cohorts.operating[cohorts.first]
     patterns = all_patterns(len(design.counts.lists))
     p = probabilities(design, log_factors(design, values), patterns)[:, 0]
-    if cohorts.ways > 1:  # what an idle list would have found leaves no mark
-        shown = pattern_codes(patterns) & pattern_codes(operating)[:, None]
-        folded = np.zeros((len(p), len(patterns) + 1))
-        np.add.at(folded, (np.arange(len(p))[:, None], len(patterns) - shown), p)
-        p = folded[:, :-1]
+    if cohorts.ways == 1:
+        return p
+    # What an idle list would have found leaves no mark.
+    shown = pattern_codes(patterns) & pattern_codes(operating)[:, None]
+    folded = np.zeros((len(p), len(patterns) + 1))
+    np.add.at(folded, (np.arange(len(p))[:, None], len(patterns) - shown), p)
+    return folded[:, :-1]
+
+
+def shares(cohorts: Cohorts, values: Array) -> Array:
+    """`chances` among the people seen."""
+    p = chances(cohorts, values)
     return np.asarray(p / p.sum(1, keepdims=True))
 
 

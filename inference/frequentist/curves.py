@@ -15,7 +15,7 @@ from undercount.inference.frequentist.optimum import Likelihood
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import is_papers_integrated
 from undercount.inference.tables import Tables
-from undercount.models.blocks.inputs import one_table
+from undercount.models.blocks.inputs import one_table, refuse_by_person
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +33,7 @@ def likelihood_curve(fit: Fit) -> pd.DataFrame:
 
     one_table(fit.counts, "A likelihood curve")
     fit.settings.refuse_linkage("A likelihood curve")
+    refuse_by_person(fit._design, "A likelihood curve")
     if fit._design.alone:
         raise NotApplicable("Each stratum has its own curve: fit counts.stratum(name).")
     if fit.curve:

@@ -62,6 +62,18 @@ def with_slopes(model: Model, counts: Counts) -> Model:
     return model.replace(terms=[x for x in terms if x not in moved], slopes=(*kept, *moved))
 
 
+def without_slopes_of(model: Model, counts: Counts, j: int) -> Model:
+    """The model for the other lists: its chosen slopes, by name, less those of list `j`."""
+    names, kept = [covariate.name for covariate in counts.covariates], []
+    for term in split(model.slopes):
+        parts = _parts(term, names)
+        if not (parts and parts[0]):
+            kept.append(term)
+        elif (own := _list(parts[0], counts.lists, term)) != j:
+            kept.append(f"{counts.lists[own]}:{names[parts[1]]}")
+    return model.replace(slopes=kept)
+
+
 def _parts(term: str, names: Sequence[str]) -> tuple[str, int] | None:
     """The list in `hospital:sex` or `sex:hospital`, or nothing in `sex`; and the covariate."""
     for position, name in enumerate(names):

@@ -30,6 +30,7 @@ def data(
                 "patterns": pattern_names(counts.patterns),
                 "counts": counts.table.tolist(),
                 "roles": [{"column": name, "role": role} for name, role in counts.roles],
+                "covariates": [asdict(covariate) for covariate in counts.covariates],
                 "versions": list(getattr(counts, "versions", ())),
                 "notes": counts.notes,
                 "warnings": [asdict(warning) for warning in counts.warnings],

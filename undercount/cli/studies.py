@@ -11,6 +11,7 @@ from undercount.cli import reading
 from undercount.cli.output import emit
 from undercount.cli.planning import plan
 from undercount.cli.serving import serve
+from undercount.files import is_file
 from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
@@ -160,7 +161,10 @@ def simulate(
     structure: o.Options,
     truth: Annotated[
         str | None,
-        typer.Argument(help="A scenario such as tbm-P1, or a model with every parameter in --fix."),
+        typer.Argument(
+            help="A scenario such as tbm-P1, a model with every parameter in --fix, or a saved "
+            "fit with covariates."
+        ),
     ] = None,
     fix: o.Fix = None,
     size: Annotated[str | None, o.option("The true N, or one per stratum.", metavar="N")] = None,
@@ -169,7 +173,10 @@ def simulate(
     ] = None,
     estimators: Annotated[
         str | None,
-        o.option("Each is MODEL, MODEL:METHOD or MODEL:METHOD:DIRECTION or MIXING.", metavar="A,B"),
+        o.option(
+            "Each is MODEL, MODEL:METHOD or MODEL:METHOD:DIRECTION, MIXING or SLOPES.",
+            metavar="A,B",
+        ),
     ] = None,
     replicates: o.Replicates = None,
     interval: Annotated[str, o.option("As in fit; none is quickest.", metavar="KIND")] = "default",
@@ -191,8 +198,13 @@ def simulate(
         raise uc.UndercountError("A scenario has its own values. To choose them, name a model.")
     if not all(word.isdecimal() for word in o.words(size or "")):
         raise uc.UndercountError(f"--size takes whole numbers, not {size!r}.")
+    population: str | uc.Model | uc.Fit = truth
+    if truth in registry.MODELS:
+        population = registry.get(truth, fixed=o.fixed(fix), **structure)
+    elif is_file(truth):
+        population = uc.load(truth)
     study = uc.simulate(
-        registry.get(truth, fixed=o.fixed(fix), **structure) if truth in registry.MODELS else truth,
+        population,
         [int(word) for word in o.words(size)] if size else None,
         o.words(estimators) if estimators else None,
         lists=lists,

@@ -14,9 +14,11 @@ from undercount.plots.curves import likelihood, robust_bias, sensitivity
 from undercount.plots.distributions import posterior, prior_posterior
 from undercount.plots.frequencies import frequencies
 from undercount.plots.intervals import forest, simulation, versions
+from undercount.plots.levels import completeness
 from undercount.plots.sets import overlap
 
 __all__ = [
-    "check", "diagnostics", "forest", "frequencies", "holdout", "likelihood", "overlap",
-    "posterior", "prior_posterior", "robust_bias", "sensitivity", "simulation", "versions",
+    "check", "completeness", "diagnostics", "forest", "frequencies", "holdout", "likelihood",
+    "overlap", "posterior", "prior_posterior", "robust_bias", "sensitivity", "simulation",
+    "versions",
 ]  # fmt: skip

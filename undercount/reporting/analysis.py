@@ -14,16 +14,19 @@ from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.results.words import is_lower_bound
+from undercount.inference.studies.comparison.candidates import shared_slopes
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.inference.studies.comparison.words import default_fit
 from undercount.models import registry
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.inputs import by_person_cause
 from undercount.models.blocks.model import Model
 from undercount.models.robust import Robust
 from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
-_OF_DATA = ("ratio", "independent", "pooling")
+_OF_PEOPLE = ("slopes", "not_operating")
+_OF_DATA = ("ratio", "independent", "pooling", *_OF_PEOPLE)
 _OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes", *LINKAGE)
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
@@ -98,6 +101,9 @@ def analyse(
     analysis = Analysis(counts, steps, model is not None, level, seed)
     if model is None:
         of_main = {name: options.pop(name) for name in _OF_MAIN if name in options}
+        if options.get("terms") and counts.covariates:  # those with a covariate are for every model
+            options |= shared_slopes(counts, options)
+        of_main |= {name: options[name] for name in _OF_PEOPLE if name in options}
         _validate(counts, options, level)
         _default(analysis, options.get("pooling"), of_main, shared)
         pooling = options.get("pooling")
@@ -105,7 +111,8 @@ def analyse(
         method = options.pop("method", None)
         main = registry.get(model, **options)
         steps.run("fit", "fit", counts, main, method=method or _method(counts, main), **shared)
-        options = {name: main.option(name) for name in _OF_DATA if main.option(name)}
+        main = analysis.fit.model
+        options = {name: x for name, x in main.to_dict().items() if name in _OF_DATA and x}
         pooling = main.pooling
     _compare(analysis, options, shared)
     _strata(analysis, pooling, shared)
@@ -158,7 +165,7 @@ def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> No
 def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
     """Another fit for the strata, where the first merged them or left some with no estimate."""
     fit, count = a.fit, len(a.counts.strata)
-    if count < 2 or fit.model.strata > 1:
+    if count < 2 or fit.model.strata > 1 or fit._design.by_person:
         return
     if pooling == "complete" or fit.model.pooling == "partial":
         return
@@ -183,7 +190,9 @@ def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
 
 def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k = a.fit, len(a.counts.lists)
-    if 3 < k <= _SEARCHED and not (a.robust or fit.pooled):
+    if a.counts.covariates and k <= 6 and not (fit.pooled or fit.model.not_operating):
+        a.steps.attempt("search", "search", a.counts, replicates=100, **shared)
+    elif 3 < k <= _SEARCHED and not (a.robust or fit.pooled or fit._design.by_person):
         replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
@@ -203,7 +212,8 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
 
 def _refit(fit: Fit) -> dict[str, Any]:
     """The options for fitting the main model many times over: with fewer draws if it is large."""
-    if fit.settings.bayesian and len(fit._design.free) * max(len(fit.strata), 1) > 20:
+    large = len(fit._design.free) * max(len(fit.strata), 1) > 20 or fit._design.by_person
+    if fit.settings.bayesian and large:
         return {"method": fit.method, "draws": 500}
     return {"method": fit.method}
 
@@ -224,6 +234,7 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
         model, vary = best, "drift"
     else:
         return
+    model = model.replace(**{name: getattr(own, name) for name in _OF_PEOPLE})
     # Small strata seldom carry a model with every interaction on their own.
     most = _APART if k == 2 else 2
     if a.counts.strata and (own.pooling != "none" or len(a.counts.strata) > most):
@@ -236,6 +247,10 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
 def _links(a: Analysis, shared: dict[str, Any]) -> None:
     """What missed links would do, by a model that is quick to fit many times."""
     model, method = a.fit.model, a.fit.method
+    if a.fit._design.by_person:
+        why = f"The correction for missed links cannot allow for {by_person_cause(a.fit._design)}."
+        a.steps.skip("links", why)
+        return
     if method not in ("mle", "conditional", "moments"):
         two = len(a.counts.lists) == 2
         quick = None if two and model.strata == 1 and not a.named else _quick_model(a)
@@ -266,7 +281,7 @@ def _check(a: Analysis) -> None:
     if tables > _SAMPLED:
         a.steps.skip("check", "Checking this many strata is slow. uc.check(fit) does it.")
     else:
-        small = tables <= 4 and k <= 5
+        small = tables <= 4 and k <= 5 and not fit._design.by_person
         a.steps.attempt("check", "check", fit, replicates=1000 if small else 200)
 
 

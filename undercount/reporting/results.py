@@ -154,7 +154,14 @@ def of_sensitivity(study: Sensitivity) -> Shown:
 
 
 def of_search(search: Search) -> Shown:
-    rows = [["estimate", "ΔAIC", "weight", "pairs of lists that interact"]]
+    rows = [
+        [
+            "estimate",
+            "ΔAIC",
+            "weight",
+            "terms" if search.best.counts.covariates else "pairs of lists that interact",
+        ]
+    ]
     rows += [
         [
             people(r["estimate"]),

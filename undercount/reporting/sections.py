@@ -10,6 +10,12 @@ from typing import Any
 import undercount as uc
 from undercount.data.counts import Counts
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.level_words import (
+    MOST_EFFECTS,
+    effect_rows,
+    level_rows,
+    missed_most,
+)
 from undercount.inference.results.phrases import limits, percent
 from undercount.inference.results.words import METHOD_NAMES, main_priors
 from undercount.models.blocks.overlap import too_little_overlap
@@ -54,6 +60,7 @@ def sections(a: Analysis) -> list[Section]:
         Section("data", "The data", _data(a)),
         Section("models", "Models compared", _comparison(a)),
         Section("main", "The main model", _main(a)),
+        *([Section("missed", "Who is missed most", _missed(a))] if a.fit.levels else []),
         Section("sensitivity", "Sensitivity", _sensitivity(a)),
         Section("checks", "Checks", _checks(a)),
         Section("completeness", "Completeness of each list", _completeness(a)),
@@ -132,7 +139,10 @@ def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
 
 
 def _has_curve(fit: Fit) -> bool:
-    one_total = not (fit._design.alone or fit.pooled) and fit.model.fixed.get("N") is None
+    one_total = (
+        not (fit._design.alone or fit._design.by_person or fit.pooled)
+        and fit.model.fixed.get("N") is None
+    )
     return one_total and fit.method in ("mle", "conditional", "integrated")
 
 
@@ -161,12 +171,33 @@ def _main(a: Analysis) -> list[Block]:
     return blocks
 
 
+def _missed(a: Analysis) -> list[Block]:
+    lines = missed_most(a.fit) or [
+        "No level is missed much more than another, as far as the fit can tell."
+    ]
+    caption = "The share of each level that is on any list and on each, with intervals."
+    blocks: list[Block] = [
+        Text(" ".join(lines)),
+        Picture("completeness", "fit", caption),
+        Table(level_rows(a.fit), "<>>>>>"),
+    ]
+    if 1 < len(effects := effect_rows(a.fit)) <= MOST_EFFECTS + 1:
+        about = (
+            "An odds ratio above 1 means a better chance of being found, among people alike in the "
+            "other covariates. People of a kind that no list ever finds are in no total."
+        )
+        blocks += [Table(effects, "<>><"), Text(about, "note")]
+    return blocks
+
+
 def _sensitivity(a: Analysis) -> list[Block]:
     blocks: list[Block] = []
     if "search" in a.steps.done:
         blocks += [
             Heading("To the choice of model"),
-            Text("A search by AIC through log-linear models in which lists interact in pairs."),
+            Text(
+                f"A search by AIC through log-linear models in which lists interact in pairs{', and have slopes or not' if a.counts.covariates else ''}."
+            ),
             *_step(a, "search", results.of_search),
         ]
     if "sweep" in a.steps.done:
@@ -277,6 +308,8 @@ def _reproduce(a: Analysis) -> list[Block]:
     if not is_built_in(a.fit.model):
         text += f" {type(a.fit.model).__name__} is the analyst’s own class: define it first."
     counts, *rest = (step.code for step in a.steps.done.values() if step.code)
-    if len(counts) > _LONGEST_CODE:
+    if a.counts.covariates:
+        counts = "counts = uc.read_counts(...)  # each person's covariates are not repeated here"
+    elif len(counts) > _LONGEST_CODE:
         counts = "counts = uc.read_counts(...)  # too large to repeat here"
     return [Text(text), Code("\n".join(["import undercount as uc", "", counts, *rest]))]

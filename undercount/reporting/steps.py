@@ -87,13 +87,16 @@ def _model_code(model: Model) -> str:
 
 
 def _counts_code(counts: Counts) -> str:
+    start = "import pandas as pd\n\ncounts = " if counts.covariates else "counts = "
     if not isinstance(counts, Versions):
-        return f"counts = {_table_code(counts)}"
+        return start + _table_code(counts)
     lines = [f"{name!r}: {_table_code(table)},\n" for name, table in counts.versions.items()]
-    return "counts = uc.Versions({\n" + textwrap.indent("".join(lines), "    ") + "})"
+    return start + "uc.Versions({\n" + textwrap.indent("".join(lines), "    ") + "})"
 
 
 def _table_code(counts: Counts) -> str:
+    if counts.covariates:
+        return _people_code(counts)
     patterns = pattern_names(counts.patterns)
 
     def cells(row: list[int], indent: str) -> str:
@@ -106,3 +109,12 @@ def _table_code(counts: Counts) -> str:
         lines = (f"{s!r}: {cells(x, ' ' * 12)}," for s, x in zip(counts.strata, rows, strict=True))
         table = "{\n" + "".join(f"        {line}\n" for line in lines) + "    }"
     return f"uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"
+
+
+def _people_code(counts: Counts) -> str:
+    frame = counts.to_frame()
+    names = [x.name if x.numeric else f"factor({x.name})" for x in counts.covariates]
+    columns = "".join(f"        {name!r}: {x.tolist()!r},\n" for name, x in frame.items())
+    options = {"lists": list(counts.lists), "covariates": names, "count": "count"}
+    given = "".join(f"    {name}={x!r},\n" for name, x in options.items())
+    return f"uc.read_counts(\n    pd.DataFrame({{\n{columns}    }}),\n{given})"

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from undercount.data.counts import Array, pattern_names
 from undercount.errors import NotApplicable
@@ -15,6 +15,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, whole
 from undercount.inference.studies.checks import words
+from undercount.inference.studies.checks.by_level import discrepancy, replicate
 from undercount.inference.tables import (
     Tables,
     like_fitted,
@@ -38,7 +39,8 @@ class Check(Printable):
     Attributes:
         table: A row per `stratum` and `pattern`: `observed`, `fitted`, the Pearson `residual`, and
             the predictive interval `lower` to `upper`. A Bayesian fit adds the prior predictive
-            `prior_lower` and `prior_upper`. All hold the number seen at what it was.
+            `prior_lower` and `prior_upper`. All hold the number seen at what it was. With
+            covariates, `stratum` also names each level.
         p_value: How often a table from the fitted model fits worse than this one does. None
             without degrees of freedom, where the counts cannot test the model.
     """
@@ -73,8 +75,6 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
     >>> uc.check(uc.fit(uc.datasets.load("malaria"), "mt", method="mle")).p_value < 0.01
     True
     """
-    import pandas as pd
-
     one_table(fit.counts, "check")
     fit.settings.refuse_linkage("check")
     if fit.method not in ("nuts", "gibbs", "mle", "conditional"):
@@ -85,6 +85,8 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         seed=fit.settings.seed if seed is None else seed,
         replicates=whole("replicates", replicates, 20),
     )
+    if fit._design.by_person:
+        return _by_level(fit, settings)
     whole_design, rng = fit._design, settings.rng(9)
     counts, design = whole_design.counts, whole_design.unpooled()
     patterns = shown_patterns(counts)
@@ -112,7 +114,7 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         drawn, (lower, upper) = predict(p)
         expected = n[:, None] * p[..., :-1]
         if df > 0 and len(patterns) == 2 ** len(counts.lists) - 1:
-            p_value = tail_share(_discrepancy(drawn, expected), _discrepancy(x, expected))
+            p_value = tail_share(discrepancy(drawn, expected), discrepancy(x, expected))
         prior = prior_values(design, settings.replicates, rng)
         with np.errstate(all="ignore"):
             prior_limits = predict(shares(np.repeat(prior[:, None], len(x) // design.tables, 1)))[1]
@@ -122,24 +124,37 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         values, p_value = _refit(design, tables, settings, df > 0)
         p = shares(values[None])
         _, (lower, upper) = predict(np.repeat(p, settings.replicates, 0))
-    fitted = (n[:, None] * p.mean(0)[:, :-1]).ravel()
-    table = pd.DataFrame(
+    fitted = n[:, None] * p.mean(0)[:, :-1]
+    columns = {"lower": lower, "upper": upper, **columns}
+    return Check(
+        fit, _table(counts.strata or [""], patterns, x, fitted, columns), p_value, max(df, 0)
+    )
+
+
+def _by_level(fit: Fit, settings: Settings) -> Check:
+    found, patterns = replicate(fit, settings), shown_patterns(fit._design.counts)
+    limits = np.quantile(found.drawn, settings.tails, axis=0, method="nearest").reshape(2, -1)
+    columns = {"lower": limits[0].astype(int), "upper": limits[1].astype(int)}
+    table = _table(found.groups, patterns, found.observed, found.expected, columns)
+    p_value = tail_share(found.of_drawn, found.of_observed) if found.df > 0 else None
+    return Check(fit, table, p_value, max(found.df, 0))
+
+
+def _table(
+    groups: Sequence[str], patterns: Array, x: Array, fitted: Array, limits: dict[str, Array]
+) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(
         {
-            "stratum": np.repeat(counts.strata or [""], len(patterns)),
+            "stratum": np.repeat(groups, len(patterns)),
             "pattern": pattern_names(patterns) * len(x),
             "observed": x.ravel().astype(int),
-            "fitted": fitted,
-            "residual": (x.ravel() - fitted) / np.sqrt(np.maximum(fitted, 1e-6)),
-            "lower": lower,
-            "upper": upper,
-            **columns,
+            "fitted": fitted.ravel(),
+            "residual": ((x - fitted) / np.sqrt(np.maximum(fitted, 1e-6))).ravel(),
+            **limits,
         }
     )
-    return Check(fit, table, p_value, max(df, 0))
-
-
-def _discrepancy(x: Array, expected: Array) -> Array:
-    return np.asarray(2 * xlogy(x, x / np.maximum(expected, 1e-300)).sum((-2, -1)))
 
 
 def tail_share(simulated: Array, observed: Array | float) -> float:

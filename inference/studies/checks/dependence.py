@@ -18,7 +18,7 @@ from undercount.inference.studies.checks.check import tail_share
 from undercount.inference.tables import Tables, like_fitted
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import one_table
+from undercount.models.blocks.inputs import one_table, refuse_by_person
 from undercount.models.blocks.model import Model
 from undercount.text import Page, Printable
 
@@ -71,6 +71,7 @@ def dependence_test(
     settings.refuse_linkage("dependence")
     merged = counts if model.strata > 1 else counts.collapse()
     design = bind(model, counts)
+    refuse_by_person(design, "dependence")
     shares = [p for p in design.free if p.group == "alpha"]
     if not shares or not design.identified:
         raise NotApplicable(

@@ -17,6 +17,7 @@ from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.studies.checks import words
 from undercount.models.blocks import terms
+from undercount.models.blocks.covariates import with_slopes, without_slopes_of
 from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
@@ -116,6 +117,7 @@ def holdout(counts: Counts, model: str | Model = "flexible", **options: Any) -> 
         )
     model, settings = resolve(model, k - 1, **options)
     settings.refuse_linkage("holdout")
+    model = with_slopes(model, counts)
     _check_model(model, k)
     if counts.strata and model.strata == 1 and model.pooling == "none":
         model = model.replace(pooling="complete")
@@ -137,6 +139,8 @@ def _check_model(model: Model, k: int) -> None:
         )
     if model.option("ratio") is not None:
         raise NotApplicable("A known ratio is of the whole population, not of one list's people.")
+    if model.not_operating:
+        raise NotApplicable("holdout cannot allow for a list that did not operate.")
     for name in (*model.priors, *model.fixed):
         if name == "N" or name != group_of(name):
             raise NotApplicable(
@@ -151,7 +155,9 @@ def _trial(counts: Counts, hidden: int, model: Model, settings: Settings) -> Tri
     truth, table = counts.list_sizes[name], counts.table[:, found]
     if not table.any():
         return Trial(name, truth, 0, None, "None of its people is on another list.")
-    among = Counts([x for x in counts.lists if x != name], others[found], table, counts.strata)
+    among = counts._recoded([x for x in counts.lists if x != name], others * found[:, None], ())
+    vars(among)["warnings"] = ()  # they are said once, for all the lists
+    model = without_slopes_of(model, counts, hidden)
     if given := model.option("terms"):
         kept = [x for x in terms.resolve(given, counts.lists, ordered=True) if hidden not in x]
         model = model.replace(terms=[terms.term_name(x, counts.lists) for x in kept])

@@ -9,6 +9,7 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.inference.studies.search.search import best_terms
 from undercount.models import registry
+from undercount.models.blocks.covariates import with_slopes
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LLM2, LogLinear
 
@@ -19,6 +20,13 @@ def with_options(model: Model, options: dict[str, Any]) -> Model:
     if model.strata > 1:
         own.remove("pooling")
     return model.replace(**{k: x for k, x in options.items() if k in own and x is not None})
+
+
+def shared_slopes(counts: Counts, options: dict[str, Any]) -> dict[str, Any]:
+    """The options `terms` and `slopes`, once the terms that name a covariate are moved over."""
+    given = registry.get("loglinear", terms=options["terms"], slopes=options.get("slopes"))
+    model = with_slopes(given, counts)
+    return {"terms": model.option("terms") or None, "slopes": model.slopes}
 
 
 def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], dict[str, str]]:

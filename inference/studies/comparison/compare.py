@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from undercount import progress
 from undercount.data.counts import Counts
+from undercount.data.people import rows_of
+from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, explain, unknown
 from undercount.inference.fit import run
 from undercount.inference.results.fit import Fit
@@ -17,11 +19,16 @@ from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import fresh_seed, resolve
 from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison import words
-from undercount.inference.studies.comparison.candidates import candidates, with_options
+from undercount.inference.studies.comparison.candidates import (
+    candidates,
+    shared_slopes,
+    with_options,
+)
 from undercount.models import registry
 from undercount.models.bbm import independent_stratum
 from undercount.models.blocks import terms
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.covariates import operating
 from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.models.loglinear import LogLinear
@@ -102,20 +109,28 @@ def compare(
     known = {f.name for cls in registry.MODELS.values() for f in dataclasses.fields(cls)}
     for name in options.keys() - (known - {"priors", "fixed"}):
         raise unknown("option of compare:", name, sorted(known - {"priors", "fixed"}))
+    if options.get("terms") and counts.covariates:  # those with a covariate are for every model
+        options |= shared_slopes(counts, options)
     _check_options(counts, options)
     models = terms.split(models) if isinstance(models, str) else models
     if models:
         chosen, left_out = [registry.get(model) for model in models], dict[str, str]()
     else:
         chosen, left_out = candidates(counts, options)
-    fits = []
+    fits, by_person = [], counts.covariates or options.get("not_operating")
     for model in progress.track(chosen, "Comparing models"):
         try:
             model = with_options(model, options)
             how = _how(model, counts, method)
             fits.append(run(counts, *resolve(model, k, **how, **shared)))
         except Exception as error:  # a fault in one model must not cost the user the others
-            left_out[model.label] = explain(error)
+            left_out[model.label] = explain(error).removeprefix(
+                f"{model.name} " if by_person else ""
+            )
+    if any(fit._design.by_person for fit in fits):  # other likelihoods are on another scale
+        for fit in [fit for fit in fits if not fit._design.by_person]:
+            left_out[fit.model.label] = "cannot allow for covariates."
+            fits.remove(fit)
     if not fits:
         raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
     picked = any(type(m) is LogLinear and m.terms not in ((), ("pairs",)) for m in chosen)
@@ -137,4 +152,7 @@ def _check_options(counts: Counts, options: dict[str, Any]) -> None:
     registry.get("latent", classes=options.get("classes"))
     registry.get("bbm2", ratio=options.get("ratio"))
     terms.resolve(terms.split(options.get("terms") or ()), counts.lists, ordered=True)
+    shifted = {name: options.get(name) for name in ("slopes", "not_operating")}
+    if not isinstance(counts, Versions):
+        operating(bind(registry.get("mt", **shifted), counts).model, counts, rows_of(counts))
     independent_stratum(options.get("independent"), counts)

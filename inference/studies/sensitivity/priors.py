@@ -22,12 +22,15 @@ POWERS = (0.8, 1.25)
 
 def default_alternatives(design: Design) -> Alternatives:
     """Other priors that a careful analyst might have chosen, by name."""
+    found: Alternatives = {}
+    if any(p.value is None for p in design.slopes):
+        found["weak covariates"] = {"slope": "Normal(0, 0.3)"}
+        found["vague covariates"] = {"slope": "Normal(0, 5)"}
     if design.model.alternatives:
-        return {name: dict(priors) for name, priors in design.model.alternatives.items()}
+        return {name: dict(priors) for name, priors in design.model.alternatives.items()} | found
     seen = design.counts.table.sum(1)
     n = float(seen.max() if design.fractions is None else seen.sum())
-    found: Alternatives = {}
-    if design.size.value is None:
+    if design.size.value is None and not design.by_person:
         found["N flat, up to 100 times the seen"] = {"N": Prior("Uniform", (0, 100 * n))}
         if len(seen) == 1:
             found["N near twice the seen"] = {
@@ -85,7 +88,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     tree, design = fit._draws, fit._design
     assert tree is not None
     priors = {str(name): x.values.ravel() for name, x in unconstrained_log_prior(tree).items()}
-    names = {p.symbol: p.name for p in design.parameters}
+    names = {p.symbol: p.name for p in (*design.parameters, *design.slopes)}
     size = sizes_of(tree).sum(1)
     likelihood = tree["log_likelihood"].dataset["counts"].values.reshape(len(size), -1).sum(1)
     both = {"all priors": np.sum(list(priors.values()), axis=0), "likelihood": likelihood}

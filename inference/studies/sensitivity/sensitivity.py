@@ -156,7 +156,8 @@ def sensitivity(
             raise NotApplicable(
                 "An odds ratio takes the place of the model's own dependence: use mt."
             )
-        given = LogLinear(terms="1:2", pooling=given.pooling)
+        kept = {name: getattr(given, name) for name in ("pooling", "slopes", "not_operating")}
+        given = LogLinear(terms="1:2", **kept)
         options["method"] = None if settings.method == "moments" else options.get("method")
     exact = threshold is not None or bounds or name == ODDS_RATIO
     rest = set(given.priors) - {name}

@@ -13,6 +13,8 @@ from scipy.special import chdtri
 from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.inference.covariates.conditional import Maximum
+from undercount.inference.covariates.solve import parts
 from undercount.inference.fit import run
 from undercount.inference.frequentist import likelihood
 from undercount.inference.results.estimate import finite
@@ -163,6 +165,7 @@ class Dial:
             return ""
         excess = _deviance(self.counts, model) - self._best_deviance
         tests = len(self.counts.table) // model.strata if model.pooling == "none" else 1
+        tests *= len(self.design.find(self.parameter)) if self.parameter == "slope" else 1
         if not excess > chdtri(tests, 1 - self.settings.level):
             return ""
         return f"The data reject this value (the deviance rises by {excess:.1f})."
@@ -241,6 +244,10 @@ def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:
 
 def _deviance(counts: Counts, model: Model) -> float:
     """The least deviance, which exists whether or not the model is identified."""
+    if counts.covariates or model.not_operating:
+        design = bind(replace(model, priors={}, fixed=_kept(model)), as_fitted(model, counts))
+        if design.by_person:
+            return sum(Maximum(part).misfit[0] for part in parts(design.own))
     merged = counts if model.strata > 1 else counts.collapse()
     design = bind(replace(model, pooling="none", priors={}, fixed=_kept(model)), merged)
     joint = model.strata > 1 or model.pooling != "none"

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,20 @@ from undercount.errors import UndercountError
 from undercount.inference import tables as batches
 from undercount.inference.each import Rows, chunk_size, fit_tables
 from undercount.inference.parallel import Where, run_jobs
-from undercount.inference.results.settings import Settings, fresh_seed, resolve, whole
+from undercount.inference.results.fit import Fit
+from undercount.inference.results.settings import Settings, fresh_seed, whole
+from undercount.inference.studies.simulation import people
 from undercount.inference.studies.simulation.checkpoint import Checkpoint
+from undercount.inference.studies.simulation.estimators import Estimator, Estimators, by_label
 from undercount.inference.studies.simulation.scenarios import FAMILIES, scenarios
 from undercount.inference.studies.simulation.study import Study, summarise
 from undercount.inference.tables import Tables
-from undercount.models import registry
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
-from undercount.models.blocks.inputs import METHODS, prepare
+from undercount.models.blocks.inputs import prepare, refuse_by_person
 from undercount.models.blocks.model import Model
-from undercount.models.mh import MIXINGS
 
-Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
 Size = int | Sequence[int] | None
 _MOST_TABLES = 10_000_000
 _BLOCK = 2000  # tables drawn from one random stream; every job's size divides it
@@ -46,14 +47,14 @@ class _Population:
 
 
 def draw(
-    truth: str | Model,
+    truth: str | Model | Fit,
     size: Size = None,
     *,
     tables: int = 1,
     lists: int | None = None,
     seed: int | None = None,
 ) -> Counts:
-    """Counts drawn from a scenario, or from a model with every parameter fixed.
+    """Counts drawn from a scenario, a model with every parameter fixed, or a fit with covariates.
 
     More than one of `tables` come as numbered strata, ready for `fit_each`. `lists` is their
     number, for a model whose values do not tell it.
@@ -62,6 +63,10 @@ def draw(
     >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
     100
     """
+    if isinstance(truth, Fit):
+        if tables != 1:
+            raise UndercountError("A fit can be drawn from only one table at a time.")
+        return people.Crowd.of(truth, size).draw(np.random.default_rng(fresh_seed(seed)))
     population, count = _population(truth, size, lists), whole("tables", tables, 1, _MOST_TABLES)
     design = population.design
     if count > 1 and design.tables > 1:
@@ -76,9 +81,9 @@ def draw(
 
 
 def simulate(
-    truth: str | Model,
+    truth: str | Model | Fit,
     size: Size = None,
-    estimators: Sequence[Estimator] | Mapping[str, Estimator] | None = None,
+    estimators: Estimators | None = None,
     *,
     lists: int | None = None,
     replicates: int = 1000,
@@ -91,7 +96,8 @@ def simulate(
     """Fit each estimator to the same simulated tables.
 
     Args:
-        truth: A scenario's name, such as `tbm-P1`, or a model with every parameter fixed.
+        truth: A scenario's name, such as `tbm-P1`, a model with every parameter fixed, or a
+            fit with covariates, whose people and estimates make the population.
         size: The true N, or one for each of two strata.
         estimators: Each is a model, `"NAME[:METHOD][:DIRECTION or MIXING]"`, or a model with a
             mapping of `fit`'s options; a mapping of them gives labels. The method defaults to `mle`
@@ -105,36 +111,90 @@ def simulate(
     >>> bool(study.table.bias[0] < -50)
     True
     """
-    population, replicates = (
-        _population(truth, size, lists),
-        whole("replicates", replicates, 2, _MOST_TABLES),
-    )
-    if estimators is None:
-        estimators = _usual_estimators(truth)
-    like = population.design.counts
-    plans = _plans(estimators, like, {"interval": interval, "level": level, "seed": 0})
-    step = min(chunk_size(settings) for _, settings in plans.values())
-    identity = {
-        "truth": population.design.model.to_dict(),
-        "sizes": list(population.sizes),
-        "replicates": replicates,
-        "estimators": [[k, d.model.to_dict(), repr(s)] for k, (d, s) in plans.items()],
-    }
-    if lists is not None:
-        identity["lists"] = lists
-    record = Checkpoint(checkpoint, identity, seed)
+    replicates = whole("replicates", replicates, 2, _MOST_TABLES)
+    shared = {"interval": interval, "level": level, "seed": 0}
+    if isinstance(truth, Fit):
+        work = _like_a_fit(truth, size, estimators, shared)
+    else:
+        work = _from_values(truth, size, lists, estimators, shared)
+    record = Checkpoint(checkpoint, work.identity | {"replicates": replicates}, seed)
     jobs = {
-        start: (population, plans, record.seed, start, min(step, replicates - start))
-        for start in range(0, replicates, step)
+        start: (record.seed, start, min(work.step, replicates - start))
+        for start in range(0, replicates, work.step)
     }
-    for start, rows in run_jobs(_job, record.remaining(jobs), executor, "Simulating"):
+    for start, rows in run_jobs(work.job, record.remaining(jobs), executor, "Simulating"):
         record.add(start, rows)
     results = {
         label: {k: np.concatenate([record.done[s][label][k] for s in jobs]) for k in fields}
         for label, fields in record.done[0].items()
     }
-    name = truth if isinstance(truth, str) else truth.label
-    return summarise(name, like.strata, population.sizes, results, level, record.seed)
+    return summarise(work.name, work.targets, results, level, record.seed)
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A study. Its `job` takes a seed, the first replicate's number, and at most `step` of them."""
+
+    name: str
+    targets: dict[str, int]
+    identity: dict[str, Any]
+    job: Callable[[int, int, int], dict[str, Rows]]
+    step: int
+
+
+def _from_values(
+    truth: str | Model,
+    size: Size,
+    lists: int | None,
+    estimators: Estimators | None,
+    shared: dict[str, Any],
+) -> _Work:
+    population, plans = _population(truth, size, lists), {}
+    like, sizes = population.design.counts, population.sizes
+    chosen = by_label(
+        _usual_estimators(truth) if estimators is None else estimators, like, "mle", shared
+    )
+    for label, (model, settings) in chosen.items():
+        table = like if model.strata > 1 else like.collapse()
+        design = prepare(model, table, settings.method)
+        refuse_by_person(design, "A simulation from a model's values")
+        # For a sampler each table is prepared for itself, from all its lists.
+        plans[label] = replace(design, counts=table) if settings.bayesian else design, settings
+    identity = {
+        "truth": population.design.model.to_dict(),
+        "sizes": list(sizes),
+        **_described(chosen),
+    }
+    if lists is not None:
+        identity["lists"] = lists
+    return _Work(
+        truth if isinstance(truth, str) else truth.label,
+        {"N": sum(sizes)} | {f"N[{s}]": x for s, x in zip(like.strata, sizes, strict=False)},
+        identity,
+        partial(_job, population, plans),
+        min(chunk_size(settings) for _, settings in plans.values()),
+    )
+
+
+def _like_a_fit(
+    truth: Fit, size: Size, estimators: Estimators | None, shared: dict[str, Any]
+) -> _Work:
+    crowd = people.Crowd.of(truth, size)
+    if estimators is None:
+        how = {"method": truth.method}
+        estimators = [(truth.model, how)]
+        if truth._design.slopes:
+            estimators = [*estimators, (truth.model, how | {"slopes": "none"})]
+    chosen = by_label(estimators, crowd.like, "conditional", shared)
+    for model, settings in chosen.values():
+        prepare(model, crowd.like, settings.method)  # so that a mistake is an error, not a failure
+    identity = {"truth": crowd.digest, **_described(chosen)}
+    name = f"a fit of {truth.model.label}"
+    return _Work(name, crowd.targets, identity, partial(people.job, crowd, chosen), 10)
+
+
+def _described(chosen: dict[str, tuple[Model, Settings]]) -> dict[str, Any]:
+    return {"estimators": [[k, model.to_dict(), repr(s)] for k, (model, s) in chosen.items()]}
 
 
 def _population(truth: str | Model, size: Size, lists: int | None) -> _Population:
@@ -175,47 +235,10 @@ def _example(truth: Model, lists: int | None) -> Counts:
     return blank([*like.lists, *(f"list{j + 1}" for j in range(len(like.lists), lists))])
 
 
-def _plans(
-    estimators: Sequence[Estimator] | Mapping[str, Estimator], like: Counts, shared: dict[str, Any]
-) -> dict[str, tuple[Design, Settings]]:
-    estimators = [estimators] if isinstance(estimators, str | Model) else estimators
-    named = estimators.items() if isinstance(estimators, Mapping) else [("", e) for e in estimators]
-    plans = {}
-    for label, estimator in named:
-        given, extra = estimator if isinstance(estimator, tuple) else (estimator, {})
-        options = dict(extra)
-        if isinstance(given, str):
-            given, *words = given.split(":")
-            options |= {_option_for(word): word for word in words}
-        model = registry.get(given)
-        if "mle" in model.methods and not (model.priors or model.regularised):
-            options.setdefault("method", "mle")
-        model, settings = resolve(model, len(like.lists), **(shared | options))
-        settings.refuse_linkage("simulate")
-        table = like if model.strata > 1 else like.collapse()
-        if not settings.bayesian:
-            design = prepare(model, table, settings.method)
-        else:  # each table is prepared for itself, from all its lists
-            design = replace(prepare(model, table, settings.method), counts=table)
-        label = label or f"{model.label}, {settings.method}"
-        if label in plans:
-            raise UndercountError(f"Two estimators are both {label}. Give a mapping of labels.")
-        plans[label] = design, settings
-    if not plans:
-        raise UndercountError("Name at least one estimator.")
-    return plans
-
-
 def _usual_estimators(truth: str | Model) -> Sequence[Estimator]:
     if isinstance(truth, str):
         return scenarios()[truth].estimators
     return [(truth.name, {name: truth.option(name) for name in ("mixing", "classes")})]
-
-
-def _option_for(word: str) -> str:
-    if word in METHODS:
-        return "method"
-    return "mixing" if word in MIXINGS else "direction"
 
 
 def _job(

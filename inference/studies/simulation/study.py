@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -46,15 +46,13 @@ class Study(Printable):
 
 def summarise(
     name: str,
-    strata: Sequence[str],
-    sizes: Sequence[int],
+    targets: Mapping[str, int],
     results: Mapping[str, Mapping[str, Array]],
     level: float,
     seed: int,
 ) -> Study:
     import pandas as pd
 
-    targets = {"N": sum(sizes)} | {f"N[{s}]": x for s, x in zip(strata, sizes, strict=False)}
     rows, frames = [], []
     for label, fields in results.items():
         for column, (target, truth) in enumerate(targets.items()):

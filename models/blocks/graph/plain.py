@@ -16,7 +16,7 @@ from undercount.models.blocks.graph.density import log_factors, log_possible, lo
 from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data
 from undercount.models.blocks.graph.size import add_size, add_total
 from undercount.models.blocks.graph.unknown_n import observe
-from undercount.models.blocks.inputs import one_table, posterior_data, prepare
+from undercount.models.blocks.inputs import one_table, posterior_data, prepare, refuse_by_person
 from undercount.models.blocks.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def build(model: Model, counts: Counts) -> Any:
             f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
             "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
         )
+    refuse_by_person(design, "build")
     patterns, x = _table(design.counts)
     with pm.Model(model=None, coords={"pattern": pattern_names(patterns)}) as built:
         graph, inputs = Graph(built), _inputs(design, built)
