@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 import undercount as uc
@@ -36,3 +37,24 @@ def five_lists() -> uc.Counts:
         return uc.read_counts(path)
     rates = dict(zip(("p1", "p2", "p3", "p4", "p5"), (0.007, 0.04, 0.09, 0.06, 0.025), strict=True))
     return uc.draw(uc.Mt(fixed=rates), 13000, seed=1)
+
+
+def people_by_age(
+    size: int, rng: np.random.Generator, years: bool = False, copying: float = 0
+) -> pd.DataFrame:
+    """A whole population with a column for each of three lists, which find the old and men best.
+
+    With `years`, ages are whole numbers. A share `copying` repeat their status on the first list
+    on the second.
+    """
+    age, male = rng.gamma(6, 7, size).clip(1, 95), rng.random(size) < 0.5
+    age = age.round() if years else age
+    log_odds = [-0.7, -1.0, -0.9] + np.outer(age - 42, [0.05, 0.04, 0.045])
+    found = rng.random((size, 3)) < 1 / (1 + np.exp(-log_odds - np.outer(male, [0.6, 0.3, 0.5])))
+    found[:, 1] = np.where(rng.random(size) < copying, found[:, 0], found[:, 1])
+    frame = pd.DataFrame(found.astype(int), columns=["hospital", "lab", "survey"])
+    return frame.assign(age=age, sex=np.where(male, "male", "female"))
+
+
+def seen(population: pd.DataFrame) -> pd.DataFrame:
+    return population[population.iloc[:, :3].any(axis=1)]

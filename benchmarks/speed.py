@@ -15,8 +15,10 @@ import numpy as np
 import undercount as uc
 from benchmarks import page as the_page
 from benchmarks import reading
+from benchmarks.covariates import covariates
 from benchmarks.models import models
 from benchmarks.populations import five_lists, small_strata
+from benchmarks.searching import search
 from benchmarks.timing import (
     UNDERCOUNT,
     MissingPeer,
@@ -159,7 +161,19 @@ def page(work: Path) -> Iterator[Row]:
 
 GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
     group.__name__: group
-    for group in (batch, sampling, commands, models, page, pairwise, strata, files, million)
+    for group in (
+        batch,
+        sampling,
+        commands,
+        models,
+        covariates,
+        page,
+        pairwise,
+        search,
+        strata,
+        files,
+        million,
+    )
 }
 
 

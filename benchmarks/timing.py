@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -40,6 +41,12 @@ def command_seconds(*arguments: str) -> float:
     return seconds(lambda: run(UNDERCOUNT, *arguments))
 
 
+@cache
+def import_seconds() -> float:
+    """The unit in which whole commands are measured."""
+    return seconds(lambda: run(sys.executable, "-c", "import pymc, nutpie"))
+
+
 def peer(script: str, *arguments: object) -> list[float]:
     """Run one of the R scripts, and return the numbers that it prints."""
     if not shutil.which("Rscript"):
@@ -50,4 +57,6 @@ def peer(script: str, *arguments: object) -> list[float]:
     except RuntimeError as error:
         if "rjags" in str(error):
             raise MissingPeer("JAGS is not installed (Debian: jags, r-cran-rjags)") from None
+        if "VGAM" in str(error):
+            raise MissingPeer("VGAM is not installed (Debian: r-cran-vgam)") from None
         raise

@@ -7,6 +7,7 @@ import sys
 
 from benchmarks.validation import (
     calibration,
+    covariates,
     coverage,
     dependence,
     known_totals,
@@ -28,6 +29,7 @@ PARTS = {
         dependence,
         pooling,
         uncertain,
+        covariates,
     )
 }
 

@@ -141,9 +141,13 @@ def _list_by_list(
 
 def draw_cells(patterns: Array, p: Array, people: Array, rng: np.random.Generator) -> Tables:
     """Multinomial tables, from the probabilities of the patterns that can be seen."""
+    return Tables(patterns, draw_counts(p, people, rng))
+
+
+def draw_counts(p: Array, people: Array, rng: np.random.Generator) -> Array:
+    """Multinomial counts of the cells that can be seen. What `p` leaves over is unseen."""
     p = np.concatenate([p, np.maximum(1 - p.sum(-1, keepdims=True), 0)], axis=-1)
-    x = rng.multinomial(people, p / p.sum(-1, keepdims=True))
-    return Tables(patterns, x[..., :-1].astype(float))
+    return rng.multinomial(people, p / p.sum(-1, keepdims=True))[..., :-1].astype(float)
 
 
 def like_fitted(

@@ -10,6 +10,7 @@ import numpy as np
 from undercount.data.counts import Array, pattern_codes
 from undercount.data.people import Rows, alike
 from undercount.inference.covariates.programs import moving
+from undercount.models.blocks.covariates import slope_columns
 from undercount.models.blocks.design import Design
 
 MANY = 1000  # rows, beyond which people with nearly the same values are taken together
@@ -75,14 +76,8 @@ class Cohorts:
 
     @cached_property
     def columns(self) -> Array:
-        """`[cohort, slope]`: what each slope multiplies, measured from the average person."""
-        x = np.empty((len(self.rows.people), len(self.design.slopes)))
-        for j, slope in enumerate(self.design.slopes):
-            values = self.rows.values[:, slope.covariate]
-            scale = self.design.counts.covariates[slope.covariate].scale
-            x[:, j] = values / scale if scale else values == slope.level
-        x -= self.rows.people @ x / self.rows.people.sum()
-        x[:, np.ptp(x, axis=0) == 0] = 0
+        """`[cohort, slope]`: what each slope multiplies."""
+        x = slope_columns(self.design.slopes, self.design.counts, self.rows)
         return np.asarray(self.added(x) / self.seen[:, None])
 
     @cached_property

@@ -143,6 +143,17 @@ def _chosen(model: Model, counts: Counts, one_rate: bool) -> list[tuple[int | No
     return list(dict.fromkeys(chosen))
 
 
+def slope_columns(slopes: Sequence[Slope], counts: Counts, rows: Rows) -> Array:
+    """`[row, slope]`: what each slope multiplies, measured from the average person."""
+    x = np.empty((len(rows.people), len(slopes)))
+    for j, slope in enumerate(slopes):
+        values, scale = rows.values[:, slope.covariate], counts.covariates[slope.covariate].scale
+        x[:, j] = values / scale if scale else values == slope.level
+    x -= rows.people @ x / rows.people.sum()
+    x[:, np.ptp(x, axis=0) == 0] = 0
+    return x
+
+
 def operating(model: Model, counts: Counts, rows: Rows) -> Array:
     """`[row, list]`: whether the list could have found these people."""
     working = np.ones(rows.patterns.shape, bool)

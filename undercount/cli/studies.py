@@ -150,7 +150,7 @@ def search(
     csv: o.Csv = None,
     as_json: o.Json = False,
 ) -> None:
-    """Choose among pairwise log-linear models, with an interval that allows for the choice."""
+    """Choose pairs of lists, and any slopes, with an interval that allows for the choice."""
     many = 200 if replicates is None else replicates
     result = uc.search(counts, criterion=criterion, replicates=many, level=level, seed=seed)
     _with_data(result, counts, as_json, csv)

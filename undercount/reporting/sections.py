@@ -193,10 +193,11 @@ def _missed(a: Analysis) -> list[Block]:
 def _sensitivity(a: Analysis) -> list[Block]:
     blocks: list[Block] = []
     if "search" in a.steps.done:
+        also = ", and have slopes" if a.counts.covariates else ""
         blocks += [
             Heading("To the choice of model"),
             Text(
-                f"A search by AIC through log-linear models in which lists interact in pairs{', and have slopes or not' if a.counts.covariates else ''}."
+                f"A search by AIC through log-linear models in which lists interact in pairs{also}."
             ),
             *_step(a, "search", results.of_search),
         ]

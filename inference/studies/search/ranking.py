@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 
 from undercount import progress
 from undercount.data.counts import Array
@@ -21,7 +21,7 @@ _BATCH = 2**17  # means fitted at a time: enough to spread the overhead, few eno
 
 
 @contextmanager
-def _many_small_arrays() -> Iterator[None]:
+def many_small_arrays() -> Iterator[None]:
     """Spares a long run of small matrix products two costs that rival the arithmetic."""
     # Linux's allocator hands freed memory back, only to fetch it again for the next batch. Once it
     # has freed one large block, it keeps up to twice that much.
@@ -38,7 +38,7 @@ def rank(engine: Pairwise, x: Array, criterion: str) -> Ranking:
     return scorer.score({0: Trial(engine.every_model(), poisson.first_guess(x))})[0].ranking
 
 
-@_many_small_arrays()
+@many_small_arrays()
 def resampled_sizes(engine: Pairwise, x: Array, drawn: Array, criterion: str) -> Array:
     """`Ranking.sizes` for each table drawn from `x`, or NaN for one with nobody in it."""
     existence, sizes = Existence(engine), np.full((len(drawn), 2), np.nan)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable, unknown
 from undercount.inference.fit import run
@@ -18,9 +21,9 @@ from undercount.inference.results.settings import Settings, fresh_seed
 from undercount.inference.studies.search import words
 from undercount.inference.studies.search.existence import EXISTS, STATUS
 from undercount.inference.studies.search.pairwise import Pairwise
-from undercount.inference.studies.search.ranking import rank, resampled_sizes
+from undercount.inference.studies.search.ranking import many_small_arrays, rank, resampled_sizes
 from undercount.inference.studies.search.scoring import Ranking
-from undercount.inference.tables import Tables, draw_cells
+from undercount.inference.tables import Tables, draw_counts
 from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.terms import term_name
 from undercount.models.loglinear import LogLinear
@@ -77,31 +80,65 @@ class Search(Printable):
         return words.page(self)
 
 
-def _start(counts: Counts, criterion: str) -> tuple[Pairwise, Array, Ranking]:
+@dataclass(frozen=True)
+class _Family:
+    """The models to choose among, for the table `x`, with their `ranking` on it."""
+
+    names: list[str]  # of the terms that a model may have
+    x: Array
+    ranking: Ranking
+    resampled: Callable[[Array], Array]  # `Ranking.sizes` for each of some tables like `x`
+
+    def terms(self, model: Array) -> list[str]:
+        return [self.names[j] for j in np.flatnonzero(model)]
+
+
+def _family(counts: Counts, criterion: str, slopes: bool) -> _Family:
     if criterion not in ("aic", "bic"):
         raise unknown("criterion", criterion, ("aic", "bic"))
     LogLinear().require(counts)
+    family = _with_slopes(counts, criterion) if slopes else _pairs(counts, criterion)
+    if family.ranking.status[0] != EXISTS:
+        raise NotApplicable(
+            "The lists share too few people for any model to have a finite estimate."
+        )
+    return family
+
+
+def _pairs(counts: Counts, criterion: str) -> _Family:
     if len(counts.lists) < 3:
         raise NotApplicable(
             "Two lists leave no interaction to choose. A search needs three or more."
         )
     engine = Pairwise(len(counts.lists))
     x = Tables.of(counts.collapse()).over(engine.patterns)[0, 0]
-    ranking = rank(engine, x, criterion)
-    if ranking.status[0] != EXISTS:
-        raise NotApplicable(
-            "The lists share too few people for any model to have a finite estimate."
-        )
-    return engine, x, ranking
+    names = [term_name(pair, counts.lists) for pair in engine.pairs]
+    resampled = partial(resampled_sizes, engine, x, criterion=criterion)
+    return _Family(names, x, rank(engine, x, criterion), resampled)
 
 
-def _terms(engine: Pairwise, model: Array, counts: Counts) -> list[str]:
-    return [term_name(engine.pairs[j], counts.lists) for j in np.flatnonzero(model)]
+def _with_slopes(counts: Counts, criterion: str) -> _Family:
+    from undercount.inference.studies.search.slopes import Slopes  # slow to import
+
+    engine = Slopes(counts)
+
+    def resampled(drawn: Array) -> Array:
+        tables = progress.track(list(drawn.reshape(-1, *engine.x.shape)), "Repeating the search")
+        with many_small_arrays():
+            return np.array(
+                [
+                    engine.rank(y, criterion).sizes(y.sum()) if y.any() else (np.nan, np.nan)
+                    for y in tables
+                ]
+            )
+
+    return _Family(engine.names, engine.x.ravel(), engine.rank(engine.x, criterion), resampled)
 
 
 def best_terms(counts: Counts, criterion: str = "aic") -> list[str]:
-    engine, _, ranking = _start(counts, criterion)
-    return _terms(engine, ranking.models[0], counts)
+    """The best pairs, without regard to any covariates."""
+    family = _family(counts, criterion, slopes=False)
+    return family.terms(family.ranking.models[0])
 
 
 def search(
@@ -113,7 +150,8 @@ def search(
     seed: int | None = None,
 ) -> Search:
     """Rank pairwise log-linear models by `aic` or `bic`: all of them up to five lists, and
-    stepwise from independence beyond. Strata are merged.
+    stepwise from independence beyond. Strata are merged. With covariates the search is stepwise,
+    and also chooses which lists have a slope on each.
 
     >>> import undercount as uc
     >>> uc.search(uc.datasets.load("malaria"), replicates=20, seed=1).table.terms[0]
@@ -122,12 +160,12 @@ def search(
     import pandas as pd
 
     settings = Settings("conditional", "bootstrap", level, fresh_seed(seed), replicates=replicates)
-    engine, x, ranking = _start(one_table(counts, "search"), criterion)
-    n, terms = x.sum(), [_terms(engine, model, counts) for model in ranking.models]
+    family = _family(one_table(counts, "search"), criterion, slopes=bool(counts.covariates))
+    x, ranking = family.x, family.ranking
+    n, terms = x.sum(), [family.terms(model) for model in ranking.models]
     sizes = ranking.sizes(n)
     everyone = np.full((settings.replicates, 1), round(sizes[0]))
-    drawn = draw_cells(engine.patterns, x[None] / everyone[0], everyone, settings.rng(8)).x[:, 0]
-    again = resampled_sizes(engine, x, drawn, criterion)
+    again = family.resampled(draw_counts(x[None] / everyone[0], everyone, settings.rng(8))[:, 0])
     lower, upper = np.maximum(percentiles(again, settings), n)
     table = pd.DataFrame(
         {
@@ -140,6 +178,8 @@ def search(
         }
     )
     model = LogLinear(terms=terms[0], pooling="complete" if counts.strata else "none")
+    if counts.covariates:
+        model = model.replace(slopes="none")  # but for those among the terms
     return Search(
         run(counts, model, settings.replace(interval="profile")),
         Estimate.of(sizes[0], lower[0], upper[0], settings),

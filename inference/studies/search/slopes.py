@@ -104,7 +104,7 @@ class Slopes:
         coefficients[used] = beta
         saturated = xlogy(x, x / np.maximum(x.sum(1, keepdims=True), 1)).sum()
         unseen = each.sum() if status == EXISTS else np.nan
-        return _Fitted(coefficients, unseen, max(2 * (saturated - value), 0), status)
+        return _Fitted(coefficients, unseen, max(2 * float(saturated - value), 0), status)
 
     def _changes(self, x: Array, model: Array, beta: Array) -> Array:
         """About how the deviance would change with each term added (a score test) or removed."""
@@ -128,7 +128,9 @@ class Slopes:
         tried = {none: self.fit(x, np.array(none), np.zeros(self.features.shape[2]))}
 
         def merit(model: tuple[bool, ...]) -> tuple[bool, float]:
-            return tried[model].status != EXISTS, round(tried[model].deviance + costs @ model, 5)
+            return tried[model].status != EXISTS, round(
+                tried[model].deviance + float(costs @ model), 5
+            )
 
         current = None
         while current != (best := min(tried, key=merit)):

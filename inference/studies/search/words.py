@@ -39,7 +39,11 @@ def page(search: Search) -> Page:
         for r in records(search.table[search.table["status"] == ""].head(8))
     ]
     page.table([("estimate", f"Δ{name}", "weight", "terms"), *rows], ">>><")
-    how = "all" if len(counts.lists) <= EXHAUSTIVE else "a stepwise search through"
+    how = (
+        "all"
+        if len(counts.lists) <= EXHAUSTIVE and not counts.covariates
+        else "a stepwise search through"
+    )
     return page.say(
         f"{how} {len(search.table):,} pairwise log-linear models, of which "
         f"{(search.table['status'] != '').sum():,} have no estimate. "

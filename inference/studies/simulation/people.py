@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,7 @@ class Crowd:
     sizes: list[Array]
 
     @classmethod
-    def of(cls, fit: Fit, size: object) -> Crowd:
+    def of(cls, fit: Fit, size: int | Sequence[int] | None) -> Crowd:
         """At the fit's estimates or posterior means. A `size` scales the population."""
         one_table(fit.counts, "simulate")
         if not fit._design.by_person or fit.estimate is None:

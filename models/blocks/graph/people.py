@@ -11,9 +11,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from undercount.data.people import rows_of
 from undercount.lazy import Tensor, Values
+from undercount.models.blocks.covariates import rates, slope_columns
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.graph.density import log_factors, log_possible
+from undercount.models.blocks.graph.density import log_factors, log_possible, own_values
 from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data
 from undercount.models.blocks.inputs import prior_data
 from undercount.models.blocks.multinomial import weighted
@@ -79,3 +81,24 @@ def add_slopes(design: Design, graph: Graph, inputs: Values) -> None:
             graph.values[p.symbol] = p.law.variable(p.symbol, inputs[f"{p.symbol}_args"])
         else:
             graph.values[p.symbol] = inputs[f"{p.symbol}_value"]
+
+
+def observe_people(design: Design, graph: Graph) -> None:
+    """Add the likelihood of all the rows to a user's graph, with `N` at its expected value."""
+    counts, own, rows = design.counts, design.own, rows_of(design.counts)
+    x = pm.Data("covariates", slope_columns(design.slopes, counts, rows))
+    values = own_values(design, {p.symbol: graph.values[p.symbol] for p in design.parameters})
+    for p in rates(own.parameters):
+        shift = pt.zeros(len(rows.people))
+        for j, slope in enumerate(design.slopes):
+            if slope.list in (None, p.column):
+                shift += graph.values[slope.symbol] * x[:, j]
+        values[p.symbol] = from_link(p, to_link(p, values[p.symbol]) + shift[:, None])
+    factors = pt.maximum(
+        design.model.log_factors(values, counts), -1e30
+    )  # so that a power of 0 gives 0
+    log_p0 = factors @ own.unseen_exponents
+    each = (factors * own.exponents(rows.patterns)).sum(-1) - pt.log(-pt.expm1(log_p0))
+    pm.Potential("people", rows.people @ each)
+    odds = pt.exp(graph.values["drift"] if design.drift else 0) / pt.expm1(-log_p0)
+    pm.Deterministic("N", rows.people @ (1 + odds))

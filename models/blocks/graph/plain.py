@@ -13,10 +13,11 @@ from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.graph.density import log_factors, log_possible, log_unseen
+from undercount.models.blocks.graph.people import add_slopes, observe_people
 from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data
 from undercount.models.blocks.graph.size import add_size, add_total
 from undercount.models.blocks.graph.unknown_n import observe
-from undercount.models.blocks.inputs import one_table, posterior_data, prepare, refuse_by_person
+from undercount.models.blocks.inputs import one_table, posterior_data, prepare
 from undercount.models.blocks.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ def build(model: Model, counts: Counts) -> Any:
             f"{model.name} describes one table, and the data have {len(counts.strata)} strata. "
             "Take counts.stratum(name), or set pooling to 'partial' or 'complete'."
         )
-    refuse_by_person(design, "build")
+    if design.by_person:
+        return _with_covariates(design)
     patterns, x = _table(design.counts)
     with pm.Model(model=None, coords={"pattern": pattern_names(patterns)}) as built:
         graph, inputs = Graph(built), _inputs(design, built)
@@ -52,6 +54,20 @@ def build(model: Model, counts: Counts) -> Any:
             pm.Deterministic("N_stratum", people, dims="stratum")
         for group in dict.fromkeys(p.group for p in design.free):
             _record(design, graph, [p for p in design.free if p.group == group])
+    return built
+
+
+def _with_covariates(design: Design) -> Any:
+    if design.model.not_operating:
+        raise NotApplicable("build cannot allow for a list that did not operate.")
+    with pm.Model(model=None) as built:
+        graph, inputs = Graph(built), _inputs(design, built)
+        add_parameters(design, graph, inputs, plain=True)
+        add_slopes(design, graph, inputs)
+        observe_people(design, graph)
+        free = [p for p in (*design.parameters, *design.slopes) if p.value is None]
+        for group in dict.fromkeys(p.group for p in free):
+            _record(design, graph, [p for p in free if p.group == group])
     return built
 
 
