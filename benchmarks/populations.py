@@ -49,7 +49,7 @@ def people_by_age(
     """
     age, male = rng.gamma(6, 7, size).clip(1, 95), rng.random(size) < 0.5
     age = age.round() if years else age
-    log_odds = [-0.7, -1.0, -0.9] + np.outer(age - 42, [0.05, 0.04, 0.045])
+    log_odds = np.array([-0.7, -1.0, -0.9]) + np.outer(age - 42, [0.05, 0.04, 0.045])
     found = rng.random((size, 3)) < 1 / (1 + np.exp(-log_odds - np.outer(male, [0.6, 0.3, 0.5])))
     found[:, 1] = np.where(rng.random(size) < copying, found[:, 0], found[:, 1])
     frame = pd.DataFrame(found.astype(int), columns=["hospital", "lab", "survey"])

@@ -15,20 +15,21 @@ _TINY = 0.1  # a chance of being found
 
 
 def carried_by_few(cohorts: Cohorts, unseen: Array) -> list[FitWarning]:
-    """Whether the least likely 2% of those seen, 30 at most, stand for a fifth of the unseen."""
-    seen = cohorts.seen
-    order = np.argsort(-unseen / seen)
-    few = int(np.clip(round(0.02 * seen.sum()), 3 if seen.sum() >= 30 else 1, 30))
-    taken = np.clip(few - (seen[order].cumsum() - seen[order]), 0, seen[order])
-    theirs = taken @ (unseen / seen)[order]
-    chance = few / (few + theirs)
-    if not (chance < _TINY and theirs >= 0.2 * unseen.sum()):
+    """Whether the few least likely people, each far less likely than the rest, stand for much."""
+    order = np.argsort(-unseen / cohorts.seen)
+    seen, odds = cohorts.seen[order], (unseen / cohorts.seen)[order]
+    most = np.clip(round(0.02 * seen.sum()), 3, 30)
+    rare = (1 / (1 + odds) < _TINY) & (odds > 3 * unseen.sum() / seen.sum())
+    taken = np.clip(most - (seen.cumsum() - seen), 0, seen) * rare
+    few, theirs = taken.sum(), taken @ odds
+    if not theirs > 0.1 * unseen.sum():
         return []
+    chance = percent(few / (few + theirs))
     message = (
-        f"A few people carry the estimate: the {few:,} who were least likely to be found (a chance "
-        f"of about {percent(chance)}) stand for {percent(theirs / unseen.sum())} of the unseen. It "
-        "rests on the slopes holding that far out, and people who are rarer still may be absent "
-        "altogether. Check those records, or estimate the total without that range of values."
+        f"A few people carry the estimate: {percent(theirs / unseen.sum())} of the unseen come "
+        f"from the {few:,.0f} least likely to be found (a chance of about {chance}). That rests on "
+        "the slopes holding so far out, and people who are rarer still may be absent altogether. "
+        "Check those records, or estimate the total without that range of values."
     )
     return [FitWarning("assumption", message)]
 

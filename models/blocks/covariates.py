@@ -55,7 +55,7 @@ def with_slopes(model: Model, counts: Counts) -> Model:
     """The model with any of its `terms` that name a covariate moved to its `slopes`."""
     names = [covariate.name for covariate in counts.covariates]
     terms = split(model.option("terms") or ())
-    moved = [term for term in terms if _parts(term, names)]
+    moved = [term for term in terms if ":" in term and _parts(term, names)]
     if not moved:
         return model
     kept = () if model.slopes in ("each", "none") else split(model.slopes)
