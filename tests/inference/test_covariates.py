@@ -358,7 +358,11 @@ def test_the_other_studies_carry_the_covariates():
     assert [len(x._design.slopes) for x in compared.fits] == [2, 2] and "mtb" in str(
         compared.left_out
     )
-    assert uc.holdout(PEOPLE, "mt", method="conditional", terms="1:sex", slopes="age").trials[0].fit.levels
+    assert (
+        uc.holdout(PEOPLE, "mt", method="conditional", terms="1:sex", slopes="age")
+        .trials[0]
+        .fit.levels
+    )
     swept = uc.sensitivity(PEOPLE, "mt", vary={"drift": [0, np.log(2)]}, method="conditional")
     plain, doubled = (point.fit.unseen for point in swept.points)
     assert (doubled.estimate, doubled.upper) == approx((2 * plain.estimate, 2 * plain.upper))

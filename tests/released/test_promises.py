@@ -152,3 +152,13 @@ def test_format_2_opens_whole():
     assert [x.observed for x in fit.counts.versions.values()] == [150, 160]
     assert fit.settings.missed_links == "9 of 100" and list(fit.pooled.versions) == ["a", "b"]
     assert fit.estimate == approx(0.906 * (200 * 250) ** 0.5, rel=0.02)
+
+
+def test_format_3_opens_whole():
+    """Written by the first commit that had format 3. Never write it again."""
+    fit = uc.load(Path(__file__).parent / "format3.nc")
+    assert fit.counts.to_frame()["age"].tolist() == [30] * 3 + [41.5] * 3
+    assert fit.counts.covariates[1].levels == ("f", "m") and fit.model.slopes == ("a:sex", "b:age")
+    assert fit.levels["sex=m"].N.estimate == approx(50 * 40 / 10, rel=1e-4)  # Petersen's
+    assert fit.parameters["odds_ratio[a:sex=m]"].estimate == approx((1 / 3) / 2, rel=1e-4)
+    assert "Missed most" in str(fit)
