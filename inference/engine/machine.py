@@ -138,43 +138,68 @@ def _run(code: Any, registers: Any, results: Any, inputs: Any, out: Any) -> None
                 out[start + j, i] = r[results[i], j]
 
 
+@_jit
+def _cholesky_solve(lower: Any, x: Any, lanes: int) -> None:
+    """Solve each lane's `lower[:, :, lane]` y = `x[:, lane]`, leaving y in `x`.
+
+    The matrix becomes its Cholesky factor with the diagonal inverted. That diagonal is finite if
+    the matrix was positive definite.
+    """
+    d = len(x)
+    for i in range(d):
+        for j in range(i + 1):
+            for k in range(j):
+                for lane in range(lanes):
+                    lower[i, j, lane] -= lower[i, k, lane] * lower[j, k, lane]
+            if j < i:
+                for lane in range(lanes):
+                    lower[i, j, lane] *= lower[j, j, lane]
+        for lane in range(lanes):
+            lower[i, i, lane] = 1 / math.sqrt(lower[i, i, lane])
+    for i in range(d):
+        for k in range(i):
+            for lane in range(lanes):
+                x[i, lane] -= lower[i, k, lane] * x[k, lane]
+        for lane in range(lanes):
+            x[i, lane] *= lower[i, i, lane]
+    for i in range(d - 1, -1, -1):
+        for k in range(i + 1, d):
+            for lane in range(lanes):
+                x[i, lane] -= lower[k, i, lane] * x[k, lane]
+        for lane in range(lanes):
+            x[i, lane] *= lower[i, i, lane]
+
+
 def _damped_steps(hessian: Any, gradient: Any, damping: Any, steps: Any) -> None:
     """Solve (−H + λ diag|H|) step = gradient for each row, raising λ until that is definite."""
-    d = gradient.shape[1]
-    lower = np.empty((d, d))
-    for row in range(len(gradient)):
-        floor = 1e-9
-        for i in range(d):
-            floor = max(floor, 1e-10 * abs(hessian[row, i, i]))
-        definite = False
-        while not definite and damping[row] < 1e30:
-            definite = True
+    left, d = gradient.shape
+    lower, x = np.empty((d, d, min(LANES, left))), np.empty((d, min(LANES, left)))
+    waiting = np.empty(left, np.uint32)  # the first `left` are the rows without a step yet
+    for row in range(left):
+        waiting[row] = row
+    while left:
+        lanes = min(LANES, left)
+        first = left = left - lanes
+        for lane in range(lanes):
+            row, floor = waiting[first + lane], 1e-9
             for i in range(d):
-                for j in range(i + 1):
-                    x = -hessian[row, i, j]
-                    if i == j:
-                        x += floor + damping[row] * (abs(x) + floor)
-                    for k in range(j):
-                        x -= lower[i, k] * lower[j, k]
-                    if i > j:
-                        lower[i, j] = x * lower[j, j]
-                    elif x > 0:
-                        lower[i, i] = 1 / math.sqrt(x)
-                    else:
-                        definite = False
-                if not definite:
-                    damping[row] = max(3 * damping[row], 1e-4)
-                    break
-        for i in range(d):
-            x = gradient[row, i]
-            for k in range(i):
-                x -= lower[i, k] * steps[row, k]
-            steps[row, i] = x * lower[i, i] if definite else 0.0
-        for i in range(d - 1, -1, -1):
-            x = steps[row, i]
-            for k in range(i + 1, d):
-                x -= lower[k, i] * steps[row, k]
-            steps[row, i] = x * lower[i, i] if definite else 0.0
+                floor = max(floor, 1e-10 * abs(hessian[row, i, i]))
+            for i in range(d):
+                for j in range(i):
+                    lower[i, j, lane] = -hessian[row, i, j]
+                own = -hessian[row, i, i]
+                lower[i, i, lane] = own + (floor + damping[row] * (abs(own) + floor))
+                x[i, lane] = gradient[row, i]
+        _cholesky_solve(lower, x, lanes)
+        for lane in range(lanes):
+            row, definite = waiting[first + lane], True
+            for i in range(d):
+                definite &= math.isfinite(lower[i, i, lane])
+            for i in range(d):
+                steps[row, i] = x[i, lane] if definite else 0.0
+            if not definite and damping[row] < 1e30:
+                damping[row] = max(3 * damping[row], 1e-4)
+                waiting[left], left = row, left + 1
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.engine.native import machine
+from undercount.inference.engine.native import compiled, machine
 from undercount.inference.engine.program import Program
+from undercount.inference.engine.threads import in_parts
 
-_LONGEST_STEP = 1.0
+_WORTH_A_THREAD = 500_000  # instructions in one evaluation of all its rows
+_MOST_ROWS = 4096  # that climb together, so that their working stays in the processor's cache
 
 
 @dataclass
@@ -23,12 +27,20 @@ class Optima:
     total: Array
     converged: Array
 
-    def __getitem__(self, rows: Array) -> Optima:
+    def __getitem__(self, rows: Array | slice) -> Optima:
         return Optima(*(x[rows] for x in vars(self).values()))
 
-    def __setitem__(self, rows: Array, other: Optima) -> None:
+    def __setitem__(self, rows: Array | slice, other: Optima) -> None:
         for name, x in vars(self).items():
             x[rows] = getattr(other, name)
+
+    def copy(self) -> Optima:
+        return Optima(*(x.copy() for x in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Optima]) -> Optima:
+        """The rows of all the parts, in turn."""
+        return cls(*(np.concatenate([vars(x)[name] for x in parts]) for name in vars(parts[0])))
 
 
 def maximise(
@@ -38,48 +50,70 @@ def maximise(
 
     `scale` is about the size of the terms that make up the value, which sets its rounding error.
     A row stops early once the program's output `total` passes its `ceiling`. Rows never affect
-    each other: one whose start is impossible ends with the value minus infinity.
+    each other, so neither does the number of threads that share them. One whose start is
+    impossible ends with the value minus infinity.
     """
-    with np.errstate(all="ignore"):
-        return _maximise(program, packed, scale, ceiling, iterations)
+    if not program.on_machine:
+        return _climb(program, packed, scale, ceiling, iterations)
+    best = _unclimbed(len(packed), *program.inputs["z"])
 
+    def climb(rows: slice) -> None:
+        best[rows] = _climb(program, packed[rows], scale[rows], ceiling[rows], iterations)
 
-def _evaluate(program: Program, packed: Array) -> tuple[Array, Array, Array, Array]:
-    out = program.run(packed)
-    value, gradient, hessian = out["value"], out["gradient"], out["hessian"]
-    usable = np.isfinite(value + gradient.sum(1) + np.einsum("rii->r", hessian))
-    total = out.get("total", np.zeros(len(packed)))
-    return np.where(usable, value, -np.inf), gradient, hessian, total
-
-
-def _maximise(
-    program: Program, packed: Array, scale: Array, ceiling: Array, iterations: int
-) -> Optima:
-    (d,) = program.inputs["z"]
-    value, gradient, hessian, total = map(np.ascontiguousarray, _evaluate(program, packed))
-    best = Optima(packed[:, :d].copy(), value, hessian, total, np.zeros(len(packed), dtype=bool))
-    damping = np.full(len(packed), 1e-2)
-    rows = np.flatnonzero(np.isfinite(value))
-    for _ in range(iterations):
-        slope, lam, step = gradient[rows], damping[rows], np.empty((len(rows), d))
-        machine().damped_steps(hessian[rows], slope, lam, step)
-        noise = 2e-15 * (scale[rows] + total[rows])
-        gain = np.einsum("ri,ri->r", step, slope)
-        # Heavy damping hides the gain: near a saddle the steps are small but still growing.
-        flat = gain < np.where(lam < 1e-2, 1e-9 + noise, 1e-22)
-        done = flat | (lam > 1e12) | (total[rows] > ceiling[rows])
-        best.converged[rows[done]] = True
-        rows, step, lam, noise, gain = (x[~done] for x in (rows, step, lam, noise, gain))
-        if not len(rows):
-            break
-        trial = packed[rows]
-        shrink = np.minimum(1, _LONGEST_STEP / np.abs(step).max(1, keepdims=True))
-        trial[:, :d] = best.z[rows] + shrink * step
-        new = _evaluate(program, trial)
-        better = new[0] >= value[rows] - noise
-        moved = rows[better]
-        best.z[moved] = trial[better, :d]
-        for store, x in zip((value, gradient, hessian, total), new, strict=True):
-            store[moved] = x[better]
-        damping[rows] = np.where(better, lam / 10, np.maximum(lam * 8, 1e-3))
+    _compiled()  # here, where its progress can be shown
+    in_parts(climb, len(packed), 1 + _WORTH_A_THREAD // (1 + len(program.code)), _MOST_ROWS)
     return best
+
+
+def maximise_holding(
+    program: Program, packed: Array, scale: Array, ceiling: Array, held: list[int]
+) -> Optima:
+    """As `maximise`, with the coordinates `held` left where they start."""
+    return _climb(program, packed, scale, ceiling, 300, held)
+
+
+def _compiled() -> tuple[Any, Any, Any]:
+    from undercount.inference.engine import moves
+
+    bookkeeping = compiled(moves.Machine)
+    return bookkeeping.keep, machine().damped_steps, bookkeeping.propose
+
+
+def _unclimbed(count: int, d: int) -> Optima:
+    z, hessian = np.empty((count, d)), np.empty((count, d, d))
+    return Optima(z, np.full(count, -np.inf), hessian, np.zeros(count), np.zeros(count, bool))
+
+
+def _evaluate(program: Program, packed: Array) -> tuple[Array, ...]:
+    with np.errstate(all="ignore"):
+        out = program.run(packed)
+    total = out["total"] if "total" in out else np.zeros(len(packed))
+    return out["value"], out["gradient"], out["hessian"], total
+
+
+def _climb(
+    program: Program,
+    packed: Array,
+    scale: Array,
+    ceiling: Array,
+    iterations: int,
+    held: Sequence[int] = (),
+) -> Optima:
+    """The rows that are still `going` stand first in `rows`, `trial` and the other working."""
+    keep, damped_steps, propose = _compiled()
+    going, (d,) = len(packed), program.inputs["z"]
+    trial, scale, ceiling = (np.array(x, float, order="C") for x in (packed, scale, ceiling))
+    found, rows, damping = _unclimbed(going, d), np.arange(going), np.empty(going)
+    gradient, slope, steps = np.empty((3, going, d))
+    bend = np.empty((going, d, d))
+    best = found.z, found.value, gradient, found.hessian, found.total
+    for _ in range(iterations + 1):
+        if not going:
+            break
+        new = _evaluate(program, trial[:going])
+        keep(rows[:going], scale, trial, new, best, damping, slope, bend)
+        for j in held:
+            slope[:going, j] = bend[:going, j] = bend[:going, :, j] = 0
+        damped_steps(bend[:going], slope[:going], damping, steps)
+        going = propose(rows[:going], scale, ceiling, steps, best, damping, trial, found.converged)
+    return found

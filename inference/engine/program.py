@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -53,8 +54,12 @@ class Program:
         """The outputs by name, from rows that hold them side by side."""
         return {
             name: out[:, columns].reshape(len(out), *self.outputs[name])
-            for name, columns in _spans(self.outputs).items()
+            for name, columns in self._output_spans.items()
         }
+
+    @cached_property
+    def _output_spans(self) -> dict[str, slice]:
+        return _spans(self.outputs)
 
     def __call__(self, rows: int, /, **given: ArrayLike) -> dict[str, Array]:
         return self.run(self.pack(given, rows))
