@@ -83,7 +83,7 @@ def _bootstrap(
     fit, count = _estimator(design, settings), len(tables)
     failed, is_open = np.full(count, np.nan), np.isposinf(batch.upper).any(1)
     batch.replicates = np.full((count, settings.replicates), np.nan) if keep else None
-    rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open)
+    rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open & ~batch.profiled)
     for row in progress.track(rows.tolist(), "Bootstrap"):
         plain = settings.spawn(3, row).replace(interval=None)
         again = fit(design, redraw(batch, row, design, tables, settings), plain, False).estimate

@@ -8,15 +8,29 @@ from scipy.special import chdtrc, gammaln, xlogy
 from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference import programs
-from undercount.inference.engine.newton import Optima
-from undercount.inference.frequentist.batch import Batch, with_total
+from undercount.inference.frequentist.batch import Batch
 from undercount.inference.frequentist.information import add_standard_errors, at_boundary
-from undercount.inference.frequentist.optimum import TOTAL, Likelihood
-from undercount.inference.frequentist.profile import Profile, total_limits
+from undercount.inference.frequentist.optimum import Likelihood, highest
+from undercount.inference.frequentist.profile import total_limits
+from undercount.inference.frequentist.rivals import rival_sizes, two_maxima
+from undercount.inference.frequentist.search import search, starts_for
+from undercount.inference.frequentist.solution import Solution
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import Tables, can_draw, in_order, like_fitted
+from undercount.inference.tables import Tables, can_draw, like_fitted
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
+
+__all__ = [
+    "FLAT",
+    "OPEN",
+    "POOR",
+    "RISING",
+    "Solution",
+    "deviance",
+    "estimate",
+    "profile_at",
+    "summed_limits",
+]
 
 RISING = FitWarning(
     "unbounded",
@@ -52,93 +66,6 @@ IMPOSSIBLE = (
     "These counts are impossible under the model with its fixed values: it gives no chance to a "
     "pattern that was seen. Change or free the fixed values."
 )
-_TIE = 1e-4  # log-likelihoods this close are taken as equal
-
-
-def search_starts(likelihood: Likelihood, tries: int) -> Optima:
-    """Each table's best of `tries` starts, with more where they disagree."""
-    every = np.arange(len(likelihood.n))
-    best, agreed = likelihood.race(every, likelihood.starts(every, range(tries)))
-    rows = np.flatnonzero(~agreed)
-    if len(rows) and _has_many_maxima(likelihood.design):
-        more = likelihood.starts(rows, range(tries, tries + 3))
-        best[rows] = likelihood.climb(rows, np.concatenate([best.z[rows][None], more]))
-    return best
-
-
-def _has_many_maxima(design: Design) -> bool:
-    """Capture rates alone, log-linear terms and a spread give a likelihood with one maximum."""
-    return any(p.column is None and p.kind not in ("real", "nonnegative") for p in design.free)
-
-
-class Solution:
-    """The maxima of a batch of tables, and what kind of maximum each is.
-
-    Every table gets `tries` starts. The `careful` ones, and any that look troubled, also get a
-    profile from nobody unseen to infinity.
-    """
-
-    def __init__(self, likelihood: Likelihood, tries: int, careful: bool) -> None:
-        self.likelihood, every = likelihood, np.arange(len(likelihood.n))
-        self.best = search_starts(likelihood, tries)
-        self.rising, self.flat = np.zeros((2, len(every)), dtype=bool)
-        self.at_infinity = np.full(len(every), -np.inf)
-        troubled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
-        # A free multiplier such as phi often leaves a second maximum at nobody unseen.
-        troubled |= careful or any(p.kind == "positive" for p in likelihood.design.free)
-        if len(likelihood.design.counts.lists) <= 3:
-            cells = 2 ** len(likelihood.design.counts.lists) - 1
-            troubled |= ((likelihood.tables.x > 0).sum(-1) < cells).any(-1)
-        sized = likelihood.design.size.value is not None
-        self.rows = np.flatnonzero(troubled & likelihood.observed.all(1) & (not sized))
-        self.tries = max(2, tries // 4)
-        if len(self.rows):
-            self._examine()
-        self.values, self.sizes = likelihood.natural(every, self.best.z)
-        self._put_in_order()
-
-    def _put_in_order(self) -> None:
-        """Move to the equal maximum whose labels are in order, in a model that has labels."""
-        design, every = self.likelihood.design, np.arange(len(self.values))
-        values = in_order(design, self.values)
-        if values is not self.values:
-            z, free = self.best.z.copy(), [p.value is None for p in design.parameters]
-            z[:, : sum(free)] = np.arcsin(np.sqrt(values[:, free]))
-            self.best = self.likelihood.climb(every, z[None])
-            self.values, self.sizes = self.likelihood.natural(every, self.best.z)
-
-    def _examine(self) -> None:
-        likelihood, rows = self.likelihood, self.rows
-        self.profile = profile = Profile(likelihood, rows, TOTAL, self.tries)
-        again = likelihood.repinned(profile.highest_rung(), rows, None)
-        best = likelihood.climb(rows, np.stack([self.best.z[rows], again]))
-        self.best[rows] = best
-        self.at_infinity[rows] = profile.heights[:, -1]
-        self.rising[rows] = (profile.heights[:, -1] >= best.value - _TIE) & (best.value > -np.inf)
-        self.rising[rows] |= best.total > likelihood.far[rows]  # it climbed past the last rung
-        if likelihood.conditional:
-            unseen = np.minimum(best.total - profile.seen, 10 * profile.seen)
-            noise, which = 1e-7 + 1e-13 * profile.seen, np.arange(len(rows))
-            for step in (1.1 * unseen + 1, unseen / 1.1 - 1):
-                height = profile.at(which, np.maximum(step, 0), best.z).value
-                self.flat[rows] |= (step >= 0) & (height >= best.value - noise) & (height > -np.inf)
-
-    def is_open(self, z: float) -> Array:
-        return np.asarray(self.at_infinity > self.best.value - z * z / 2)
-
-    def limits(self, roots: Array) -> tuple[Array, Array]:
-        """Profile limits `[table, total and strata, root]`. Only examined tables have them."""
-        sizes, design, rows = with_total(self.sizes), self.likelihood.design, self.rows
-        limits = np.full((2, *sizes.shape, len(roots)), np.nan)
-        for column in range(sizes.shape[1] if len(rows) else 0):
-            if column and design.fractions is not None:
-                limits[:, :, column] = limits[:, :, 0] * design.fractions[column - 1]
-                continue
-            profile = self.profile
-            if column:
-                profile = Profile(self.likelihood, rows, column - 1, self.tries)
-            limits[:, rows, column] = profile.limits(self.best[rows], sizes[rows, column], roots)
-        return limits[0], limits[1]
 
 
 def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
@@ -147,14 +74,11 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         return _estimate(design, tables, settings, detailed)
 
 
-def starts_for(design: Design, detailed: bool) -> int:
-    return 24 if detailed and _has_many_maxima(design) else 2
-
-
 def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
     likelihood = Likelihood(design, tables, settings.method == "conditional")
     tries, roots = starts_for(design, detailed), np.array([settings.z])
-    solution = Solution(likelihood, tries, detailed or settings.interval is not None)
+    careful = detailed or settings.interval is not None
+    solution = Solution(likelihood, tries, careful)
     batch = Batch.of(solution.sizes)
     batch.values = solution.values
     edges = at_boundary(design, solution.best.z, likelihood.n)
@@ -165,7 +89,9 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     dependence = np.array([p.column is None and p.kind != "real" for p in design.free], bool)
     cramped = edges[:, dependence].any(1)
     batch.se[cramped] = np.nan
-    profiled = is_open | flat | (settings.interval == "profile")
+    rivals = rival_sizes(solution, settings.z) if careful else np.full(len(tables), np.nan)
+    rivalled = np.isfinite(rivals)
+    profiled = is_open | flat | rivalled | (settings.interval == "profile")
     if settings.interval in ("wald", "log-wald"):
         batch.add_wald(tables.observed, settings)
         batch.flag(PROFILED, cramped & ~profiled)
@@ -196,11 +122,14 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
     batch.estimate[rising], batch.estimate[flat] = np.inf, np.nan
     if settings.interval:
         batch.upper[rising] = np.inf
-    batch.se[~exists | is_open] = np.nan
+    batch.se[~exists | is_open | rivalled] = np.nan
     for summary in batch.parameters.values():
         summary[~exists] = np.nan
     for warning in list(batch.flags):
         batch.flags[warning] &= exists
+    for row in np.flatnonzero(rivalled & exists):
+        warning = two_maxima(batch.estimate[row, 0], rivals[row])
+        batch.flag(warning, np.arange(len(tables)) == row)
     batch.flag(FLAT, flat)
     batch.flag(RISING, rising)
     batch.flag(OPEN, is_open & ~rising)
@@ -270,7 +199,7 @@ def _add_fit(batch: Batch, likelihood: Likelihood, value: Array) -> None:
 def deviance(design: Design, tables: Tables, tries: int = 2) -> Array:
     """Each table's least conditional deviance, which exists even where an estimate does not."""
     with np.errstate(all="ignore"):
-        value = search_starts(Likelihood(design, tables, True), tries).value
+        value = highest(search(Likelihood(design, tables, True), tries)).value
         return np.where(tables.observed.all(1), _below_saturated(tables, value), 0)
 
 

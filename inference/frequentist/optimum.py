@@ -1,28 +1,43 @@
-"""The global maximum of the likelihood for a batch of tables, with N free or pinned."""
+"""The likelihood of a batch of tables: where to start, and climbing with N free or pinned."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from undercount.data.counts import Array
 from undercount.inference import programs
-from undercount.inference.engine.newton import Optima, maximise
+from undercount.inference.engine.newton import Optima, maximise, maximise_holding
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design, smallest_total
 
 TOTAL = -1  # the target that is not one stratum
+_ROUNDING = 1e-7  # of a log-likelihood
 # Each start: the number unseen as a multiple of a rough guess, how much dependence there is, and
-# the weight of the last share. That share and N often trade off, with a maximum at either end.
+# the weight of the last share. Maxima lie apart where one share, or their remainder, is zero, so
+# the first few head for different corners.
 _STARTS = (
     (10.0, 0.6, 1.0),
-    (0.4, 0.05, 1e-4),
+    (0.4, 0.01, 1.0),
+    (1.0, 0.97, 0.02),
     (1.0, 0.8, 1e-4),
+    (0.02, 0.997, 1.0),
     (2.5, 0.3, 1.0),
-    (0.05, 0.3, 1.0),
+    (0.05, 0.05, 1e-4),
     (4.0, 0.9, 3.0),
 )
+
+
+def highest(ends: Sequence[Optima]) -> Optima:
+    """Each row's highest end. Among equals the earliest wins, so that rounding does not choose."""
+    value = np.stack([end.value for end in ends])
+    winner = (value >= value.max(0) - _ROUNDING).argmax(0)
+    best = ends[0].copy()
+    for i in np.unique(winner[winner > 0]):
+        best[winner == i] = ends[i][winner == i]
+    return best
 
 
 class Likelihood:
@@ -62,26 +77,47 @@ class Likelihood:
         self, rows: Array, starts: Array, unseen: Array | None = None, target: int = TOTAL
     ) -> Optima:
         """The best optimum for each of `rows`, from `starts[start, row]`."""
-        return self.race(rows, starts, unseen, target)[0]
+        return highest(self.ends(rows, starts, unseen, target))
 
-    def race(
+    def ends(
         self, rows: Array, starts: Array, unseen: Array | None = None, target: int = TOTAL
-    ) -> tuple[Optima, Array]:
-        """As `climb`, and also whether every start reached that height."""
-        tries, count = starts.shape[:2]
+    ) -> list[Optima]:
+        """For each start of `starts[start, row]`, where the climbs of `rows` end."""
+        tries, count, d = starts.shape
         every = np.tile(rows, tries)
         pins = None if unseen is None else np.tile(unseen, tries)
-        packed = self.pack(every, starts.reshape(tries * count, -1), pins, target)
+        packed = self.pack(every, starts.reshape(tries * count, d), pins, target)
+        scale = 20 * self.n[every]
         ceiling = self.far[every] if unseen is None else np.full(len(every), np.inf)
-        found = maximise(self.program, packed, 20 * self.n[every], ceiling)
-        # Among equals the earliest start wins, so that rounding does not choose.
-        value = found.value.reshape(tries, count)
-        winner = (value >= value.max(0) - 1e-7).argmax(0)
-        return found[winner * count + np.arange(count)], (value >= value.max(0) - 1e-4).all(0)
+        found = maximise(self.program, packed, scale, ceiling)
+        for j in self._creased:
+            stuck = np.flatnonzero(np.abs(found.z[:, j]) < 1e-3)
+            packed[:, :d] = found.z
+            along = self._along_crease(j, packed[stuck], scale[stuck], ceiling[stuck])
+            gained = along.value > found.value[stuck] - _ROUNDING
+            found[stuck[gained]] = along[gained]
+        return [found[i * count : (i + 1) * count] for i in range(tries)]
 
-    def natural(self, rows: Array, z: Array) -> tuple[Array, Array]:
+    def _along_crease(self, j: int, packed: Array, scale: Array, ceiling: Array) -> Optima:
+        """Climb with coordinate `j` held at zero, and then let it go in case that is higher."""
+        packed[:, j] = 0
+        held = maximise_holding(self.program, packed, scale, ceiling, [j])
+        packed[:, : held.z.shape[1]] = held.z
+        return highest([held, maximise(self.program, packed, scale, ceiling)])
+
+    @cached_property
+    def _creased(self) -> list[int]:
+        """The multipliers that may put a crease in the likelihood, where Newton's method stalls.
+
+        A rate p is at most min(1, 1/phi), and that limit turns a corner at phi = 1.
+        """
+        free = self.design.free
+        limited = any(p.span for p in free)
+        return [j for j, p in enumerate(free) if limited and p.kind == "positive" and not p.span]
+
+    def natural(self, rows: Array, z: Array, unseen: Array | None = None) -> tuple[Array, Array]:
         """Every parameter's value, and each stratum's size."""
-        out = programs.natural(self.design).run(self.pack(rows, z, None))
+        out = programs.natural(self.design).run(self.pack(rows, z, unseen))
         return out["values"], out["sizes"]
 
     def starts(
@@ -106,6 +142,22 @@ class Likelihood:
         if target == TOTAL and z.shape[-1] - d > 1:
             z[..., d] = np.arcsin(np.sqrt(self.observed[rows, 0] / np.maximum(self.n[rows], 1)))
         return z
+
+    def released(self, rows: Array, z: Array, unseen: Array) -> Array:
+        """The points `z`, found with `unseen` people pinned in all, as starts with N free.
+
+        Each keeps its N, so that the climb from it ends no lower. The conditional likelihood is
+        always highest at the conditional estimate, and starts there.
+        """
+        start, d = self.repinned(z, rows, None), len(self.design.free)
+        if not self.conditional:
+            pinned, expected = self.natural(rows, z, unseen)[1], self.natural(rows, start)[1]
+            least = self.observed[rows]
+            if self.design.fractions is not None:
+                least = self.floor[rows, None] * self.design.fractions
+            ratio = np.nan_to_num((pinned - least) / (expected - least), nan=1)
+            start[:, d:] = np.sqrt(np.clip(ratio[:, : z.shape[1] - d], 1e-6, 100))
+        return start
 
     def _start(self, rates: Array, i: int) -> Array:
         free, rng = self.design.free, np.random.default_rng(i)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from undercount.data.counts import Array
@@ -32,40 +34,49 @@ class Profile:
         warm = [self.likelihood.repinned(z, rows, self.target)[None] for z in near]
         return self.likelihood.climb(rows, np.concatenate([*warm, fresh]), unseen, self.target)
 
-    def highest_rung(self) -> Array:
-        """The point at the highest finite rung of each row."""
+    def highest_rungs(self, how_many: int | None) -> Array:
+        """Starts `[place, row]` with N free, at each row's finite rungs from the highest down."""
         count, rungs = self.rungs.shape
-        z: Array = self.ladder.z[np.arange(count) * rungs + self.heights[:, :-1].argmax(1)]
-        return z
+        order = np.argsort(-self.heights[:, :-1], axis=1, kind="stable")[:, :how_many]
+        at = (np.arange(count) * rungs + order.T).ravel()
+        z = self.likelihood.released(self.rows[at // rungs], self.ladder.z[at], self.rungs.flat[at])
+        return z.reshape(-1, count, z.shape[1])
 
-    def limits(self, best: Optima, size: Array, roots: Array) -> tuple[Array, Array]:
-        """The sizes `[row, root]` at which twice the drop from `best` is each of `roots` squared.
+    def limits(self, peaks: Sequence[Optima], sizes: Array, roots: Array) -> tuple[Array, Array]:
+        """The outermost sizes `[row, root]` at which twice the drop is each of `roots` squared.
 
-        `size` is the estimate. Where the profile never drops that far, the upper limit is infinite
-        and the lower is the number seen.
+        `peaks` are the maxima that were found, the best first, and `sizes[peak, row]` is where they
+        are. Where the profile never drops that far, the upper limit is infinite and the lower is
+        the number seen.
         """
         from scipy.optimize.elementwise import find_root
 
-        peak = np.maximum(best.value, self.heights.max(1))
-        centre = np.clip(size - self.seen, 0, self.rungs[:, -1])
-        order = np.argsort(np.column_stack([self.rungs, centre]), axis=1)
-        t = np.log1p(np.take_along_axis(np.column_stack([self.rungs, centre]), order, 1))
-        heights = np.take_along_axis(np.column_stack([self.heights, best.value]), order, 1)
-        inside = _root(peak[:, None] - heights)[:, None, :] <= roots[None, :, None]
-        last = t.shape[1] - 1
-        edge = np.stack([inside.argmax(2), last - inside[..., ::-1].argmax(2)])
-        limits = np.stack([np.zeros(edge.shape[1:]), np.full(edge.shape[1:], np.inf)])
-        side, row, root = np.nonzero(np.stack([edge[0] > 0, edge[1] < last]))
+        # The points known so far, `[row, point]`: the peaks and then the rungs.
+        unseen = np.clip(np.nan_to_num(sizes - self.seen), 0, self.rungs[:, -1])
+        t, rungs = np.log1p(np.column_stack([*unseen, self.rungs])), np.log1p(self.rungs)
+        heights = np.column_stack([*(peak.value for peak in peaks), self.heights])
+        ladder = self.ladder.z.reshape(*self.rungs.shape, -1)
+        z = np.concatenate([np.stack([peak.z for peak in peaks], axis=1), ladder], axis=1)
+        best, top = peaks[0], heights.max(1)
+
+        # A limit lies between the outermost point inside and the next rung, `[side, row, root]`.
+        inside = _root(top[:, None] - heights)[:, None, :] <= roots[None, :, None]
+        inner = np.stack([np.where(inside, x[:, None], -np.inf).argmax(2) for x in (-t, t)])
+        reach = t[np.arange(len(t))[:, None], inner][..., None]
+        outer = np.stack(
+            [(rungs[:, None] < reach[0]).sum(2) - 1, (rungs[:, None] <= reach[1]).sum(2)]
+        )
+        limits = np.stack([np.zeros(inner.shape[1:]), np.full(inner.shape[1:], np.inf)])
+        side, row, root = np.nonzero((outer >= 0) & (outer < rungs.shape[1]) & inside.any(2))
         if len(row):
-            inner = edge[side, row, root]
-            ends = t[row, inner], t[row, inner + 2 * side - 1]
-            latest = best.z[row]
+            ends = t[row, inner[side, row, root]], rungs[row, outer[side, row, root]]
+            latest = z[row, inner[side, row, root]]
 
             def excess(x: Array, job: Array) -> Array:
                 job = job.astype(int)
                 found = self.at(row[job], np.expm1(x), latest[job], best.z[row[job]])
                 latest[job] = found.z
-                return np.asarray(_root(peak[row[job]] - found.value) - roots[root[job]])
+                return np.asarray(_root(top[row[job]] - found.value) - roots[root[job]])
 
             solved = find_root(
                 excess,
