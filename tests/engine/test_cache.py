@@ -68,7 +68,7 @@ assert not {"pymc", "pytensor", "numba", "nutpie", "pandas"} & set(sys.modules)
 
 
 def test_entries_go_after_a_month_unused_and_nothing_else_does(tmp_path, monkeypatch):
-    native.machine()
+    uc.fit(MALARIA, "mt", method="mle", interval=None)  # loads the machine from the usual folder
     monkeypatch.setenv("UNDERCOUNT_CACHE", str(tmp_path))
 
     def fit_afresh(model):
