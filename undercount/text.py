@@ -5,7 +5,8 @@ import math
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 WIDTH = 92
 # How to write our own signs on a console that lacks them.
@@ -17,6 +18,8 @@ _SPELLED = {
 
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a name cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(
         repr(c)[1:-1] if unicodedata.category(c) == "Cc" and c != "\n" else c for c in text
     )
@@ -24,6 +27,8 @@ def printable(text: str) -> str:
 
 def for_console(text: str) -> str:
     """`text` in characters that standard output can write, such as those of cp1252."""
+    if text.isascii():
+        return text
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for character in set(text):
         try:
@@ -61,10 +66,8 @@ def text_table(rows: Sequence[Sequence[str]], align: str) -> str:
     """Aligned columns under a header row. `align` has a `<` or `>` for each column."""
     cells = [[for_console(printable(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  " + "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
-        for row in cells
-    )
+    layout = "  ".join(f"{{:{a}{w}}}" for a, w in zip(align, widths, strict=True))
+    return "\n".join("  " + layout.format(*row).rstrip() for row in cells)
 
 
 def escape(text: str) -> str:
@@ -91,7 +94,7 @@ class Page:
 
     def __init__(self) -> None:
         self._text: list[str] = []
-        self._html: list[str] = []
+        self._html: list[Callable[[], str]] = []  # a long table is seldom wanted as HTML
 
     def say(self, *lines: str, label: str = "", strong: bool = False) -> "Page":
         """Add a paragraph of one or more lines, behind an optional label."""
@@ -107,21 +110,21 @@ class Page:
             if strong:
                 parts[0] = f"<strong>{parts[0]}</strong>"
             head = f"<strong>{escape(first)}</strong>" if label else ""
-            self._html.append(f"<p>{head}{'<br>'.join(parts)}</p>")
+            self._html.append(partial(str, f"<p>{head}{'<br>'.join(parts)}</p>"))
         return self
 
     def table(self, rows: Sequence[Sequence[str]], align: str) -> "Page":
         """Add a table whose first row is the header. A header alone adds nothing."""
         if len(rows) > 1:
             self._text.append(text_table(rows, align))
-            self._html.append(html_table(rows, align))
+            self._html.append(partial(html_table, list(rows), align))
         return self
 
     def text(self) -> str:
         return for_console("\n\n".join(self._text))
 
     def html(self) -> str:
-        return f"<div>{''.join(self._html)}</div>"
+        return f"<div>{''.join(part() for part in self._html)}</div>"
 
 
 class Printable:

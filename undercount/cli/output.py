@@ -9,7 +9,15 @@ from undercount.inference.results.rows import plain
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(plain(value), allow_nan=False))
+    print(to_json(value))
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON. Most values are plain already, and going through a large one is slow."""
+    try:
+        return json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        return json.dumps(plain(value), allow_nan=False)
 
 
 def emit(result: Any, as_json: bool, csv: Path | None = None) -> None:
