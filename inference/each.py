@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from undercount.data.counts import Array, Counts, nobody
+from undercount import progress
+from undercount.data.counts import EMPTY, Array, Counts, each_stratum
 from undercount.errors import FitWarning, NotApplicable, UndercountError
-from undercount.inference.fit import run
+from undercount.inference.fit import answer_for
 from undercount.inference.frequentist import estimators
-from undercount.inference.parallel import Where, run_jobs
+from undercount.inference.frequentist.solve import Estimates
+from undercount.inference.jobs.checkpoint import Checkpoint
+from undercount.inference.jobs.records import Finished
+from undercount.inference.jobs.runner import Runner, start, tables_per_job
+from undercount.inference.parallel import Where
+from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import Settings, resolve
-from undercount.inference.strata import solve
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
@@ -27,11 +34,16 @@ if TYPE_CHECKING:
 
 _FEW = 200  # up to this many tables get as thorough a search as `fit` gives one
 Rows = dict[str, Array]
-Reading = tuple[tuple[str, ...], tuple[FitWarning, ...]]  # the counts' notes and warnings
+chunk_size = tables_per_job  # of a simulation's jobs too
 
 
 def fit_each(
-    counts: Counts, model: str | Model = "flexible", *, executor: Where = None, **options: Any
+    counts: Counts,
+    model: str | Model = "flexible",
+    *,
+    executor: Where = None,
+    checkpoint: Checkpoint = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Fit every stratum alone. Takes the options of `fit`.
 
@@ -40,7 +52,8 @@ def fit_each(
     infinite. A table that cannot be fitted gets a warning and spoils no other.
 
     `executor` is a `concurrent.futures` executor, a number of processes, a Dask client, or the
-    address of a Dask scheduler. The results do not depend on it.
+    address of a Dask scheduler. The results do not depend on it. `checkpoint` is a file that
+    records finished work, from which the same call resumes.
 
     >>> import undercount as uc
     >>> uc.fit_each(uc.datasets.load("encephalitis"), "petersen").estimate.round().tolist()
@@ -48,11 +61,13 @@ def fit_each(
     """
     import pandas as pd
 
-    jobs = _jobs(counts, model, options)
+    design, tables, settings = _prepared(counts, model, options)
+    seed = options.get("seed")
+    runner, settings = start("fit_each", counts, design, settings, seed, executor, checkpoint)
     thorough = len(counts.table) <= _FEW
-    jobs = {key: (*job[:3], thorough) for key, job in jobs.items()}
-    done = dict(run_jobs(fit_tables, jobs, executor, "Fitting"))
-    columns = {name: np.concatenate([done[key][name] for key in jobs]) for name in done[0]}
+    jobs = [partial(_rows, design, *job, thorough) for job in _cut(Tables.each(tables), settings)]
+    with runner.finished(jobs, "Strata") as results:
+        columns = Finished.together(list(results)).arrays
     for name in ("estimate", "lower", "upper"):
         columns[name] = columns[name][:, 0]
     columns["estimate"][np.isinf(columns["estimate"])] = np.nan
@@ -64,25 +79,26 @@ def fit_each(
     return pd.DataFrame(columns, index=pd.Index(counts.strata or ["all"], name="stratum"))
 
 
-def each_fit(counts: Counts, model: str | Model, executor: Where, **options: Any) -> dict[str, Fit]:
-    """The whole `Fit` of every stratum."""
-    jobs = _jobs(counts, model, options)
-    done = dict(run_jobs(_fits, jobs, executor, "Fitting"))
-    fits = [fit for key in jobs for fit in done[key]]
-    return dict(zip(counts.strata or ["all"], fits, strict=True))
+def each_fit(
+    counts: Counts, model: str | Model, executor: Where, checkpoint: Checkpoint, **options: Any
+) -> Generator[tuple[str, Fit]]:
+    """The name and `Fit` of every stratum, without draws. Each is made when it is asked for."""
+    design, tables, settings = _prepared(counts, model, options)
+    seed = options.get("seed")
+    runner, settings = start("--each", counts, design, settings, seed, executor, checkpoint)
+    cuts = _cut(Tables.each(tables), settings)
+    named = zip(counts.strata or ["all"], each_stratum(tables), strict=True)
+    jobs = [partial(_answers, design, *job) for job in cuts]
+    with runner.finished(jobs, "Strata") as results:
+        for (_, own), found in zip(cuts, results, strict=True):
+            for answer, (name, table) in zip(found.answers, named, strict=False):
+                yield name, _as_fit(answer, design, table, own)
 
 
-def chunk_size(settings: Settings) -> int:
-    """Tables per job. It never depends on the workers, so neither do the results."""
-    if (
-        settings.method in ("nuts", "gibbs", "integrated", "sem")
-        or settings.interval == "bootstrap"
-    ):
-        return 10
-    return 2000 if settings.interval is None or settings.method == "moments" else 250
-
-
-def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
+def _prepared(
+    counts: Counts, name: str | Model, options: dict[str, Any]
+) -> tuple[Design, Counts, Settings]:
+    """The design that the strata share, the counts as the model takes them, and the settings."""
     model, settings = resolve(name, len(one_table(counts, "--each").lists), **options)
     settings.refuse_linkage("--each")
     if counts.covariates or model.not_operating:
@@ -96,54 +112,77 @@ def _jobs(counts: Counts, name: str | Model, options: dict[str, Any]) -> dict[in
         raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
     counts = model.simplified(counts)
     # Only the table's shape matters to the design, so no prior on N is too narrow for it.
-    design = prepare(model, blank(counts.lists), settings.method)
-    tables, size = Tables.each(counts), chunk_size(settings)
-    return {
-        start: (
-            design,
-            tables[start : start + size],
-            settings.spawn(6, start),
-            (counts.notes, counts.warnings),
-        )
-        for start in range(0, len(tables), size)
-    }
+    return prepare(model, blank(counts.lists), settings.method), counts, settings
 
 
-def fit_tables(design: Design, tables: Tables, settings: Settings, thorough: bool = False) -> Rows:
+def _cut(tables: Tables, settings: Settings) -> list[tuple[Tables, Settings]]:
+    """Each job's tables and seeded settings. A table that is sampled is a job of its own."""
+    size, jobs = tables_per_job(settings), []
+    for first in range(0, len(tables), size):
+        some, own = tables[first : first + size], settings.spawn(6, first)
+        jobs += _one_by_one(some, own) if settings.bayesian else [(some, own)]
+    return jobs
+
+
+def _one_by_one(tables: Tables, settings: Settings) -> list[tuple[Tables, Settings]]:
+    return [(tables[row : row + 1], settings.spawn(row)) for row in range(len(tables))]
+
+
+def fit_tables(design: Design, tables: Tables, settings: Settings) -> Rows:
     """The sizes' `estimate`, `lower` and `upper` `[table, total and strata]`, by any method."""
     if not settings.bayesian:
+        return _rows(design, tables, settings).arrays
+    each = progress.track(_one_by_one(tables, settings), "Tables")
+    return Finished.together([_rows(design, *one) for one in each]).arrays
+
+
+def _rows(design: Design, tables: Tables, settings: Settings, thorough: bool = False) -> Finished:
+    """One job's part of the frame."""
+    if not settings.bayesian:
         batch = estimators.estimate(design, tables, settings, thorough)
-        fields = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "log_likelihood")}
-        return fields | {"warnings": batch.codes()}
-    fits = _fits(design, tables, settings)
-    sizes = [[fit.N, *(fit.strata.values() or [fit.N] * design.tables)] for fit in fits]
-    width = 1 if design.tables == 1 else 1 + design.tables
+        rows = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "log_likelihood")}
+        return Finished(arrays=rows | {"warnings": batch.codes().astype(str)})
+    (answer,) = _answers(design, tables, settings).answers
+    sizes = [answer.N]
+    if design.tables > 1:
+        sizes += answer.strata.values() or sizes * design.tables
     rows = {
-        name: np.array([[getattr(x, name) for x in row[:width]] for row in sizes], dtype=float)
+        name: np.array([[getattr(x, name) for x in sizes]], dtype=float)
         for name in ("estimate", "lower", "upper")
     }
     rows["upper"][np.isnan(rows["upper"]) & ~np.isnan(rows["lower"])] = np.inf
-    return rows | {
-        "log_likelihood": np.full(len(fits), np.nan),
-        "warnings": np.array([codes(fit) for fit in fits], object),
-    }
+    codes = ", ".join(dict.fromkeys(warning.code for warning in answer.warnings))
+    rows |= {"log_likelihood": np.array([np.nan]), "warnings": np.array([codes])}
+    return Finished(arrays=rows)
 
 
-def _fits(
-    design: Design, tables: Tables, settings: Settings, reading: Reading = ((), ())
-) -> list[Fit]:
-    """A table that cannot be fitted gets the reason as its warning."""
-    together = None if settings.bayesian else solve(design, tables, settings)
-    fits, like = [], design.counts
+def _answers(design: Design, tables: Tables, settings: Settings) -> Finished:
+    """One job's answers. A table that cannot be fitted gets the reason as its warning."""
+    together = None if settings.bayesian else Estimates(design, tables, settings)
+    answers = []
     for row in range(len(tables)):
-        counts = nobody(like.lists)
         try:
-            counts = Counts(like.lists, tables.patterns, tables.x[row], like.strata, *reading)
-            if together is None:
-                fits.append(run(counts, design.model, settings.spawn(row)))
+            if together:
+                answers.append(together.answer(row))
             else:
-                fits.append(together.answer(row).as_fit(design.on(counts), counts, settings))
+                counts = tables.counts(row, design.counts)
+                own = prepare(design.model, counts, settings.method)
+                answers.append(replace(answer_for(own, counts, settings, Runner()), sample=None))
         except UndercountError as error:
-            failure = (FitWarning("not_identified", str(error)),)
-            fits.append(Fit(design.model, counts, settings, Estimate(None), warnings=failure))
-    return fits
+            answers.append(Answer(Estimate(None), warnings=_failure(error)))
+    return Finished(answers)
+
+
+def _as_fit(answer: Answer, design: Design, counts: Counts, settings: Settings) -> Fit:
+    try:
+        if not counts.patterns.size:
+            raise UndercountError(EMPTY)
+        bayesian = settings.bayesian  # a default prior may depend on the table's counts
+        own = prepare(design.model, counts, settings.method) if bayesian else design.on(counts)
+        return answer.as_fit(own, counts, settings)
+    except UndercountError as error:
+        return Fit(design.model, counts, settings, Estimate(None), warnings=_failure(error))
+
+
+def _failure(error: UndercountError) -> tuple[FitWarning]:
+    return (FitWarning("not_identified", str(error)),)

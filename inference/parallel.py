@@ -1,24 +1,27 @@
-"""Runs independent jobs here, in worker processes, or on a Dask cluster."""
+"""Runs independent jobs here, on threads, in worker processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
 import io
 import multiprocessing
+import os
 import pickle
 import uuid
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
     Executor,
     Future,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
+from numbers import Integral, Real
 from typing import Any
 
 import cloudpickle
@@ -36,14 +39,54 @@ def run_jobs[T](
     function: Callable[..., T], jobs: Mapping[int, tuple[Any, ...]], where: Where, description: str
 ) -> Iterator[tuple[int, T]]:
     """Each job's key and result, as they finish."""
-    with _executor(where) as executor, progress.task(description, len(jobs)) as report:
-        if executor is None:
-            finished = ((key, function(*arguments)) for key, arguments in jobs.items())
-        else:
-            finished = _submit(executor, function, jobs)
+    check_executor(where)
+    with (
+        progress.task(description, len(jobs)) as report,
+        closing(as_finished(function, jobs, where)) as finished,
+    ):
         for done, item in enumerate(finished, 1):
             report(done)
             yield item
+
+
+def as_finished[T](
+    function: Callable[..., T],
+    jobs: Mapping[int, tuple[Any, ...]],
+    where: Where,
+    threads: bool = False,
+) -> Generator[tuple[int, T]]:
+    """As `run_jobs`, in silence. With `threads` and nowhere else to go, jobs share every core."""
+    if where is None and threads and len(jobs) > 1 and _cores() > 1:
+        (key, arguments), *rest = jobs.items()
+        yield key, function(*arguments)  # any compiling happens here, where it can be shown
+        with ThreadPoolExecutor(_cores()) as pool:
+            yield from _submit(pool, function, dict(rest))
+        return
+    with _executor(where) as executor:
+        if executor is None:
+            yield from ((key, function(*arguments)) for key, arguments in jobs.items())
+        else:
+            yield from _submit(executor, function, jobs)
+
+
+def check_executor(where: object) -> None:
+    if isinstance(where, Real):
+        whole("workers", where, 1)
+    elif not (
+        where is None
+        or isinstance(where, str)
+        or hasattr(where, "submit")
+        or hasattr(where, "get_executor")
+    ):
+        raise UndercountError(
+            "executor must be a number of processes, a concurrent.futures executor, a Dask client "
+            f"or a Dask scheduler's address, not {where!r}."
+        )
+
+
+def _cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _submit[T](
@@ -150,7 +193,7 @@ def _dumps(value: object, stand_in: Callable[[object], int | None] = lambda x: N
 def _executor(where: Where) -> Iterator[Executor | None]:
     if where is None or where == 1:
         yield None
-    elif isinstance(where, int):
+    elif isinstance(where, int | Integral):
         context = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(whole("workers", where, 1), context) as pool:
             yield pool

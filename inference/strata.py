@@ -1,82 +1,123 @@
-"""Hands tables to the Bayesian or the frequentist layer, and adds up strata fitted alone."""
+"""Hands tables to the Bayesian or the frequentist layer as jobs, and adds up strata."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from undercount.data.counts import Counts
-from undercount.errors import FitWarning
-from undercount.inference.frequentist.solve import Estimates
+from undercount.inference.frequentist import solve as frequentist
+from undercount.inference.frequentist.total import total
+from undercount.inference.jobs.records import Finished
+from undercount.inference.jobs.runner import Runner, tables_per_job
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import in_strata
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.inputs import prepare
 
-_TINY = FitWarning(
-    "prior_driven",
-    "The lists share too few people for an estimate here, so this part of the total rests on the "
-    "priors. It is too small for that to matter much.",
-)
+if TYPE_CHECKING:
+    from undercount.inference.bayes.posterior import Posterior
 
 
-class Solved(Protocol):
-    """What a layer made of some tables."""
-
-    def answer(self, row: int) -> Answer:
-        """The answer for one table."""
-
-    def total(self, counts: Counts) -> Answer:
-        """The answer for their sum, if they are the strata of `counts`. It has no warnings."""
-
-
-def solve(design: Design, tables: Tables, settings: Settings) -> Solved:
-    """Run the method on every table. With covariates there is only the design's own."""
-    if design.by_person:
-        from undercount.inference.covariates import solve as by_person  # slow to import
-
-        return by_person.solve(design, settings)
+def answer(design: Design, settings: Settings, runner: Runner) -> Answer:
+    """The answer for the design's own counts."""
     if settings.bayesian:
-        from undercount.inference.bayes.solve import posteriors  # slow to import
+        (found,) = posteriors([(design, settings)], runner, "Strata")
+        return found
+    return estimate(design, Tables.of(design.counts), settings, runner)
 
-        return posteriors(design.merged(), tables, settings)
-    return Estimates(design.merged(), tables, settings)
 
+def posteriors(
+    fits: Sequence[tuple[Design, Settings]], runner: Runner, description: str
+) -> list[Answer]:
+    """An answer for each design. All their strata go to the runner at once, to keep it busy."""
+    from undercount.inference.bayes import solve as bayes  # slow to import
+    from undercount.inference.bayes.posterior import Posterior
 
-def answers(design: Design, tables: Tables, settings: Settings) -> list[Answer]:
-    """An answer for each of `tables`, which have the design's lists and strata.
-
-    The Bayesian layer takes one table at a time: the design's own.
-    """
-    if design.alone:
+    samplers = [one for design, settings in fits for one in _samplers(design, settings)]
+    readers = [partial(Posterior.from_record, design) for design, _ in samplers]
+    with runner.results([job for _, job in samplers], readers, description) as parts:
         return [
-            _each_stratum_alone(design, tables[row : row + 1], settings)
-            for row in range(len(tables))
+            bayes.total(design.counts, parts, settings)
+            if design.alone
+            else bayes.answer(next(parts), settings)
+            for design, settings in fits
         ]
-    solved = solve(design, tables, settings)
-    return [solved.answer(row) for row in range(len(tables))]
 
 
-def _each_stratum_alone(design: Design, table: Tables, settings: Settings) -> Answer:
+def _samplers(design: Design, settings: Settings) -> list[tuple[Design, Callable[[], Posterior]]]:
+    """The design and the job of each stratum that is fitted alone, or else of the whole table."""
+    from undercount.inference.bayes.solve import sample  # slow to import
+
+    def seeded(stratum: int) -> Settings:
+        return settings.spawn(5, stratum) if design.alone else settings
+
+    if design.by_person:
+        from undercount.inference.covariates.posterior import posterior  # slow to import
+        from undercount.inference.covariates.solve import parts
+
+        return [(x.design, partial(posterior, x, seeded(s))) for s, x in enumerate(parts(design))]
+    designs = [design]
+    if design.alone:  # a default prior may depend on its table's counts
+        like, tables = design.merged().counts, Tables.each(design.counts)
+        each = (tables.counts(s, like) for s in range(len(tables)))
+        designs = [prepare(design.model, counts, settings.method) for counts in each]
+    return [(one, partial(sample, one, seeded(s))) for s, one in enumerate(designs)]
+
+
+def estimate(design: Design, table: Tables, settings: Settings, runner: Runner) -> Answer:
+    """The frequentist answer for one table. With covariates there is only the design's own."""
     counts = design.counts
-    solved = solve(design, table.apart(), settings)
-    answers = {name: solved.answer(row) for row, name in enumerate(counts.strata)}
-    for name, answer in answers.items():
-        if answer.refusal:
-            return replace(answer, refusal=f"In {name}: {answer.refusal}")
+    if design.by_person:
+        from undercount.inference.covariates.solve import maxima  # slow to import
 
+        solved = maxima(design, settings)
+        if not design.alone:
+            return solved.answer(0)
+        strata = [solved.answer(row) for row in range(len(counts.strata))]
+        return _refusal(counts, strata) or _with_strata(solved.total(counts), counts, strata)
+    if not design.alone:
+        return estimates(design, table, settings, runner, "Fitting").answers[0]
+    design, tables = design.merged(), table.apart()
+    found = estimates(design, tables, settings, runner, "Strata")
+    return _refusal(counts, found.answers) or _with_strata(
+        total(design, counts, tables, found, settings), counts, found.answers
+    )
+
+
+def estimates(
+    design: Design, tables: Tables, settings: Settings, runner: Runner, description: str
+) -> Finished:
+    """The frequentist answer for each of many tables, and what it takes to add them up."""
+    size = tables_per_job(settings)
+    jobs = [
+        partial(frequentist.solve, design, tables[first : first + size], settings, first)
+        for first in range(0, len(tables), size)
+    ]
+    with runner.finished(jobs, description) as results:
+        return Finished.together(list(results))
+
+
+def _refusal(counts: Counts, strata: list[Answer]) -> Answer | None:
+    for name, one in zip(counts.strata, strata, strict=True):
+        if one.refusal:
+            return replace(one, refusal=f"In {name}: {one.refusal}")
+    return None
+
+
+def _with_strata(whole: Answer, counts: Counts, strata: list[Answer]) -> Answer:
     def summed(statistic: str) -> Any:
-        values = [getattr(answer, statistic) for answer in answers.values()]
+        values = [getattr(one, statistic) for one in strata]
         return None if None in values else sum(values)
 
-    total, warnings = solved.total(counts), [answer.warnings for answer in answers.values()]
-    if total.N.upper is not None and total.N.estimate is not None and settings.bayesian:
-        warnings = [tuple(_TINY if w.code == "unbounded" else w for w in x) for x in warnings]
     return replace(
-        total,
-        strata={name: answer.N for name, answer in answers.items()},
-        warnings=tuple(in_strata(counts, warnings)),
+        whole,
+        strata={name: one.N for name, one in zip(counts.strata, strata, strict=True)},
+        warnings=tuple(in_strata(counts, [one.warnings for one in strata])),
         log_likelihood=summed("log_likelihood"),
         deviance=summed("deviance"),
         df=summed("df"),

@@ -1,13 +1,11 @@
-"""Doubt about the unseen in a posterior: its draws, its size, and strata that share it."""
+"""Doubt about the unseen in a posterior: its draws and its size."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.bayes.draws import Draws, join_strata
+from undercount.inference.bayes.draws import Draws
 from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.settings import Settings
 from undercount.lazy import Values
@@ -23,26 +21,6 @@ def doubt_draws(design: Design, draws: Draws) -> Array:
     values: Values = {p.symbol: p.value for p in design.held}
     values |= {p.symbol: x for p, x in draws.parameters.items()}
     return np.asarray(values["drift"] + design.model.doubt(values, design.counts))
-
-
-def join_sharing_doubt(design: Design, parts: Sequence[Draws]) -> tuple[Draws, Array]:
-    """Strata that were sampled alone, joined so that they err together; and `doubt_draws`.
-
-    If each had its own drift, the doubt would cancel in the total. So each stratum's draws are put
-    in the order that gives its doubt the same ranks as the first stratum's.
-    """
-    ranks = doubt_draws(design, parts[0])[..., 0].argsort(1).argsort(1)
-    aligned = []
-    for part in parts:
-        ascending = doubt_draws(design, part)[..., 0].argsort(1)
-        aligned.append(part.reordered(np.take_along_axis(ascending, ranks, 1)))
-    joined = join_strata(aligned)
-    doubt = doubt_draws(design, joined)
-    (drift,) = (p for p in joined.parameters if p.symbol == "drift")
-    shown = np.median(joined.sizes, axis=(0, 1)).argmax()  # the largest stratum's stands for all
-    joined.parameters[drift] = joined.parameters[drift][..., [shown]]
-    joined.log_prior["drift"] = aligned[shown].log_prior["drift"]
-    return joined, doubt
 
 
 def split_interval(sizes: Array, doubt: Array, seen: Array, settings: Settings) -> Doubt:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
+from undercount.models.blocks.design import Design
 from undercount.models.blocks.overlap import FAR
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,32 @@ class Sample:
     counts: Counts
     seen: Array
     withheld: Array  # for each stratum
+    unconverged: Array  # likewise
     doubt: Array | None
     bounded: bool  # whether the model's priors are fit to stand in for a tiny stratum
     unknown: frozenset[str] = frozenset()  # levels without an estimate, and slopes without data
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        draws: Draws,
+        counts: Counts,
+        doubt: Array | None,
+        withheld: Sequence[bool],
+        unconverged: Sequence[bool],
+        unknown: frozenset[str],
+    ) -> Sample:
+        seen = np.broadcast_to(counts.table.sum(1), draws.sizes.shape)
+        if not design.identified:  # drift is then not the only doubt
+            doubt = None
+        bounded = design.hierarchical or design.model.regularised
+        flags = np.array(withheld), np.array(unconverged)
+        return cls(draws, counts, seen, *flags, doubt, bounded, unknown)
+
+    def tree(self) -> xr.DataTree:
+        """Slow to build, so only the sample that becomes a `Fit` is asked for it."""
+        return to_datatree(self.draws, self.counts)
 
     @property
     def total_withheld(self) -> bool:
@@ -41,9 +68,13 @@ class Sample:
 
 
 def summarise(sample: Sample, settings: Settings) -> Answer:
-    draws, withheld = sample.draws, sample.withheld
+    """Draws that have not converged give no number, and neither does any sum that holds them."""
+    draws, withheld, unconverged = sample.draws, sample.withheld, sample.unconverged
+    any_unconverged = bool(unconverged.any())
 
-    def estimate(x: Array, withheld: bool = False) -> Estimate:
+    def estimate(x: Array, withheld: bool = False, unconverged: bool = False) -> Estimate:
+        if unconverged:
+            return Estimate.of(None, None, None, settings)
         low, high = settings.tails
         with np.errstate(invalid="ignore"):
             lower, median, upper = np.quantile(x, [low, 0.5, high])
@@ -52,26 +83,29 @@ def summarise(sample: Sample, settings: Settings) -> Answer:
         return Estimate.of(median, lower, upper, settings)
 
     names = sample.counts.strata if len(withheld) > 1 else ()
-    strata = {name: estimate(draws.sizes[..., s], withheld[s]) for s, name in enumerate(names)}
+    strata = {
+        name: estimate(draws.sizes[..., s], withheld[s], unconverged[s])
+        for s, name in enumerate(names)
+    }
     parameters = {}
     for p, x in draws.parameters.items():
         for s in range(x.shape[2]):
-            stratum = names[s] if x.shape[2] > 1 else None
-            if not (withheld[s] or qualified(p.name, stratum) in sample.unknown):
-                parameters[qualified(p.name, stratum)] = estimate(x[..., s])
-    for p, x in draws.spreads.items():
-        parameters[f"spread[{p.name}]"] = estimate(x)
-    total, doubt = estimate(draws.sizes.sum(-1), sample.total_withheld), None
+            name = qualified(p.name, names[s] if x.shape[2] > 1 else None)
+            unsettled = unconverged[s] if x.shape[2] > 1 else any_unconverged
+            if not (withheld[s] or unsettled or name in sample.unknown):
+                parameters[name] = estimate(x[..., s])
+    if not any_unconverged:
+        parameters |= {f"spread[{p.name}]": estimate(x) for p, x in draws.spreads.items()}
+    total, doubt = estimate(draws.sizes.sum(-1), sample.total_withheld, any_unconverged), None
     if sample.doubt is not None and total.upper is not None:
         doubt = split_interval(draws.sizes, sample.doubt, sample.seen, settings)
-    tree = to_datatree(draws, sample.counts)
-    levels = {key: estimate(x, key in sample.unknown) for key, x in draws.levels.items()}
-    return Answer(
-        total, strata, parameters, datatree=tree, doubt=doubt, sample=sample, levels=levels
-    )
+    levels = {k: estimate(x, k in sample.unknown, any_unconverged) for k, x in draws.levels.items()}
+    return Answer(total, strata, parameters, doubt=doubt, sample=sample, levels=levels)
 
 
-def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[Answer, float]:
+def mix(
+    answers: Sequence[Answer], counts: Counts, settings: Settings
+) -> tuple[Answer, float | None]:
     """The answer from equally many draws of each, and the share of its variance between them."""
     samples: list[Sample] = [answer.sample for answer in answers]
     length = min(x.seen.shape[1] for x in samples)
@@ -99,11 +133,11 @@ def mix(answers: Sequence[Answer], counts: Counts, settings: Settings) -> tuple[
     doubt = None if samples[0].doubt is None else interleaved(x.doubt for x in samples)
     seen, withheld = interleaved(x.seen for x in samples), np.any([x.withheld for x in samples], 0)
     unknown = frozenset[str]().union(*(x.unknown for x in samples))
-    mixed = Sample(draws, counts, seen, withheld, doubt, samples[0].bounded, unknown)
+    unconverged = np.any([x.unconverged for x in samples], 0)
+    mixed = Sample(draws, counts, seen, withheld, unconverged, doubt, samples[0].bounded, unknown)
     answer = summarise(mixed, settings)
     logs = np.log(draws.sizes.sum(-1) - seen.sum(-1).min() + 0.5).reshape(-1, len(samples))
     # The parts' means differ by Monte Carlo error too.
     between = max(logs.mean(0).var() - logs.var(0).mean() / len(logs), 0)
-    return replace(answer, diagnostics=draws.diagnostics()), float(
-        between / max(logs.var(), 1e-300)
-    )
+    share = None if unconverged.any() else float(between / max(logs.var(), 1e-300))
+    return replace(answer, diagnostics=draws.diagnostics()), share

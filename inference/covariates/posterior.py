@@ -16,7 +16,7 @@ from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference.bayes import nuts
 from undercount.inference.bayes.draws import Draws
-from undercount.inference.bayes.solve import Posterior
+from undercount.inference.bayes.posterior import Posterior
 from undercount.inference.bayes.starts import starting_points
 from undercount.inference.covariates import honesty, programs
 from undercount.inference.covariates.cohorts import Cohorts

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,9 +24,6 @@ from undercount.models.blocks.covariates import operating
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import by_person_cause
 
-if TYPE_CHECKING:
-    from undercount.inference.bayes.solve import Posteriors
-
 
 def parts(design: Design) -> list[Cohorts]:
     """The people of each stratum that is fitted alone, or else all of them together."""
@@ -43,21 +39,12 @@ def parts(design: Design) -> list[Cohorts]:
     return found
 
 
-def solve(design: Design, settings: Settings) -> Posteriors | Maxima:
+def maxima(design: Design, settings: Settings) -> Maxima:
     if settings.interval == "bootstrap":
         raise NotApplicable(
             f"With {by_person_cause(design)} there is no bootstrap. Use --interval profile."
         )
-    each = parts(design)
-    if not settings.bayesian:
-        return Maxima(each, settings)
-    from undercount.inference.bayes.solve import Posteriors  # slow to import
-    from undercount.inference.covariates.posterior import posterior
-
-    if len(each) == 1:
-        return Posteriors([posterior(each[0], settings)], settings)
-    numbered = enumerate(progress.track(each, "Strata"))
-    return Posteriors([posterior(part, settings.spawn(5, s)) for s, part in numbered], settings)
+    return Maxima(parts(design), settings)
 
 
 class Maxima:
@@ -65,10 +52,13 @@ class Maxima:
 
     def __init__(self, each: list[Cohorts], settings: Settings) -> None:
         self.settings = settings
-        self.peaks = [conditional.Maximum(part) for part in each]
+        self.peaks = [conditional.Maximum(part) for part in progress.track(each, "Maximising")]
         if not all(peak.possible for peak in self.peaks):
             raise NotApplicable(IMPOSSIBLE)
-        self.totals = [conditional.totals(peak, settings, len(each) == 1) for peak in self.peaks]
+        self.totals = [
+            conditional.totals(peak, settings, len(each) == 1)
+            for peak in progress.track(self.peaks, "Intervals")
+        ]
         self.parameters = [conditional.parameters(peak, settings.z) for peak in self.peaks]
 
     def answer(self, row: int) -> Answer:
@@ -112,7 +102,8 @@ class Maxima:
     def _joint_reach(self, sign: int) -> float:
         roots = self.settings.z * np.linspace(0, 1, 5)[1:]
         centre = np.array([peak.unseen[0] for peak in self.peaks])
-        reach = np.array([[peak.limit(0, sign, root) for root in roots] for peak in self.peaks])
+        peaks = progress.track(self.peaks, "Profile limits of the total")
+        reach = np.array([[peak.limit(0, sign, root) for root in roots] for peak in peaks])
         return sign * total_limits(centre, reach, roots, self.settings.z)
 
     def _estimates(self, sizes: Array, profiled: Array, seen: Array) -> list[Estimate]:

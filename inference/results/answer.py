@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
@@ -13,9 +13,6 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.levels import levels_of
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -31,18 +28,18 @@ class Answer:
     deviance: float | None = None
     df: int | None = None
     aic: float | None = None
-    datatree: xr.DataTree | None = None
     curve: Mapping[str, Sequence[float]] | None = None
     doubt: Doubt | None = None
     pooled: Pooled | None = None
     levels: Mapping[str, Estimate] = field(default_factory=dict)  # their sizes alone
     refusal: str = ""
-    sample: Any = None  # the Bayesian layer's draws, for mixing with other versions'
+    sample: Any = None  # the Bayesian layer's draws, for the tree or for mixing versions
 
     def as_fit(self, design: Design, counts: Counts, settings: Settings) -> Fit:
         fields = {name: x for name, x in vars(self).items() if name not in ("refusal", "sample")}
         fields["warnings"] = (*counts.warnings, *self.warnings)
         fields["levels"] = levels_of(counts, self.levels)
+        fields["datatree"] = self.sample.tree() if self.sample else None
         fit = Fit(design.model, counts, settings, **fields)
         vars(fit)["_design"] = design
         return fit

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 
+NOT_CONVERGED = "The sampler is far from converging"  # begins the warning that withholds an answer
 MEANINGS = {
     "boundary": "a parameter is at the edge of its range",
     "unbounded": "the data give no upper limit",
@@ -18,6 +19,11 @@ MEANINGS = {
     "lower_bound": "the figure is a lower bound, not an estimate",
     "reading": "the file was read by a guess that could change the answer",
 }
+
+
+def has_not_converged(warnings: Sequence[FitWarning]) -> bool:
+    """Whether the sampler did so badly, anywhere, that the answer is withheld."""
+    return any(w.code == "convergence" and NOT_CONVERGED in w.message for w in warnings)
 
 
 def said_once(

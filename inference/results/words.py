@@ -19,6 +19,7 @@ from undercount.inference.results.phrases import (
     percent,
     spanning,
 )
+from undercount.inference.results.warnings import has_not_converged
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, number, people
@@ -71,6 +72,8 @@ def headline(fit: Fit) -> list[str]:
     """The answer, and what it means for the number missed."""
     N, seen = fit.N, people(fit.pooled.seen if fit.pooled else fit.counts.observed)
     kind = f"{100 * fit.settings.level:g}% {N.interval} interval"
+    if has_not_converged(fit.warnings):
+        return ["No estimate: the sampler did not converge.", f"{seen} were seen."]
     if N.estimate is None:
         lower = f" N is {limits(N)} ({kind})." if N.lower is not None else ""
         endless = any(w.code == "unbounded" for w in fit.warnings)
@@ -193,7 +196,8 @@ def data_doubt(fit: Fit) -> list[str]:
             f"The records as linked show {people(fit.counts.observed)} people, and about "
             f"{people(pooled.seen)} once the links are mended."
         )
-    if totals := spanning(x.estimate for x in pooled.versions.values()):
+    totals = spanning(x.estimate for x in pooled.versions.values())
+    if totals and not has_not_converged(fit.warnings):
         lines.append(f"The {counted(len(pooled.versions), 'version')} of the data give {totals}.")
     if pooled.share is not None and fit.N.lower is not None:
         cause = "the differences between them" if pooled.versions else "doubt about the links"
@@ -236,7 +240,7 @@ def fit_page(fit: Fit) -> Page:
     page.say(*data_doubt(fit), label="Doubt about the data")
     if fit.doubt:
         page.say(width(fit.doubt), label="Width").say(remedies(fit), label="To narrow it")
-    seen = dict(zip(counts.strata, counts.table.sum(1), strict=False))
+    seen = dict(zip(counts.strata, counts.table.sum(1).tolist(), strict=False))
     rows = [(s, people(seen[s]), people(x.estimate), limits(x)) for s, x in fit.strata.items()]
     page.table([("stratum", "seen", "estimate", "interval"), *rows], "<>><")
     rows = [

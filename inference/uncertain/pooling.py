@@ -5,20 +5,22 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from undercount import progress
 from undercount.data.counts import Array, Counts
 from undercount.data.versions import Versions
 from undercount.errors import FitWarning
+from undercount.inference import strata
 from undercount.inference.frequentist import estimators
+from undercount.inference.jobs.records import Finished
+from undercount.inference.jobs.runner import Runner
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Pooled
 from undercount.inference.results.levels import seen_by_level
 from undercount.inference.results.settings import Settings
-from undercount.inference.results.warnings import said_once
-from undercount.inference.strata import answers
+from undercount.inference.results.warnings import has_not_converged, said_once
 from undercount.inference.tables import FEW_LISTS, Tables
 from undercount.inference.uncertain import linkage, rubin
 from undercount.models.blocks.design import Design
@@ -33,13 +35,13 @@ def is_uncertain(counts: Counts, settings: Settings) -> bool:
     return isinstance(counts, Versions) or bool(settings.linkage)
 
 
-def pooled_answer(design: Design, counts: Counts, settings: Settings) -> Answer:
+def pooled_answer(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
     versions = dict(counts.versions) if isinstance(counts, Versions) else {"": counts}
     tables = list(versions.values())
     if len(set(tables)) == 1:
         tables = tables[:1]  # they all give the same answer
     pool = _posteriors if settings.bayesian else _estimates
-    each, answer = pool(design, tables, settings)
+    each, answer = pool(design, tables, settings, runner)
     if not isinstance(counts, Versions):
         return answer
     named = dict(zip(versions, itertools.cycle(each)))
@@ -48,7 +50,13 @@ def pooled_answer(design: Design, counts: Counts, settings: Settings) -> Answer:
             return replace(one, refusal=f"In version {name}: {one.refusal}")
     places = [f"version {name}" for name in named]
     warnings = _in_parts(places, list(named.values()))
-    if lacking := [name for name, one in named.items() if one.N.estimate is None]:
+    if unsettled := sum(has_not_converged(one.warnings) for one in named.values()):
+        message = (
+            f"The sampler did not converge in {unsettled:,} of the {len(named):,} versions, so the "
+            "pooled result has no estimate."
+        )
+        warnings.insert(0, FitWarning("convergence", message))
+    elif lacking := [name for name, one in named.items() if one.N.estimate is None]:
         message = (
             f"There is no finite estimate in {len(lacking):,} of the {len(named):,} versions, so "
             "the pooled result has none."
@@ -70,7 +78,7 @@ def _in_parts(places: list[str], parts: list[Answer]) -> list[FitWarning]:
 
 
 def _posteriors(
-    design: Design, versions: list[Counts], settings: Settings
+    design: Design, versions: list[Counts], settings: Settings, runner: Runner
 ) -> tuple[list[Answer], Answer]:
     """Each version's posterior, which mixes those of its mended tables, and their mixture."""
     from undercount.inference.bayes.summaries import mix  # slow to import
@@ -83,15 +91,19 @@ def _posteriors(
         answer, share = mix(found, design.counts, settings)
         return replace(answer, pooled=Pooled(share, float(answer.sample.seen.sum(-1).mean())))
 
-    each = []
-    for v, counts in enumerate(progress.track(versions, "Versions")):
-        tables, found = _whole_tables(counts, settings, many, settings.rng(16, v)), []
-        for row in progress.track(range(len(tables)), "Tables"):
+    fits, sizes = [], []
+    for v, counts in enumerate(versions):
+        tables = _whole_tables(counts, settings, many, settings.rng(16, v))
+        sizes.append(len(tables))
+        for row in range(len(tables)):
             table = counts if design.by_person else tables.counts(row, counts)
-            one = prepare(design.model, table, settings.method)
             own = settings.replace(draws=draws).spawn(14, v, row) if parts > 1 else settings
-            found += answers(one, Tables.of(one.counts), own)
-        places = [f"mended table {row + 1}" for row in range(len(found))]
+            fits.append((prepare(design.model, table, settings.method), own))
+    description = "Versions" if len(versions) > 1 else "Tables"
+    every, each = iter(strata.posteriors(fits, runner, description)), []
+    for size in sizes:
+        found = list(itertools.islice(every, size))
+        places = [f"mended table {row + 1}" for row in range(size)]
         each.append(replace(mixed(found), warnings=tuple(_in_parts(places, found))))
     return each, each[0] if len(each) == 1 else mixed(each)
 
@@ -108,7 +120,7 @@ def _whole_tables(
 
 
 def _estimates(
-    design: Design, versions: list[Counts], settings: Settings
+    design: Design, versions: list[Counts], settings: Settings, runner: Runner
 ) -> tuple[list[Answer], Answer]:
     """Each version's estimate, from its expected table if links are mended, and their pool."""
     if settings.linkage:
@@ -117,19 +129,21 @@ def _estimates(
         tables = Tables.stack([Tables.of(counts) for counts in versions])
     tables = _as_fitted(design, tables)
     share = None
-    if design.by_person:
-        designs = [prepare(design.model, counts, settings.method) for counts in versions]
-        each = [
-            answers(one, tables[:1], settings)[0] for one in progress.track(designs, "Versions")
+    if design.by_person or design.alone:
+        jobs = [
+            partial(_estimate, design, counts, tables[v : v + 1], settings)
+            for v, counts in enumerate(versions)
         ]
+        with runner.finished(jobs, "Versions") as results:
+            each = [found.answers[0] for found in results]
     else:
-        each = answers(design, tables, settings)
+        each = strata.estimates(design, tables, settings, runner, "Versions").answers
     if settings.linkage and settings.interval:
-        for v, counts in enumerate(progress.track(versions, "Versions")):
-            many = _ESTIMATES if len(counts.lists) <= FEW_LISTS else _ESTIMATES // 5
-            mended = linkage.imputed(counts, settings, many, settings.rng(16, v))
-            others = _sizes(design, _as_fitted(design, mended), settings)
-            each[v], share = _widened(each[v], others, tables.observed[v], settings)
+        jobs = [partial(_mended_sizes, design, x, settings, v) for v, x in enumerate(versions)]
+        with runner.finished(jobs, "Mending the links") as results:
+            for v, found in enumerate(results):
+                others = found.arrays["estimate"]
+                each[v], share = _widened(each[v], others, tables.observed[v], settings)
     answer = each[0]
     if len(each) > 1:
         by_level = np.array([seen_by_level(counts)[:, 0] for counts in versions])
@@ -145,19 +159,28 @@ def _as_fitted(design: Design, tables: Tables) -> Tables:
     return tables
 
 
-def _sizes(design: Design, tables: Tables, settings: Settings) -> Array:
-    """`[table, stratum]`: estimates alone, which are quick."""
+def _estimate(design: Design, counts: Counts, table: Tables, settings: Settings) -> Finished:
+    """The answer for one version, strata and all."""
+    if design.by_person:
+        design = prepare(design.model, counts, settings.method)
+    return Finished([strata.estimate(design, table, settings, Runner())])
+
+
+def _mended_sizes(design: Design, counts: Counts, settings: Settings, version: int) -> Finished:
+    """`[table, stratum]` for many ways to mend the links: estimates alone, which are quick."""
+    many = _ESTIMATES if len(counts.lists) <= FEW_LISTS else _ESTIMATES // 5
+    tables = _as_fitted(design, linkage.imputed(counts, settings, many, settings.rng(16, version)))
     apart = tables.apart() if design.alone else tables
     batch = estimators.estimate(design.merged(), apart, settings.replace(interval=None))
-    return batch.sizes.reshape(len(tables), -1)
+    return Finished(arrays={"estimate": batch.sizes.reshape(len(tables), -1)})
 
 
 def _widened(
     answer: Answer, others: Array, seen: Array, settings: Settings
 ) -> tuple[Answer, float | None]:
     total, share = rubin.widen(answer.N, others.sum(1), seen.sum(), settings)
-    strata = {
+    widened = {
         name: rubin.widen(size, others[:, s], seen[s], settings)[0]
         for s, (name, size) in enumerate(answer.strata.items())
     }
-    return replace(answer, N=total, strata=strata), share
+    return replace(answer, N=total, strata=widened), share

@@ -8,14 +8,11 @@ import typer
 import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
+from undercount.cli.each import print_each
 from undercount.cli.output import emit, print_json
 from undercount.inference.each import each_fit
-from undercount.inference.results.phrases import limits
-from undercount.inference.results.rows import codes, sizes_row
-from undercount.inference.results.warnings import in_strata
-from undercount.inference.results.words import say_data, say_warnings
 from undercount.models import registry
-from undercount.text import Page, people
+from undercount.text import Page
 
 
 @o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
@@ -31,6 +28,7 @@ def fit(
     as_json: o.Json = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    checkpoint: o.Checkpoint = None,
 ) -> None:
     """Estimate the total, and how many every list missed."""
     where, fitting = o.executor(workers, scheduler), fitting | linkage
@@ -39,48 +37,13 @@ def fit(
             raise uc.UndercountError(
                 "--save keeps one fit. Drop --each, which adds the total, or use --csv."
             )
-        _print_each(each_fit(counts, model, where, **structure, **fitting), counts, as_json, csv)
+        fits = each_fit(counts, model, where, checkpoint, **structure, **fitting)
+        print_each(fits, counts, as_json, csv)
         return
-    if where:
-        raise uc.UndercountError("--workers and --scheduler go with --each.")
-    result = uc.fit(counts, model, **structure, **fitting)
+    result = uc.fit(counts, model, executor=where, checkpoint=checkpoint, **structure, **fitting)
     emit(result, as_json, csv)
     if save:
         uc.save(result, save)
-
-
-def _print_each(
-    fits: dict[str, uc.Fit], counts: uc.Counts, as_json: bool, csv: Path | None
-) -> None:
-    if as_json:
-        print_json({"fits": [{"stratum": name, **fit.to_dict()} for name, fit in fits.items()]})
-    else:
-        rows = [
-            (name, people(f.counts.observed), people(f.estimate), limits(f.N), codes(f))
-            for name, f in fits.items()
-        ]
-        first = next(iter(fits.values()))
-        page = Page().table(
-            [("stratum", "seen", "estimate", "interval", "warnings"), *rows], "<>><<"
-        )
-        page.say(first.assumption, label="Assumes")
-        found = [f.warnings for f in fits.values()]
-        say_warnings(page, in_strata(counts, found) if counts.strata else first.warnings)
-        page.say(f"{first.model.label}, {first.method}.", label="Model")
-        print(say_data(page, counts).text())
-    if csv:
-        import pandas as pd
-
-        table = [
-            {
-                "stratum": name,
-                **sizes_row(f),
-                "log_likelihood": f.log_likelihood,
-                "warnings": codes(f),
-            }
-            for name, f in fits.items()
-        ]
-        uc.export(pd.DataFrame(table), csv)
 
 
 def show(

@@ -38,6 +38,9 @@ Workers = Annotated[int | None, option("Use this many processes.", metavar="K")]
 Scheduler = Annotated[
     str | None, option("Use the Dask cluster at this address.", metavar="ADDRESS")
 ]
+Checkpoint = Annotated[
+    Path | None, option("Record progress here, and resume from it.", metavar="FILE")
+]
 ModelName = Annotated[str, _model("See 'undercount models'.", "NAME", "--model", "-m")]
 ModelOrDefault = Annotated[
     str, _model("Default flexible. See 'undercount models'.", "NAME", "--model", "-m")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,7 @@ Array = NDArray[Any]
 
 MAX_LISTS = 60
 MAX_PEOPLE = 10**11
+EMPTY = "The table is empty: nobody is on any list."
 
 
 def all_patterns(k: int) -> Array:
@@ -84,7 +85,7 @@ class Counts(Printable):
             )
         rows, cells = np.asarray(patterns), np.atleast_2d(np.asarray(table, dtype=float))
         if not cells.sum():
-            raise UndercountError("The table is empty: nobody is on any list.")
+            raise UndercountError(EMPTY)
         if rows.ndim != 2 or rows.shape[1] != len(lists) or not np.isin(rows, (0, 1)).all():
             raise UndercountError(f"Each pattern needs a 0 or 1 for each of {len(lists)} lists.")
         if cells.shape != (len(strata) or 1, len(rows)):
@@ -136,7 +137,7 @@ class Counts(Printable):
         groups: list[Any] = list(cells.values()) if nested else [cells]
         keys = list(dict.fromkeys(key for group in groups for key in group))
         if not keys:
-            raise UndercountError("The table is empty: nobody is on any list.")
+            raise UndercountError(EMPTY)
         for key in keys:
             if not isinstance(key, str) or set(key) - {"0", "1"} or len(key) != len(keys[0]):
                 raise UndercountError(
@@ -336,3 +337,12 @@ def nobody(lists: tuple[str, ...]) -> Counts:
     arrays = {"patterns": np.zeros((0, len(lists)), np.int8), "table": np.zeros((1, 0), np.int64)}
     empty.__setstate__({"lists": lists, "strata": (), "notes": (), **arrays})
     return empty
+
+
+def each_stratum(counts: Counts) -> Iterator[Counts]:
+    """Every stratum's table, or `nobody`. The whole was checked, so the parts need not be."""
+    shared = {"lists": counts.lists, "notes": counts.notes, "warnings": counts.warnings}
+    for row, used in zip(counts.table, counts.table > 0, strict=True):
+        one, patterns = object.__new__(Counts), counts.patterns[used]
+        one.__setstate__(shared | {"patterns": patterns, "table": row[used][None]})
+        yield one if len(patterns) else nobody(counts.lists)

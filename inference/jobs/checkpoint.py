@@ -1,0 +1,66 @@
+"""Opens the checkpoint of a fit, which knows its data, model and settings."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+
+import numpy as np
+
+from undercount.data.counts import Counts
+from undercount.data.people import rows_of
+from undercount.data.versions import Versions
+from undercount.inference.jobs.journal import Journal
+from undercount.inference.results.settings import Settings
+from undercount.inference.tables import log_factors
+from undercount.models import registry
+from undercount.models.blocks.design import Design
+
+FORMAT = "undercount fit checkpoint 1"
+Checkpoint = str | os.PathLike[str] | None
+_SETTINGS = ("method", "interval", "level", "draws", "chains", "replicates", "weight")
+
+
+def open_checkpoint(
+    path: str | os.PathLike[str],
+    task: str,
+    counts: Counts,
+    design: Design,
+    settings: Settings,
+    seed: int | None,
+) -> Journal:
+    """`task` is `fit`, `--each` or `fit_each`, whose jobs differ. `seed` is as the user gave it."""
+    study = {
+        "task": task,
+        "data": _digest(counts),
+        "model": design.model.to_dict(),
+        "settings": {name: getattr(settings, name) for name in _SETTINGS} | settings.linkage,
+    }
+    if not is_bundled(design):
+        study["declaration"] = _declaration(design.merged().unpooled())
+    return Journal(path, FORMAT, study, seed, f"{task} with these data, model, settings and seed")
+
+
+def is_bundled(design: Design) -> bool:
+    return type(design.model) is registry.MODELS.get(design.model.name)
+
+
+def _digest(counts: Counts) -> str:
+    """Of the names and the counts, however the file that held them was laid out."""
+    digest = hashlib.sha256()
+    for name, table in counts.versions.items() if isinstance(counts, Versions) else [("", counts)]:
+        rows, covariates = rows_of(table), [(x.name, x.levels) for x in table.covariates]
+        digest.update(json.dumps([name, table.lists, table.strata, covariates]).encode())
+        for column in (rows.stratum, rows.patterns, rows.values, rows.people):
+            digest.update(column.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _declaration(design: Design) -> list[str]:
+    """A user's model can change and keep its name. Its priors or its cells at one point then do."""
+    priors = [f"{name} ~ {prior}" for name, prior, _ in design.prior_rows()]
+    if not design.model.has_graph:
+        return priors
+    point = np.linspace(0.11, 0.23, len(design.parameters))
+    return [*priors, f"{np.exp(log_factors(design, point[None])).cumsum().sum():.9g}"]
