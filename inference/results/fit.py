@@ -169,7 +169,7 @@ class Fit(Printable):
             "label": self.model.label,
             "assumption": self.assumption,
             "options": self.model.to_dict(),
-            "priors": {row[0]: row[1] for row in self._design.prior_rows() if bayesian},
+            "priors": {row[0]: row[1] for row in self._design.prior_rows()} if bayesian else {},
             "seed": self.settings.seed if self._is_random() else None,
             "notes": list(self._design.counts.notes),
             **self.settings.linkage,
