@@ -20,12 +20,16 @@ class _Task:
     def __init__(self, description: str, total: float | None) -> None:
         self.description, self.began = printable(description), monotonic()
         self.total = total if total and total > 1 else None  # a single step has no progress
+        self.resumed: float | None = None  # the work that was done before the task began
         self.first: tuple[float, float] | None = None  # a time, and the work done by then
         self.latest = self.began, 0.0
 
     def report(self, done: float) -> None:
         self.latest = monotonic(), done
-        self.first = self.first or self.latest
+        if self.resumed is None:
+            self.resumed = done if done > 1 else 0
+        if self.first is None and done > self.resumed:
+            self.first = self.latest
 
     @property
     def age(self) -> float:
@@ -33,7 +37,7 @@ class _Task:
 
     @property
     def seconds_left(self) -> float | None:
-        """At the pace since the first report, which leaves out warming up and resumed work."""
+        """At the pace since the first new work was done, which leaves out warming up."""
         (now, done), (then, before) = self.latest, self.first or self.latest
         if self.total is None or done <= before or done >= self.total:
             return None

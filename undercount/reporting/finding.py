@@ -10,6 +10,7 @@ from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits, spanning
 from undercount.inference.results.rows import codes
+from undercount.inference.results.warnings import has_not_converged
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.comparison.words import allowing_for_doubt, default_fit
 from undercount.models.flexible import Flexible
@@ -71,6 +72,9 @@ def finding(a: Analysis) -> list[Block]:
 def lead(a: Analysis, fit: Fit) -> tuple[str, str]:
     """The bold line, and a sentence on how many were missed."""
     N, level = fit.N, f"{100 * a.level:g}% interval"
+    if has_not_converged(fit.warnings):
+        missed = "How many were missed is left open: the warning below says what to try."
+        return "No estimate: the computation did not converge.", missed
     if N.estimate is None and not a.named:
         bold = f"At least {people(N.lower)} in all. The data support no estimate."
         return bold, "The data do not determine how many were missed."
@@ -181,6 +185,8 @@ def _pulls(a: Analysis) -> list[Block]:
             change = f"{fit.estimate / a.fit.estimate - 1:+z.0%}"
         if "poor_fit" in codes(fit):
             what += ", which fits poorly"
+        elif has_not_converged(fit.warnings):
+            what += ", which did not converge"
         total = "none" if fit.estimate is None else words.point(fit)
         rows.append((what, total, limits(fit.N), change))
     about = (
@@ -203,7 +209,9 @@ def _movement(a: Analysis) -> list[Block]:
     kept = [p for p in sweep.points if p.fit and not p.reason] if sweep else []
     if len(kept) > 1 and (found := spanning(p.fit.estimate for p in kept)):
         values = spanning((p.value for p in kept), "{:g}".format)
-        if any(p.fit.estimate is None for p in kept):
+        if any(has_not_converged(p.fit.warnings) for p in kept):
+            found += ", and in some cases no estimate"
+        elif any(p.fit.estimate is None for p in kept):
             found += ", and in some cases no finite estimate"
         lines.append(f"{_DIALS[swept(a)].format(values)} gives {found}.")
     return [Text(" ".join(lines), label="Sensitivity")] if lines else []

@@ -1,0 +1,46 @@
+"""Whole commands on very many strata."""
+
+import os
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import undercount as uc
+from benchmarks.timing import UNDERCOUNT, Row, once, run, seconds
+
+_DRAWS = 250  # per chain. The default of 2,000 would take this past five minutes.
+
+
+def _file(work: Path, strata: int) -> str:
+    path = work / f"strata{strata}.csv"
+    uc.export(uc.draw(uc.Mt(fixed={"p1": 0.5, "p2": 0.4}), 500, tables=strata, seed=1), path)
+    return str(path)
+
+
+def _cores_busy(*command: str) -> tuple[float, float]:
+    """The seconds that a command takes, and its processor time over them."""
+    before = os.times()
+    taken = once(partial(run, *command))
+    after = os.times()
+    used = after.children_user + after.children_system
+    return taken, (used - before.children_user - before.children_system) / taken
+
+
+def many_strata(work: Path) -> Iterator[Row]:
+    base = seconds(partial(run, sys.executable, "-c", "import pymc, nutpie"))
+    chapman = UNDERCOUNT, "fit", _file(work, 100_000), "--model", "chapman"
+    run(*chapman)
+    for flags in ((), ("--json",), ("--each",)):
+        what = " ".join(("chapman on 100,000 strata", *flags))
+        yield f"{what}, in imports", once(partial(run, *chapman, *flags)) / base, "at most 3"
+
+    options = "--model", "mt", "--seed", "1", "--draws", str(_DRAWS)
+    run(UNDERCOUNT, "fit", _file(work, 2), *options)
+    few, many = _file(work, 100), _file(work, 1000)
+    for flags in ((), ("--each",)):
+        short = once(partial(run, UNDERCOUNT, "fit", few, *options, *flags))
+        long, busy = _cores_busy(UNDERCOUNT, "fit", many, *options, *flags)
+        what = " ".join((f"mt by NUTS with only {_DRAWS} draws", *flags))
+        yield f"{what}: 1,000 strata over 100", long / short, "at most 11"
+        yield f"{what}: cores kept busy, of {os.cpu_count()}", busy, ""
