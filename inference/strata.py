@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from undercount.data.counts import Counts
 from undercount.inference.frequentist import solve as frequentist
-from undercount.inference.frequentist.total import total
 from undercount.inference.jobs.records import Finished
 from undercount.inference.jobs.runner import Runner, tables_per_job
 from undercount.inference.results.answer import Answer
@@ -85,7 +84,7 @@ def estimate(design: Design, table: Tables, settings: Settings, runner: Runner) 
     design, tables = design.merged(), table.apart()
     found = estimates(design, tables, settings, runner, "Strata")
     return _refusal(counts, found.answers) or _with_strata(
-        total(design, counts, tables, found, settings), counts, found.answers
+        frequentist.total(design, counts, tables, found, settings), counts, found.answers
     )
 
 

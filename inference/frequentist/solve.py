@@ -1,4 +1,4 @@
-"""The frequentist layer's answers: each table's from a `Batch`."""
+"""The frequentist layer's answers: each table's from a `Batch`, and the interval of their sum."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from undercount import progress
+from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning
 from undercount.inference.frequentist import estimators
+from undercount.inference.frequentist.batch import wald
 from undercount.inference.jobs.records import Finished
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate, finite
+from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
@@ -56,16 +60,16 @@ class Estimates:
         batch, design = self.batch, self.design
         # The kind of interval that was given, which may not be the one asked for.
         shown = self._by_profile if batch.profiled[row] else self.settings
-        total, *strata = [Estimate.of(x, low, up, shown, se) for x, low, up, se in self._sizes[row]]
+        size, *strata = [Estimate.of(x, low, up, shown, se) for x, low, up, se in self._sizes[row]]
         log_likelihood, deviance = finite(batch.log_likelihood[row]), finite(batch.deviance[row])
         aic = None
         if deviance is not None and log_likelihood is not None:
             aic = 2 * self._estimated() - 2 * log_likelihood
         return Answer(
-            total,
+            size,
             dict(zip(design.counts.strata, strata, strict=False)),
             self._parameters(row),
-            tuple(self._warnings(row, total.estimate is not None)),
+            tuple(self._warnings(row, size.estimate is not None)),
             {name: _plain_number(x[row]) for name, x in batch.diagnostics.items()},
             log_likelihood,
             deviance,
@@ -96,6 +100,51 @@ class Estimates:
         if not estimated and (void := design.model.void(design)):
             warnings = [void, *(w for w in warnings if w.code != void.code)]
         return [*design.model.concerns(design), *warnings]
+
+
+def total(
+    design: Design, counts: Counts, tables: Tables, strata: Finished, settings: Settings
+) -> Answer:
+    """`tables` are the strata of `counts`, and share `design`. The answer has no warnings."""
+    each, diagnostics = strata.arrays, {}
+    parameters = {
+        qualified(name, stratum): x
+        for stratum, answer in zip(counts.strata, strata.answers, strict=True)
+        for name, x in answer.parameters.items()
+    }
+    if settings.interval == "bootstrap":
+        for name in ("replicates", "replicates_without_estimate"):
+            diagnostics[name] = sum(answer.diagnostics[name] or 0 for answer in strata.answers)
+    se = np.sqrt((each["se"] ** 2).sum())
+    shown = settings.replace(interval="profile") if each["profiled"].any() else settings
+    limits = _total_limits(design, tables, each, se, settings)
+    size = Estimate.of(each["estimate"].sum(), *limits, shown, se)
+    return Answer(size, parameters=parameters, diagnostics=diagnostics)
+
+
+def _total_limits(
+    design: Design, tables: Tables, each: dict[str, Array], se: Array, settings: Settings
+) -> tuple[Any, Any]:
+    size, seen = each["estimate"].sum(), tables.observed.sum()
+    lower, upper = np.nansum(np.fmax(each["lower"], tables.observed)), each["upper"].sum()
+    if settings.interval is None or np.isnan(size):
+        return lower, upper
+    if each["profiled"].any():
+        from undercount.inference.frequentist.likelihood import summed_limits  # slow to import
+
+        with progress.task("Profile limits of the total"):
+            exact = summed_limits(design, tables, settings)
+        return exact[0], exact[1] if np.isfinite(upper) else upper
+    if not np.isfinite(upper):
+        return lower, upper
+    if settings.interval == "bootstrap":
+        lower, upper = estimators.percentiles(each["replicates"].sum(0)[:, None], settings)[:, 0]
+        return max(lower, seen), upper
+    if settings.interval == "profile":
+        down = np.linalg.norm(each["estimate"] - each["lower"])
+        up = np.linalg.norm(each["upper"] - each["estimate"])
+        return size - down, size + up
+    return wald(size, se, seen, settings)
 
 
 def _plain_number(x: Any) -> float | None:
