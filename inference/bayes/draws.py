@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from undercount.data.counts import Array
+from undercount.inference.bayes.diagnostics import rhat_and_ess
 from undercount.models.blocks.parameters import Parameter
 
 
@@ -32,10 +32,10 @@ class Draws:
 
     def diagnostics(self) -> dict[str, Any]:
         total = self.sizes.sum(-1).astype(float)
-        varies = bool(np.ptp(total))
+        rhat, ess = rhat_and_ess(total)
         return {
-            "ess": float(array_stats.ess(total, method="bulk")) if varies else float(total.size),
-            "rhat": _rhat(total) if varies else 1.0,
+            "ess": ess,
+            "rhat": rhat,
             "divergences": int(self.statistics["diverging"].sum()),
             "draws": total.size,
         }
@@ -56,11 +56,6 @@ class Draws:
             log_prior=each(self.log_prior),
             levels=each(self.levels),
         )
-
-
-def _rhat(x: Array) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num(array_stats.rhat(x), nan=1.0))
 
 
 def join_strata(parts: Sequence[Draws]) -> Draws:

@@ -14,6 +14,7 @@ from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference import programs
 from undercount.inference.bayes.density import Density, OneProgram
+from undercount.inference.bayes.diagnostics import worst_rhat
 from undercount.inference.bayes.draws import Draws
 from undercount.inference.bayes.sampler import sample
 from undercount.inference.bayes.starts import starting_points
@@ -181,11 +182,3 @@ def _expand(
         between_strata("common_centre"),
         worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
     )
-
-
-def worst_rhat(z: Array) -> float:
-    """Split R-hat over the sampler's own coordinates. Unranked, it is quick even for thousands."""
-    half = z.shape[1] // 2
-    split = np.concatenate([z[:, :half], z[:, half : 2 * half]])
-    between = split.mean(1).var(0, ddof=1) / np.maximum(split.var(1, ddof=1).mean(0), 1e-300)
-    return float(np.sqrt(1 - 1 / half + between.max(initial=0)))

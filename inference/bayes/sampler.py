@@ -1,19 +1,22 @@
-"""Runs nutpie's NUTS on a compiled log-density. Importing this imports nutpie and ArviZ.
+"""Runs nutpie's NUTS on a log-density.
 
-The quick route hands nutpie the machine's C callbacks, through classes that nutpie keeps private.
-The public route calls back into Python. It serves programs that run on PyTensor's backend, and
-all others if nutpie's private classes are not as expected.
+The quick route hands the machine's C callbacks to nutpie's compiled core, through classes that
+nutpie keeps private. The public route calls back into Python, and imports ArviZ. It serves programs
+that run on PyTensor's backend, and all others if the private classes are not as expected.
 """
 
 from __future__ import annotations
 
+import os
+import sys
+import threading
 import warnings
 from functools import partial
+from importlib import machinery, util
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import nutpie
-import pyarrow
 
 from undercount import progress
 from undercount.data.counts import Array
@@ -54,7 +57,7 @@ def sample(
                 return _by_callbacks(callback, starts, options)
             except (AttributeError, ImportError, KeyError, NotImplementedError, TypeError):
                 warnings.warn(
-                    f"nutpie {nutpie.__version__} is not laid out as undercount expects, so "
+                    f"nutpie {version('nutpie')} is not laid out as undercount expects, so "
                     "sampling takes its public route, which is slower.",
                     stacklevel=1,
                 )
@@ -65,35 +68,72 @@ def _start(starts: Array, seed: int) -> Array:
     return np.array(starts[seed % len(starts)])
 
 
+_LOADING = threading.Lock()
+
+
+def _core() -> Any:
+    """nutpie's compiled core alone. Its package imports ArviZ, which takes ten times a fit."""
+    name = "nutpie._lib"
+    with _LOADING:
+        if name not in sys.modules:
+            package = util.find_spec("nutpie")
+            spec = package and machinery.PathFinder.find_spec(
+                name, package.submodule_search_locations
+            )
+            if spec is None or spec.loader is None:
+                raise ImportError(name)
+            core = util.module_from_spec(spec)
+            spec.loader.exec_module(core)
+            sys.modules[name] = core
+    return sys.modules[name]
+
+
 def _by_callbacks(
     callback: Callback, starts: Array, options: dict[str, Any]
 ) -> tuple[Array, dict[str, Array]]:
-    trace = nutpie.sample(_callback_model(callback, starts), return_raw_trace=True, **options)
-    points, statistics = (
-        [pyarrow.record_batch(x) for x in part] for part in trace.get_arrow_trace()
+    """As `nutpie.sample` with these options, without ever entering Python."""
+    core, rest = _core(), dict(options)
+    kinds = {"low_rank": core.PyNutsSettings.LowRank, "diag": core.PyNutsSettings.Diag}
+    settings = kinds[rest.pop("adaptation", "diag")](rest.pop("seed"))
+    tune, draws, chains = (rest.pop(name) for name in ("tune", "draws", "chains"))
+    cores = rest.pop("cores", None) or min(chains, os.cpu_count() or 1)
+    report, _ = rest.pop("progress_callback", None), rest.pop("progress_bar")
+    settings.update(rest | {"num_tune": tune, "num_draws": draws, "num_chains": chains})
+    running = core.PySampler.from_pymc(
+        settings,
+        cores,
+        _model(callback, starts),
+        core.ProgressType.none(),
+        report,
+        100,  # milliseconds between reports
+        core.PyStorage.arrow(),
     )
-    tune, d = options["tune"], starts.shape[1]
-    length = tune + options["draws"]
-    if len(points) < options["chains"] or any(chain.num_rows < length for chain in points):
-        raise KeyboardInterrupt  # nutpie swallows it and returns what it has
-    z = [chain["z"].flatten().to_numpy().reshape(-1, d)[tune:] for chain in points]
+    try:
+        running.wait(None)
+    except BaseException:
+        running.abort()
+        raise
+    points, statistics = running.take_results().get_arrow_trace()
+    z = [_numbers(chain["z"]).reshape(-1, starts.shape[1])[tune:] for chain in points]
     return np.stack(z), {
-        name: np.stack([chain[key].to_numpy(zero_copy_only=False)[tune:] for chain in statistics])
+        name: np.stack([chain[key].to_numpy()[tune:] for chain in statistics])
         for name, key in _STATISTICS.items()
     }
 
 
-def _callback_model(callback: Callback, starts: Array) -> Any:
-    """A nutpie model whose sampling never enters Python."""
-    from nutpie import _lib
-    from nutpie.sample import CompiledModel
+def _numbers(lists: Any) -> Array:
+    from arro3.core import list_flatten  # nutpie's own arrays: pyarrow would import pandas
 
-    d, header = starts.shape[1], callback.header.ctypes.data
+    return np.asarray(list_flatten(lists).to_numpy())
+
+
+def _model(callback: Callback, starts: Array) -> Any:
+    core, d, header = _core(), starts.shape[1], callback.header.ctypes.data
     sizes = {"coordinate": d}
-    model = _lib.PyMcModel(
-        _lib.LogpFunc(callback.address, header, callback),
-        _lib.ExpandFunc(d, d, machine().expand.address, header, callback),
-        _lib.PyVariable.new_variables(["z"], ["float64"], [(d,)], sizes, {"z": ["coordinate"]}),
+    return core.PyMcModel(
+        core.LogpFunc(callback.address, header, callback),
+        core.ExpandFunc(d, d, machine().expand.address, header, callback),
+        core.PyVariable.new_variables(["z"], ["float64"], [(d,)], sizes, {"z": ["coordinate"]}),
         d,
         sizes,
         {},
@@ -101,18 +141,11 @@ def _callback_model(callback: Callback, starts: Array) -> Any:
         None,
     )
 
-    class Target(CompiledModel):  # type: ignore[misc]
-        n_dim = d
-
-        def _make_sampler(self, settings: Any, mean: Any, cores: int, *reporting: Any) -> Any:
-            return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
-
-    return Target(None)
-
 
 def _by_python(
     density: Density, starts: Array, options: dict[str, Any]
 ) -> tuple[Array, dict[str, Array]]:
+    import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def at(w: Array) -> tuple[float, Array]:

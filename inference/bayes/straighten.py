@@ -14,14 +14,16 @@ A poorly traced curve costs speed and never correctness.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
 from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from undercount.data.counts import Array
 from undercount.inference.engine.program import Program
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 _STEP = 0.15
 _DEPTH = 14  # the trace ends where the log-density has fallen this far
@@ -102,6 +104,8 @@ def straighten(program: Program, data: dict[str, Array], start: Array) -> Straig
 def _direction(points: Array) -> Array | None:
     """A direction in which the crest always advances, from coordinates that never turn back if
     they are enough."""
+    from scipy.optimize import nnls  # slow to import, and few fits get here
+
     moves = np.diff(points, axis=0)
     steady = np.abs(moves).sum(0) - np.abs(moves.sum(0)) < 0.5
     for used in (steady, np.ones_like(steady)):
@@ -117,6 +121,8 @@ def _direction(points: Array) -> Array | None:
 
 
 def _fit(points: Array, information: Array) -> Straightened | None:
+    from scipy.interpolate import CubicSpline, PPoly
+
     if (along := _direction(points)) is None:
         return None
     # Whiten each cross-section with a triangular factor, which varies smoothly along the crest.

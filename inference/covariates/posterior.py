@@ -15,6 +15,7 @@ from undercount import progress
 from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference.bayes import nuts
+from undercount.inference.bayes.diagnostics import worst_rhat
 from undercount.inference.bayes.draws import Draws
 from undercount.inference.bayes.posterior import Posterior
 from undercount.inference.bayes.starts import starting_points
@@ -83,7 +84,7 @@ def _expand(
         statistics,
         log_likelihood.reshape(*shape, strata),
         {name: x.reshape(shape) for name, x in log_prior.items()},
-        worst_rhat=nuts.worst_rhat(z),
+        worst_rhat=worst_rhat(z),
         levels={key: sizes[..., strata + i] for i, key in enumerate(level_keys(design.counts))},
     )
 

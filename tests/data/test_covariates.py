@@ -56,6 +56,7 @@ def test_bands_hold_everyone_once():
         (PEOPLE + "1,0,3,NA\n", "sex", "the covariate is missing"),
         (PEOPLE + "1,0,90+,m\n", "age", r"holds '90\+', which is not a number.*factor\(age\)"),
         ("a,b,sex\n1,1,m\n1,0,m\n", "sex", "Nobody differs"),
+        ("a;b;pay\n1;1;700\n1;0;1.400\n", "pay", "could separate thousands or decimals"),
         (PEOPLE, "age,age", "named twice"),
         (PEOPLE, "agee", "Did you mean 'age'"),
         ("id,list,age\n1,a,30\n1,b,31\n2,a,5\n", "age", "row 2 gives the same person another"),

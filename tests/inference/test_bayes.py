@@ -187,3 +187,15 @@ def test_with_every_rate_fixed_n_is_negative_binomial():
 
 def test_too_few_draws_warn():
     assert "convergence" in codes(uc.fit(MALARIA, "tbm1", draws=50, chains=2, seed=1))
+
+
+@pytest.mark.parametrize("memory, length", [(0, 50), (0.9, 501), (-0.6, 400), (0.995, 300)])
+def test_the_diagnostics_are_arvizs(memory, length):
+    from arviz_stats.base import array_stats
+    from scipy.signal import lfilter
+
+    from undercount.inference.bayes.diagnostics import rhat_and_ess
+
+    x = lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(4, length))).round(1)
+    expected = float(array_stats.rhat(x)), float(array_stats.ess(x, method="bulk"))
+    assert rhat_and_ess(x) == approx(expected, rel=1e-6)

@@ -136,13 +136,22 @@ def _alphabetical(label: str) -> list[str]:
 
 
 def _numbers(table: Table, column: Column, options: Options, skip: Array) -> Array:
-    texts = [re.sub(r"[\s'’]", "", value).replace("−", "-") for value in column.values]
+    texts = [re.sub(r"[\s'’]", "", fold(value)).replace("−", "-") for value in column.values]
     commas = [text for text in texts if "," in text]
     if options.thousands in (",", "."):
         decimal_comma = options.thousands == "." and not column.numeric
     else:
         grouped = all(map(_THOUSANDS.fullmatch, commas)) and not table.decimal_comma
         decimal_comma = bool(commas) and not grouped
+    dotted = [text.replace(".", ",") for text in texts if "." in text and text != "."]
+    unsettled = table.decimal_comma and not (commas or options.thousands or column.numeric)
+    if unsettled and dotted and all(map(_THOUSANDS.fullmatch, dotted)):
+        raise table.error(
+            column,
+            column.matching(r"\d\.\d"),
+            ", where '.' could separate thousands or decimals. Name the thousands separator "
+            f"with {flag('thousands')}.",
+        )
     numbers = np.array([_number(text, decimal_comma) for text in texts])[column.codes]
     if (bad := np.isinf(numbers) & ~skip).any():
         raise table.error(
