@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from undercount.data.counts import Array
+from undercount.inference.bayes.runs import in_runs
 from undercount.inference.bayes.straighten import Straightened
 from undercount.inference.engine.native import machine
 from undercount.inference.engine.program import Program
@@ -64,12 +65,23 @@ class OneProgram:
         program, ridge = self.program, self.ridge
         if not program.on_machine:
             return None
-        setup, code = program.code[: program.setup], program.code[program.setup :]
+        setup, runs = program.code[: program.setup], in_runs(program)
         every = np.arange(len(program.registers), dtype=np.uint32)
-        registers = np.empty((1, len(every)))
+        registers = np.zeros((1, runs.size))
         machine().run(setup, program.registers, every, self.packed, registers)
         table = np.zeros(1) if ridge is None else ridge.table()
         knots = 0 if ridge is None else len(ridge.spline.x) - 1
-        where = [x.ctypes.data for x in (code, registers, program.results, table)]
-        header = np.array([where[0], len(code), where[1], len(every), *where[2:], knots])
-        return Callback(machine().logp.address, header, (program, registers, table))
+        arrays = (runs.code, registers, runs.results, table, runs.ends)
+        code, start, results, spline, ends = (x.ctypes.data for x in arrays)
+        header = [
+            code,
+            len(runs.code),
+            start,
+            runs.size,
+            results,
+            spline,
+            knots,
+            ends,
+            len(runs.ends),
+        ]
+        return Callback(machine().logp.address, np.array(header), arrays)

@@ -36,5 +36,8 @@ class Op(IntEnum):
     NDTRI = 25
 
 
+MULTIPLY_ADD = len(Op)  # a b + c, which only the sampler's callback is given
+
+
 class Unsupported(UndercountError):
     """A graph that the machine cannot run. The message is what in it stands in the way."""

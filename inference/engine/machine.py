@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy.special import cython_special
 
-from undercount.inference.engine.instructions import Op
+from undercount.inference.engine.instructions import MULTIPLY_ADD, Op
 
 LANES = 64  # rows that go through each instruction together
 
@@ -210,12 +210,49 @@ def _pointer(context: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
+@_jit
+def _product(a: float, b: float) -> float:
+    y = a * b
+    return 0.0 if y != y and (a == 0 or b == 0) else y
+
+
+@_jit
+def _run_once(code: Any, ends: Any, r: Any) -> None:
+    """One row, whose instructions come in runs of the same operation."""
+    start = np.uint32(0)
+    for end in ends:
+        op = code[start, 0]
+        if op == MULTIPLY_ADD:
+            for i in range(start, end):
+                r[code[i, 1]] = _product(r[code[i, 2]], r[code[i, 3]]) + r[code[i, 4]]
+        elif op == Op.MUL:
+            for i in range(start, end):
+                r[code[i, 1]] = _product(r[code[i, 2]], r[code[i, 3]])
+        elif op == Op.ADD:
+            for i in range(start, end):
+                r[code[i, 1]] = r[code[i, 2]] + r[code[i, 3]]
+        elif op == Op.SUB:
+            for i in range(start, end):
+                r[code[i, 1]] = r[code[i, 2]] - r[code[i, 3]]
+        elif op == Op.DIV:
+            for i in range(start, end):
+                r[code[i, 1]] = r[code[i, 2]] / r[code[i, 3]]
+        elif op == Op.SWITCH:
+            for i in range(start, end):
+                r[code[i, 1]] = r[code[i, 3]] if r[code[i, 2]] != 0 else r[code[i, 4]]
+        else:
+            for i in range(start, end):
+                r[code[i, 1]] = _function(op, r[code[i, 2]], r[code[i, 3]], r[code[i, 4]])
+        start = end
+
+
 def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
     """nutpie's callback. `user_data` holds the addresses and lengths of a program's arrays.
 
-    Last comes the table of a `Straightened` change of coordinates, if it has any knots.
+    Then come the table of a `Straightened` change of coordinates, if it has any knots, and the
+    ends of the runs.
     """
-    header = numba.carray(user_data, 7, np.int64)
+    header = numba.carray(user_data, 9, np.int64)
     code = numba.carray(_pointer(header[0]), (header[1], 5), np.uint32)
     r = numba.carray(_pointer(header[2]), header[3], np.float64).copy()
     d = np.int64(dim)
@@ -239,23 +276,7 @@ def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int
             offset = point[j] * math.exp(frame[d * d + j - 1])
             for i in range(d):
                 r[i] += frame[j * d + i] * offset
-    for i in range(len(code)):
-        op, a, b = code[i, 0], r[code[i, 2]], r[code[i, 3]]
-        if op == Op.MUL:
-            y = a * b
-            if y != y and (a == 0 or b == 0):
-                y = 0.0
-        elif op == Op.ADD:
-            y = a + b
-        elif op == Op.SUB:
-            y = a - b
-        elif op == Op.DIV:
-            y = a / b
-        elif op == Op.SWITCH:
-            y = b if a != 0 else r[code[i, 4]]
-        else:
-            y = _function(op, a, b, r[code[i, 4]])
-        r[code[i, 1]] = y
+    _run_once(code, numba.carray(_pointer(header[7]), header[8], np.uint32), r)
     logp[0] = r[results[0]]
     for i in range(d):
         gradient[i] = r[results[i + 1]]

@@ -57,11 +57,34 @@ class Tape:
             return c if a == zero else b
         if a in constants and b in constants and op in _FOLD:
             return self.constant(_FOLD[op](constants[a], constants[b]))
+        if (simpler := self._simplified(op, a, b, c)) is not None:
+            return simpler
         key = (int(op), a, b, c)
         if key not in self._known:
             self._known[key] = len(self.nodes)
             self.nodes.append(key)
         return self._known[key]
+
+    def _simplified(self, op: Op, a: int, b: int, c: int) -> int | None:
+        """The same number in fewer steps. Derivatives are full of minus signs, which move outwards
+        until a sum absorbs them."""
+        if op == Op.SWITCH and b == self.zero and self.nodes[a][0] == Op.EQ:
+            _, weight, other, _ = self.nodes[a]  # a product with zero is zero already
+            product = self.nodes[c][0] == Op.MUL and weight in self.nodes[c][1:3]
+            return c if product and other == self.zero else None
+        if op == Op.SUB and (y := self._negated(b)) is not None:
+            return self.add(a, y)
+        for x, other in ((a, b), (b, a)) if op in (Op.ADD, Op.MUL) else ():
+            if op == Op.MUL and self.constants.get(x) == -1:
+                return self.neg(other)
+            if (y := self._negated(x)) is not None:
+                return self.sub(other, y) if op == Op.ADD else self.neg(self.mul(other, y))
+        return None
+
+    def _negated(self, node: int) -> int | None:
+        """x, if `node` is −x."""
+        op, a, b, _ = self.nodes[node]
+        return b if op == Op.SUB and a == self.zero else None
 
     def add(self, a: int, b: int) -> int:
         return self.apply(Op.ADD, a, b)

@@ -9,9 +9,9 @@ from scipy.special import gammaln
 
 from undercount.data.counts import Array, all_patterns
 from undercount.errors import NotApplicable
-from undercount.inference.frequentist.likelihood import Solution
 from undercount.inference.frequentist.mtb_estimators import hyperparameters
 from undercount.inference.frequentist.optimum import Likelihood
+from undercount.inference.frequentist.solution import Solution
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import is_papers_integrated
 from undercount.inference.tables import Tables

@@ -31,19 +31,10 @@ def posterior(design: Design, weight: Weight | None = None) -> Graph:
         factors = log_factors(design, graph.values)
         graph.log_p0 = log_unseen(design, factors)
         log_sizes = _sizes(design, graph, inputs) + log_possible(design, graph.values)
-        pm.CustomDist(
-            "counts",
-            factors,
-            log_sizes,
-            logp=_log_likelihood,
-            signature="(f),()->(f)",
-            observed=model["statistics"],
-        )
+        # As an observed variable, PyMC would rewrite a copy of all that leads up to it.
+        of_cells = multinomial.weighted(inputs["statistics"], factors).sum(-1)
+        pm.Potential("counts", of_cells + log_sizes)
     return graph
-
-
-def _log_likelihood(statistics: Tensor, factors: Tensor, log_sizes: Tensor) -> Tensor:
-    return multinomial.weighted(statistics, factors).sum(-1) + log_sizes
 
 
 def log_factors(design: Design, values: Values) -> Tensor:
