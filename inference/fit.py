@@ -91,7 +91,9 @@ def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     independent = run(result.counts, model, settings).N
     if independent.estimate is None:  # a stratum has no overlap
         independent = run(result.counts, model.replace(pooling="complete"), settings).N
-    return replace(result, doubt=replace(doubt, independent=independent), datatree=result._draws)
+    return replace(
+        result, doubt=replace(doubt, independent=independent), datatree=vars(result)["datatree"]
+    )
 
 
 def run(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -56,20 +55,3 @@ class Draws:
             log_prior=each(self.log_prior),
             levels=each(self.levels),
         )
-
-
-def join_strata(parts: Sequence[Draws]) -> Draws:
-    """The draws of strata that were sampled alone, as draws of them all."""
-    by_symbol = [{p.symbol: x for p, x in part.parameters.items()} for part in parts]
-    statistics = {"diverging": np.any([part.statistics["diverging"] for part in parts], axis=0)}
-    for name in ("energy", "lp"):
-        if name in parts[0].statistics:
-            statistics[name] = np.sum([part.statistics[name] for part in parts], axis=0)
-    return Draws(
-        np.concatenate([part.sizes for part in parts], -1),
-        {p: np.concatenate([x[p.symbol] for x in by_symbol], -1) for p in parts[0].parameters},
-        statistics,
-        np.concatenate([part.log_likelihood for part in parts], -1),
-        {k: np.sum([part.log_prior[k] for part in parts], axis=0) for k in parts[0].log_prior},
-        levels={k: np.sum([part.levels[k] for part in parts], axis=0) for k in parts[0].levels},
-    )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
-from undercount.inference.bayes.datatree import to_datatree
 from undercount.inference.bayes.doubt import split_interval
 from undercount.inference.bayes.draws import Draws
 from undercount.inference.results.answer import Answer
@@ -54,9 +54,10 @@ class Sample:
         flags = np.array(withheld), np.array(unconverged)
         return cls(draws, counts, seen, *flags, doubt, bounded, unknown)
 
-    def tree(self) -> xr.DataTree:
-        """Slow to build, so only the sample that becomes a `Fit` is asked for it."""
-        return to_datatree(self.draws, self.counts)
+    @property
+    def tree(self) -> Callable[[], xr.DataTree]:
+        """What builds the `DataTree`, which is slow and which many fits never need."""
+        return partial(_tree, self.draws, self.counts)
 
     @property
     def total_withheld(self) -> bool:
@@ -65,6 +66,12 @@ class Sample:
             return bool(self.withheld.any())
         median, upper = np.quantile(self.draws.sizes[..., ~self.withheld].sum(-1), [0.5, 0.975])
         return bool(FAR * self.seen[..., self.withheld].sum(-1).max() > upper - median)
+
+
+def _tree(draws: Draws, counts: Counts) -> xr.DataTree:
+    from undercount.inference.bayes.datatree import to_datatree  # slow to import
+
+    return to_datatree(draws, counts)
 
 
 def summarise(sample: Sample, settings: Settings) -> Answer:

@@ -39,7 +39,7 @@ class Answer:
         fields = {name: x for name, x in vars(self).items() if name not in ("refusal", "sample")}
         fields["warnings"] = (*counts.warnings, *self.warnings)
         fields["levels"] = levels_of(counts, self.levels)
-        fields["datatree"] = self.sample.tree() if self.sample else None
+        fields["datatree"] = self.sample.tree if self.sample else None
         fit = Fit(design.model, counts, settings, **fields)
         vars(fit)["_design"] = design
         return fit

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 
 class _CompletedOnFirstUse:
-    """The field `datatree`. A fit keeps the sampler's draws, and whoever first reads the field
-    pays for the groups that only ArviZ needs."""
+    """The field `datatree`. A fit keeps the sampler's draws, or a function that gives them, and
+    whoever first reads the field pays for the groups that only ArviZ needs."""
 
     def __set__(self, fit: Fit, tree: xr.DataTree | None) -> None:
         vars(fit)["datatree"] = tree
@@ -191,6 +191,8 @@ class Fit(Printable):
     @property
     def _draws(self) -> xr.DataTree | None:
         """`datatree` as it stands, which is quick and always has the posterior."""
+        if callable(vars(self)["datatree"]):
+            vars(self)["datatree"] = vars(self)["datatree"]()
         tree: xr.DataTree | None = vars(self)["datatree"]
         return tree
 

@@ -156,6 +156,8 @@ def _person_by_person(design: Design) -> list[str]:
             f"{'shifts' if len(names) == 1 else 'shift'} the log odds of being found. Every kind "
             "of person has some chance of being found."
         )
+    if design.by_person and (rest := [x.name for x in covariates if x.name not in names]):
+        sentences.append(f"People are found alike whatever their {listed(rest)}.")
     if design.model.not_operating:
         places = [" in ".join(item.rsplit("@", 1)) for item in design.model.not_operating]
         sentences.append(f"Not operating: {first_few(places)}.")

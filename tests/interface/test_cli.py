@@ -224,3 +224,14 @@ def test_a_guess_of_the_reader_follows_the_counts_into_every_result(tmp_path):
     ):
         assert str(result).count("A guess.") == 1 and "A guess." in str(result.to_dict())
     assert "reading" in uc.fit_each(counts, "mt", method="mle").warnings.iloc[0]
+
+
+def test_a_warm_fit_imports_none_of_the_slow_libraries():
+    uc.fit(MALARIA, "tbm1", seed=1, draws=100)
+    script = (
+        "import sys, undercount as uc;"
+        "print(uc.fit(uc.datasets.load('malaria'), 'tbm1', draws=100));"
+        "print({'arviz', 'matplotlib', 'pandas', 'pytensor', 'scipy.stats'} & {*sys.modules})"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.endswith("set()\n"), done.stderr

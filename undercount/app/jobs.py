@@ -14,6 +14,7 @@ from undercount.app.choices import Options, Source
 from undercount.data.cells.options import Options as ReadingOptions
 from undercount.data.formats.sources import fetch, read_table
 from undercount.errors import explain
+from undercount.inference.results.warnings import has_not_converged
 from undercount.reporting.blocks import Image, Text
 from undercount.reporting.pictures import drawn
 
@@ -79,7 +80,9 @@ def _column_names(source: Source) -> list[str]:
 def answer(counts: uc.Counts, options: Options, folder: Path) -> Fitted:
     fit = uc.fit(counts, **options)
     caption = "How probable each total is. The bar is the interval."
-    if fit.estimate is None:
+    if has_not_converged(fit.warnings):
+        caption = "The sampler’s draws, which did not converge and support no total."
+    elif fit.estimate is None:
         caption = "All that the data show about the total."
     total = _picture("posterior", fit, caption)
     strata = None

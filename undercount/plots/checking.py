@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.warnings import has_not_converged
 from undercount.inference.studies.checks.check import Check
 from undercount.inference.studies.checks.holdout import Holdout, Trial
 from undercount.plots import canvas as c
@@ -109,7 +110,9 @@ def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:
             f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])},\n"
             f"{d['divergences']} divergences"
         )
-        if fit.estimate is None:
+        if has_not_converged(fit.warnings):
+            title += "\nNo estimate: the chains do not agree"
+        elif fit.estimate is None:
             title += "\nNo estimate: only the priors hold these down"
         ax.set_title(title, fontsize=9)
     return c.figure_of(ax)

@@ -17,7 +17,7 @@ from undercount.models import registry
 from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.reporting import shareable
-from undercount.reporting.analysis import analyse
+from undercount.reporting.analysis import MOST_STEPS, analyse
 from undercount.reporting.sections import sections
 from undercount.reporting.steps import is_built_in
 
@@ -67,8 +67,8 @@ def report(
         )
     if hide_cells:
         _check_hiding(counts, kind)
-    with progress.task("Making the report"):
-        analysis = analyse(counts, model, level, fresh_seed(seed), options, brief=hide_cells)
+    with progress.task("Making the report", MOST_STEPS) as done:
+        analysis = analyse(counts, model, level, fresh_seed(seed), options, hide_cells, done)
         parts = shareable.sections(analysis) if hide_cells else sections(analysis)
         writer = import_module(f"undercount.reporting.{_WRITERS[kind]}")
         content = writer.render(analysis, parts, title or "How many did every list miss?")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,7 @@ _OF_MAIN = ("priors", "fixed", "method")
 _OF_PEOPLE = ("slopes", "not_operating")
 _OF_DATA = ("ratio", "independent", "pooling", *_OF_PEOPLE)
 _OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes", *LINKAGE)
+MOST_STEPS = 10
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
@@ -91,12 +93,19 @@ def analyse(
     seed: int,
     options: dict[str, Any],
     brief: bool = False,
+    report: Callable[[float], None] = lambda done: None,
 ) -> Analysis:
-    """A `brief` analysis has no studies of sensitivity, and hides no lists."""
+    """A `brief` analysis has no studies of sensitivity, and hides no lists.
+
+    `report` is told how many steps are done, of at most `MOST_STEPS`.
+    """
     for name in options.keys() - set(_OPTIONS):
         raise unknown("option of report:", name, _OPTIONS)
     options = {name: x for name, x in options.items() if x is not None and x != {}}
-    steps, shared = Steps(counts), {name: options.pop(name) for name in LINKAGE if name in options}
+    steps, shared = (
+        Steps(counts, report),
+        {name: options.pop(name) for name in LINKAGE if name in options},
+    )
     shared |= {"level": level, "seed": seed}
     analysis = Analysis(counts, steps, model is not None, level, seed)
     if model is None:

@@ -8,6 +8,7 @@ import re
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.level_words import missed_most
 from undercount.inference.results.phrases import limits, spanning
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import has_not_converged
@@ -61,6 +62,8 @@ def finding(a: Analysis) -> list[Block]:
     if fails_check(a) and "poor_fit" not in codes(fit):
         text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
+    if lines := missed_most(fit):
+        blocks.append(Text(" ".join(lines), label="Missed most"))
     blocks += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
     if fit.doubt:
         blocks.append(Text(words.width(fit.doubt), label="Width"))

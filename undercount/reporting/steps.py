@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +30,8 @@ class Step:
 class Steps:
     """The steps so far, by name. The first is `counts`."""
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: Counts, report: Callable[[float], None]) -> None:
+        self.report = report
         self.done = {"counts": Step("counts", _counts_code(counts), counts)}
 
     def __getitem__(self, name: str) -> Any:
@@ -45,6 +47,7 @@ class Steps:
         if len(code) > 88:
             code = f"{name} = uc.{function}(\n" + "".join(f"    {w},\n" for w in words) + ")"
         self.done[name] = Step(name, code, result)
+        self.report(len(self.done) - 1)
         return result
 
     def attempt(self, name: str, function: str, *args: Any, **options: Any) -> Any:

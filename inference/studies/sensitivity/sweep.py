@@ -21,6 +21,7 @@ from undercount.inference.results.estimate import finite
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rates import rate_name
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.warnings import has_not_converged
 from undercount.inference.tables import Tables
 from undercount.inference.uncertain.pooling import is_uncertain
 from undercount.models.blocks.binding import bind
@@ -236,6 +237,8 @@ def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:
     ]
     if not fits:
         raise NotApplicable(f"The data rule out every value from {limits[0]:g} to {limits[1]:g}.")
+    if any(has_not_converged(f.warnings) for f in fits):
+        raise NotApplicable("The sampler did not converge at every value. Take more --draws.")
     estimates = [math.inf if f.estimate is None else f.estimate for f in fits]
     lower = min(math.inf if f.N.lower is None else f.N.lower for f in fits)
     upper = max(math.inf if f.N.upper is None else f.N.upper for f in fits)
