@@ -1,6 +1,5 @@
 """Whole commands for the default model, the models of people who differ, and versions."""
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 import undercount as uc
 from benchmarks.populations import five_lists
-from benchmarks.timing import Row, command_seconds, run, seconds
+from benchmarks.timing import Row, command_seconds, import_seconds
 
 
 def _people(rates: list[float], sigma: float, size: int) -> uc.Counts:
@@ -17,8 +16,7 @@ def _people(rates: list[float], sigma: float, size: int) -> uc.Counts:
 
 
 def models(work: Path) -> Iterator[Row]:
-    base = seconds(lambda: run(sys.executable, "-c", "import pymc, nutpie"))
-    yield "Seconds to import pymc and nutpie", base, ""
+    base = import_seconds()
 
     def imports(counts: uc.Counts, *options: str) -> float:
         uc.export(counts, work / "table.csv")

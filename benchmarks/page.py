@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 import undercount as uc
-from benchmarks.timing import MissingPeer, Row, once, run, seconds
+from benchmarks.timing import MissingPeer, Row, import_seconds, once
 
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
@@ -19,7 +19,7 @@ def measure() -> Iterator[Row]:
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         raise MissingPeer("Chromium is not installed (Debian: chromium)")
-    base = seconds(lambda: run(sys.executable, "-c", "import pymc, nutpie"))
+    base = import_seconds()
     command = [sys.executable, "-m", "undercount", "serve", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:

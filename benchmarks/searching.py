@@ -1,7 +1,6 @@
 """Whole `search` commands, with their 200 bootstrap replicates."""
 
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 import undercount as uc
-from benchmarks.timing import Row, command_seconds, run, seconds
+from benchmarks.timing import Row, command_seconds, import_seconds
 
 
 def _unequal_lists(lists: int, size: int) -> uc.Counts:
@@ -26,8 +25,7 @@ def _eight_lists() -> uc.Counts:
 
 
 def search(work: Path) -> Iterator[Row]:
-    base = seconds(lambda: run(sys.executable, "-c", "import pymc, nutpie"))
-    yield "Seconds to import pymc and nutpie", base, ""
+    base = import_seconds()
 
     def imports(counts: uc.Counts) -> float:
         uc.export(counts, work / "table.csv")

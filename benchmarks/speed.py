@@ -18,12 +18,15 @@ from benchmarks import reading
 from benchmarks.covariates import covariates
 from benchmarks.models import models
 from benchmarks.populations import five_lists, small_strata
+from benchmarks.reports import reports
 from benchmarks.searching import search
+from benchmarks.strata import many_strata
 from benchmarks.timing import (
     UNDERCOUNT,
     MissingPeer,
     Row,
     command_seconds,
+    import_seconds,
     once,
     peer,
     run,
@@ -54,13 +57,13 @@ def batch(work: Path) -> Iterator[Row]:
     fit = partial(uc.fit_each, model="tbm1", method="mle", interval=None)
     few, many = (uc.draw("tbm-P1", 1000, tables=count, seed=1) for count in (5000, 50000))
     ours = seconds(lambda: fit(few))
-    yield "TBM-1 fits a second, 5,000 tables, one core", 5000 / ours, ""
+    yield "TBM-1 fits a second, 5,000 tables", 5000 / ours, ""
     yield "Ten times the tables, time ratio", seconds(lambda: fit(many), 1) / ours, "at most 11"
     np.savetxt(work / "tables.csv", _cells(few), "%d", ",")
     (theirs,) = peer("tbm1_optim.R", work / "tables.csv", work / "optim.txt")
     worse = fit(few)["log_likelihood"].to_numpy() < np.genfromtxt(work / "optim.txt") - 1e-3
     yield "The same by R's optim", 5000 / theirs, ""
-    yield "Speed over optim", theirs / ours, "at least 50"
+    yield "Speed over optim", theirs / ours, "at least 150"
     yield "Percent of tables with a lower maximum than optim's", 100 * worse.mean(), "at most 0.1"
 
 
@@ -85,12 +88,12 @@ def sampling(work: Path) -> Iterator[Row]:
         draws = np.loadtxt(work / "jags.txt").reshape(4, -1)
         theirs = float(array_stats.ess(draws, method="bulk")) / theirs
         yield "The same by JAGS", theirs, ""
-        yield "Speed over JAGS", ours / theirs, "at least 3"
+        yield "Speed over JAGS", ours / theirs, "at least 6"
         yield "A default fit of 4 chains of 2,000, over JAGS's long run", short / theirs, ""
 
 
 def commands(work: Path) -> Iterator[Row]:
-    base = seconds(lambda: run(sys.executable, "-c", "import pymc, nutpie"))
+    base = import_seconds()
     yield "Seconds to import pymc and nutpie", base, ""
     malaria, fresh = uc.datasets.load("malaria"), itertools.count(1)
 
@@ -104,7 +107,7 @@ def commands(work: Path) -> Iterator[Row]:
         return seconds(fit)
 
     nuts, mle = unseen_table(), unseen_table("--method", "mle")
-    yield "fit by NUTS over that import", nuts / base, "at most 2.5"
+    yield "fit by NUTS over that import", nuts / base, "at most 0.7"
     yield "fit by mle over that import", mle / base, "at most 1.5"
     yield "--help over that import", command_seconds("--help") / base, "at most 0.4"
     closed = command_seconds("fit", "voles", "--model", "chapman")
@@ -170,7 +173,9 @@ GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
         page,
         pairwise,
         search,
+        reports,
         strata,
+        many_strata,
         files,
         million,
     )

@@ -1,13 +1,12 @@
 """Whole commands on very many strata."""
 
 import os
-import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import undercount as uc
-from benchmarks.timing import UNDERCOUNT, Row, once, run, seconds
+from benchmarks.timing import UNDERCOUNT, Row, import_seconds, once, run
 
 _DRAWS = 250  # per chain. The default of 2,000 would take this past five minutes.
 
@@ -28,7 +27,7 @@ def _cores_busy(*command: str) -> tuple[float, float]:
 
 
 def many_strata(work: Path) -> Iterator[Row]:
-    base = seconds(partial(run, sys.executable, "-c", "import pymc, nutpie"))
+    base = import_seconds()
     chapman = UNDERCOUNT, "fit", _file(work, 100_000), "--model", "chapman"
     run(*chapman)
     for flags in ((), ("--json",), ("--each",)):

@@ -11,6 +11,7 @@ from benchmarks.validation import (
     coverage,
     dependence,
     known_totals,
+    maxima,
     papers,
     pooling,
     uncertain,
@@ -30,6 +31,7 @@ PARTS = {
         pooling,
         uncertain,
         covariates,
+        maxima,
     )
 }
 

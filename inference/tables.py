@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -159,6 +159,17 @@ def like_fitted(
     if design.fractions is not None:
         sizes = sizes.sum(1, keepdims=True) * design.fractions
     return draw(design, values[None], sizes, rng)
+
+
+def like_fitted_in_parts(
+    design: Design, values: Array, observed: Array, count: int, rng: np.random.Generator, most: int
+) -> Iterator[Tables]:
+    """`like_fitted`, `most` tables at a time. With many lists, tables have few patterns in common,
+    so the cost of a batch grows with the square of its size and fewer are taken."""
+    if len(design.counts.lists) > FEW_LISTS:
+        most = int(np.clip(50_000 // observed.sum(), 4, 25))
+    for start in range(0, count, most):
+        yield like_fitted(design, values, observed, min(most, count - start), rng)
 
 
 def reported(design: Design, values: Array, sizes: Array) -> dict[Parameter, Array]:

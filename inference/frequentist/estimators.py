@@ -26,6 +26,7 @@ _ESTIMATORS = {
     "published integrated": ("mtb_estimators", "integrated"),
     "sem": ("mtb_estimators", "sem"),
 }
+_AT_ONCE = 5000  # bootstrap replicates, so that a long run shows its progress
 FAILURES = FitWarning(
     "convergence",
     "More than 5% of the bootstrap replicates had no estimate, so the interval rests on the rest "
@@ -86,7 +87,11 @@ def _bootstrap(
     rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open & ~batch.profiled)
     for row in progress.track(rows.tolist(), "Bootstrap"):
         plain = settings.spawn(3, row).replace(interval=None)
-        again = fit(design, redraw(batch, row, design, tables, settings), plain, False).estimate
+        drawn = redraw(batch, row, design, tables, settings)
+        starts = progress.track(range(0, len(drawn), _AT_ONCE), "Replicates")
+        again = np.vstack(
+            [fit(design, drawn[i : i + _AT_ONCE], plain, False).estimate for i in starts]
+        )
         finite = np.isfinite(again).all(1)
         failed[row] = (~finite).sum()
         batch.lower[row], batch.upper[row] = percentiles(again, settings)

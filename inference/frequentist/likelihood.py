@@ -16,7 +16,7 @@ from undercount.inference.frequentist.rivals import rival_sizes, two_maxima
 from undercount.inference.frequentist.search import search, starts_for
 from undercount.inference.frequentist.solution import Solution
 from undercount.inference.results.settings import Settings
-from undercount.inference.tables import Tables, can_draw, like_fitted
+from undercount.inference.tables import Tables, can_draw, like_fitted_in_parts
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 
@@ -155,11 +155,10 @@ def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:
     """With more cells than people the chi-squared test never rejects, so simulate the deviance."""
     if not (table.observed.all() and np.isfinite(observed := deviance(design, table)[0])):
         return False
-    again = like_fitted(design, values, table.observed[0], 199, np.random.default_rng(0))
-    worse = 0
-    for start in range(0, len(again), 25):  # a good fit is plain after the first few
-        worse += (deviance(design, again[start : start + 25].trimmed(), 1) >= observed).sum()
-        if worse >= 10:
+    worse, rng = 0, np.random.default_rng(0)
+    for again in like_fitted_in_parts(design, values, table.observed[0], 199, rng, 25):
+        worse += (deviance(design, again.trimmed(), 1) >= observed).sum()
+        if worse >= 10:  # a good fit is plain after the first few
             return False
     return True
 

@@ -227,7 +227,7 @@ def test_a_guess_of_the_reader_follows_the_counts_into_every_result(tmp_path):
 
 
 def test_a_warm_fit_imports_none_of_the_slow_libraries():
-    uc.fit(MALARIA, "tbm1", seed=1, draws=100)
+    uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1, draws=100)
     script = (
         "import sys, undercount as uc;"
         "print(uc.fit(uc.datasets.load('malaria'), 'tbm1', draws=100));"

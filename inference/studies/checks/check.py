@@ -18,7 +18,7 @@ from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.by_level import discrepancy, replicate
 from undercount.inference.tables import (
     Tables,
-    like_fitted,
+    like_fitted_in_parts,
     log_factors,
     prior_values,
     probabilities,
@@ -189,12 +189,9 @@ def _refit(
         return batch.values, None
     simulated = np.zeros(settings.replicates)
     for row in range(len(tables)):
-        again = like_fitted(
-            design,
-            batch.values[row],
-            tables.observed[row],
-            settings.replicates,
-            settings.rng(10, row),
+        seen, count = tables.observed[row], settings.replicates
+        parts = like_fitted_in_parts(
+            design, batch.values[row], seen, count, settings.rng(10, row), count
         )
-        simulated += likelihood.deviance(design, again)
+        simulated += np.concatenate([likelihood.deviance(design, part) for part in parts])
     return batch.values, tail_share(simulated, likelihood.deviance(design, tables, 24).sum())
