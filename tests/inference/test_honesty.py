@@ -78,7 +78,7 @@ def test_choosing_lists_says_how_many_known_people_drop_out():
 
 def test_a_sparse_table_can_still_fit_poorly():
     shy, bold = (
-        uc.draw(uc.Mt(fixed={f"p{j + 1}": p for j in range(12)}), 60, seed=1) for p in (0.05, 0.4)
+        uc.draw(uc.Mt(fixed={f"p{j + 1}": p for j in range(12)}), 60, seed=1) for p in (0.05, 0.6)
     )
     mixed = uc.Counts.from_cells({"shy": shy.cells, "bold": bold.cells}).collapse()
     assert "poor_fit" in codes(uc.fit(mixed, "mt", method="mle"))

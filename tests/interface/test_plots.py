@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import undercount as uc
+from benchmarks.populations import people_by_age, seen
 from undercount import plots
 
 MALARIA, CENSUS = uc.datasets.load("malaria"), uc.datasets.load("census_r2")
@@ -42,8 +43,12 @@ def withheld():
 @pytest.fixture(scope="module")
 def arguments(bayesian):
     independent = uc.fit(MALARIA, "mt", method="mle", seed=1)
+    people = uc.read_counts(
+        seen(people_by_age(300, np.random.default_rng(1))), covariates="age,sex"
+    )
     return {
         "overlap": (MALARIA,),
+        "completeness": (uc.fit(people, "mt", method="conditional"),),
         "posterior": (bayesian,),
         "prior_posterior": (bayesian, "alpha1"),
         "likelihood": (independent,),

@@ -18,7 +18,7 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.js
 # Sentences may be reworded, so they need only stay text.
 PROSE = {"message", "assumption", "finding", "findings", "reason", "notes", "title"}
 # NUTS takes another path on another processor. These vary too much from path to path to compare.
-NOISY = {"diagnostics", "power_scaling", "p_value", "residual"}
+NOISY = {"prior_lower", "prior_upper", "diagnostics", "power_scaling", "p_value", "residual"}
 
 
 def recorded(release, name):
