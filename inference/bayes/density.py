@@ -65,10 +65,14 @@ class OneProgram:
         program, ridge = self.program, self.ridge
         if not program.on_machine:
             return None
-        setup, runs = program.code[: program.setup], in_runs(program)
-        every = np.arange(len(program.registers), dtype=np.uint32)
-        registers = np.zeros((1, runs.size))
-        machine().run(setup, program.registers, every, self.packed, registers)
+        setup, every = (
+            program.code[: program.setup],
+            np.arange(len(program.registers), dtype=np.uint32),
+        )
+        ready = np.empty((1, len(every)))
+        machine().run(setup, program.registers, every, self.packed, ready)
+        runs = in_runs(program, ready[0])
+        registers = np.pad(ready[0], (0, runs.size - len(every)))
         table = np.zeros(1) if ridge is None else ridge.table()
         knots = 0 if ridge is None else len(ridge.spline.x) - 1
         arrays = (runs.code, registers, runs.results, table, runs.ends)

@@ -1,7 +1,8 @@
 """Puts a program in the order that suits a sampler, which evaluates one point at a time.
 
 Choosing what to do costs the machine more than doing it. So instructions are sorted into runs of
-one operation, and a product that is only added to something is merged with that sum.
+one operation, and a product that is only added to something is merged with that sum. A
+choice that the data alone decide, such as which of a prior's limits are finite, is made beforehand.
 """
 
 from __future__ import annotations
@@ -28,21 +29,37 @@ class Runs:
     size: int
 
 
-def in_runs(program: Program) -> Runs:
-    """Worked out once for each program."""
-    if "runs" not in vars(program):
-        vars(program)["runs"] = _in_runs(program)
-    runs: Runs = vars(program)["runs"]
-    return runs
+def in_runs(program: Program, registers: Array) -> Runs:
+    """For the `registers` as the setup leaves them. Worked out once for each set of choices."""
+    code = program.code[program.setup :]
+    varying = np.union1d(code[:, 1], np.arange(program.inputs["z"][0]))
+    conditions = np.setdiff1d(code[code[:, 0] == Op.SWITCH, 2], varying)
+    choices = tuple(zip(conditions.tolist(), (registers[conditions] != 0).tolist(), strict=True))
+    known: dict[object, Runs] = vars(program).setdefault("runs", {})
+    if choices not in known:
+        known[choices] = _in_runs(*_steps(program, dict(choices)), len(registers))
+    return known[choices]
 
 
-def _in_runs(program: Program) -> Runs:
-    first = len(program.registers)
-    latest, steps = list(range(first)), _Steps()
+def _steps(program: Program, choices: dict[int, bool]) -> tuple[_Steps, list[int]]:
+    """The steps that the results need, with a new number for every value; and the results."""
+    latest, steps = list(range(len(program.registers))), _Steps()
     for op, target, a, b, c in program.code[program.setup :].tolist():
-        steps[first + len(steps)] = op, latest[a], latest[b], latest[c]
-        latest[target] = first + len(steps) - 1
+        if op == Op.SWITCH and a in choices:
+            latest[target] = latest[b if choices[a] else c]
+        else:
+            value = len(latest) + len(steps)
+            steps[value], latest[target] = (op, latest[a], latest[b], latest[c]), value
     results = [latest[register] for register in program.results]
+    needed = set(results)
+    for value in reversed(steps):
+        if value in needed:
+            needed.update(steps[value][1:])
+    return {value: step for value, step in steps.items() if value in needed}, results
+
+
+def _in_runs(steps: _Steps, results: list[int], first: int) -> Runs:
+    """Values below `first` are in their registers from the start."""
     _merge_products(steps, results)
     depth = dict.fromkeys(range(first), 0)
     for value, (_, *operands) in steps.items():

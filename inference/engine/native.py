@@ -1,14 +1,17 @@
-"""Compiles Numba code once, such as the machine, and keeps it in the user's cache folder."""
+"""Numba code, such as the machine: compiled once, kept in the user's cache, run on threads."""
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
 import inspect
+import math
+import multiprocessing
 import shutil
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from undercount.inference.engine.machine import Machine
 
 _LOCK = threading.Lock()
+_MOST_ROWS = 4096  # in one part of a batch, so that their working stays in the processor's cache
 
 
 def machine() -> Machine:
@@ -83,3 +87,32 @@ def _load(kind: Any, home: Path) -> Any:
 def _checksum(home: Path) -> str:
     files = sorted(home.rglob("*.nb?"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def cores() -> int:
+    """How many threads to use: all that Numba may, which `NUMBA_NUM_THREADS` can limit.
+
+    In a worker, whether a process or a thread, it is one: whoever started it shares out the cores.
+    """
+    from numba import config
+
+    in_worker = threading.current_thread() is not threading.main_thread()
+    if in_worker or multiprocessing.parent_process() is not None:
+        return 1
+    return int(vars(config)["NUMBA_NUM_THREADS"])
+
+
+def in_parts(work: Callable[[slice], None], rows: int, fewest: int) -> None:
+    """Call `work` on every part of `rows`, so that each core gets as many parts.
+
+    A thread is started only for at least `fewest` rows.
+    """
+    threads = max(1, min(cores(), rows // fewest))
+    count = threads * math.ceil(rows / (threads * _MOST_ROWS))
+    parts = [slice(i, rows, count) for i in range(count)]  # neighbours take alike, so deal them out
+    if threads == 1:
+        for part in parts:
+            work(part)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, parts))

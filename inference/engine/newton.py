@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import math
-import multiprocessing
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.engine.native import compiled, machine
+from undercount.inference.engine.native import compiled, in_parts, machine
 from undercount.inference.engine.program import Program
 
 _WORTH_A_THREAD = 500_000  # instructions in one evaluation of all its rows
-_MOST_ROWS = 4096  # that climb together, so that their working stays in the processor's cache
 
 
 @dataclass
@@ -64,7 +59,7 @@ def maximise(
         best[rows] = _climb(program, packed[rows], scale[rows], ceiling[rows], iterations)
 
     _compiled()  # here, where its progress can be shown
-    _in_parts(climb, len(packed), 1 + _WORTH_A_THREAD // (1 + len(program.code)))
+    in_parts(climb, len(packed), 1 + _WORTH_A_THREAD // (1 + len(program.code)))
     return best
 
 
@@ -73,35 +68,6 @@ def maximise_holding(
 ) -> Optima:
     """As `maximise`, with the coordinates `held` left where they start."""
     return _climb(program, packed, scale, ceiling, 300, held)
-
-
-def cores() -> int:
-    """How many threads to use: all that Numba may, which `NUMBA_NUM_THREADS` can limit.
-
-    In a worker, whether a process or a thread, it is one: whoever started it shares out the cores.
-    """
-    from numba import config
-
-    in_worker = threading.current_thread() is not threading.main_thread()
-    if in_worker or multiprocessing.parent_process() is not None:
-        return 1
-    return int(vars(config)["NUMBA_NUM_THREADS"])
-
-
-def _in_parts(work: Callable[[slice], None], rows: int, fewest: int) -> None:
-    """Call `work` on every part of `rows`, so that each core gets as many parts.
-
-    A thread is started only for at least `fewest` rows.
-    """
-    threads = max(1, min(cores(), rows // fewest))
-    count = threads * math.ceil(rows / (threads * _MOST_ROWS))
-    parts = [slice(i, rows, count) for i in range(count)]  # neighbours take alike, so deal them out
-    if threads == 1:
-        for part in parts:
-            work(part)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(work, parts))
 
 
 def _compiled() -> tuple[Any, Any, Any]:

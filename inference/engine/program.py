@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from undercount.data.counts import Array
-from undercount.inference.engine.native import machine
+from undercount.inference.engine.native import in_parts, machine
 from undercount.lazy import Tensor, Values
 
+_MANY_ROWS = 20_000  # from here on, they are shared among the cores
 Shapes = dict[str, tuple[int, ...]]
 Inputs = dict[str, list[Tensor]]  # each is one variable, or several to be laid end to end
 Lowerable = tuple[Inputs, Values]  # a graph's inputs and outputs
@@ -47,7 +48,17 @@ class Program:
     def run(self, packed: Array) -> dict[str, Array]:
         """Every output, with a row for each row of inputs."""
         out = np.empty((len(packed), len(self.results)))
-        machine().run(self.code, self.registers, self.results, np.ascontiguousarray(packed), out)
+        run = partial(machine().run, self.code, self.registers, self.results)
+
+        def some(rows: slice) -> None:
+            part = np.empty(out[rows].shape)
+            run(np.ascontiguousarray(packed[rows]), part)
+            out[rows] = part
+
+        if len(packed) < _MANY_ROWS:
+            run(np.ascontiguousarray(packed), out)
+        else:
+            in_parts(some, len(packed), _MANY_ROWS // 2)
         return self.unpack(out)
 
     def unpack(self, out: Array) -> dict[str, Array]:

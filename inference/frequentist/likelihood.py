@@ -155,11 +155,14 @@ def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:
     """With more cells than people the chi-squared test never rejects, so simulate the deviance."""
     if not (table.observed.all() and np.isfinite(observed := deviance(design, table)[0])):
         return False
-    worse, rng = 0, np.random.default_rng(0)
+    simulated, rng = np.zeros(0), np.random.default_rng(0)
     for again in like_fitted_in_parts(design, values, table.observed[0], 199, rng, 25):
-        worse += (deviance(design, again.trimmed(), 1) >= observed).sum()
-        if worse >= 10:  # a good fit is plain after the first few
+        simulated = np.append(simulated, deviance(design, again.trimmed(), 1))
+        # A good fit is plain after the first few, and so is a very bad one.
+        if (simulated >= observed).sum() >= 10:
             return False
+        if len(simulated) >= 12 and observed > simulated.mean() + 6 * simulated.std():
+            break
     return True
 
 
