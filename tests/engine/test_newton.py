@@ -8,7 +8,7 @@ import numpy as np
 from pytest import approx
 
 import undercount as uc
-from undercount.inference.engine import newton
+from undercount.inference.engine import native
 from undercount.inference.engine.native import machine
 from undercount.inference.engine.newton import maximise, maximise_holding
 
@@ -58,7 +58,7 @@ def test_damping_rises_until_each_step_solves_a_definite_system():
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     counts, frames = uc.draw("tbm-P1", 300, tables=700, seed=1), []
     for cores in (1, 3):
-        monkeypatch.setattr(newton, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(native, "cores", lambda cores=cores: cores)
         frames.append(uc.fit_each(counts, "tbm1", method="mle", interval=None))
     assert frames[0].equals(frames[1])
 
@@ -66,6 +66,6 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
 def test_a_worker_starts_no_threads(monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 5)
     with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(newton.cores).result() == 1
+        assert pool.submit(native.cores).result() == 1
     monkeypatch.setattr(multiprocessing, "parent_process", object)
-    assert newton.cores() == 1
+    assert native.cores() == 1
