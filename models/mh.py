@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import ClassVar
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class Mth(Model):
     )
     lists = (3, MAX_LISTS)
     sequential = True
+    accurate_up_to: ClassVar = {"sigma": 6}  # beyond, the integral's nodes are too far apart
 
     def __post_init__(self) -> None:
         if self.mixing not in MIXINGS:

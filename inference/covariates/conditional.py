@@ -160,6 +160,8 @@ def warnings(peak: Maximum, sizes: Array, found: dict[Parameter, Array]) -> list
         notes.append(FitWarning("not_identified", message))
     if peak.misfit[2]:
         notes.append(plain.POOR)
+    rough = plain.inaccurate(design, peak.coarse.values(peak.z))
+    notes += [warning for warning, beyond in rough.items() if beyond[0]]
     if not peak.best.converged[0]:
         notes.append(plain.STALLED)
     return notes

@@ -142,6 +142,8 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
         for row in np.flatnonzero(exists & (likelihood.n < 2 * design.df) & ~poor):
             poor[row] = _sparse_misfit(design, tables[row : row + 1], solution.values[row])
     batch.flag(POOR, poor)
+    for warning, beyond in inaccurate(design, solution.values).items():
+        batch.flag(warning, beyond & exists)
     batch.flag(STALLED, ~solution.best.converged & exists)
     batch.refuse("not_identified", "Nobody was seen in this table.", ~tables.observed.all(1))
     batch.refuse("poor_fit", IMPOSSIBLE, ~np.isfinite(solution.best.value))
@@ -149,6 +151,19 @@ def _estimate(design: Design, tables: Tables, settings: Settings, detailed: bool
         batch.lower[refused] = batch.upper[refused] = batch.log_likelihood[refused] = np.nan
         batch.flags = {warning: rows & ~refused for warning, rows in batch.flags.items()}
     return batch
+
+
+def inaccurate(design: Design, values: Array) -> dict[FitWarning, Array]:
+    """The rows of `values` at which the model's formulas lose their accuracy, by warning."""
+    found = {}
+    for p, x in zip(design.parameters, values.T, strict=False):
+        if limit := design.model.accurate_up_to.get(p.symbol):
+            message = (
+                f"{p.name} is above {limit:g}, where the likelihood is computed only roughly and "
+                "can have false peaks. Do not rely on this estimate: try another model."
+            )
+            found[FitWarning("convergence", message)] = x > limit
+    return found
 
 
 def _sparse_misfit(design: Design, table: Tables, values: Array) -> bool:

@@ -36,6 +36,7 @@ class Hooks:
     hyperparameters: ClassVar[tuple[str, ...]] = ()  # that shape priors other than by `around`
     unprinted: ClassVar[tuple[str, ...]] = ()  # groups of parameters that are too many to print
     takes_covariates: ClassVar[bool] = True  # False if its rates are not those of its lists
+    accurate_up_to: ClassVar[Mapping[str, float]] = {}  # where its formulas are approximate
     regularised: ClassVar[bool] = False  # whether `void` alone may judge its posterior
     # What `sensitivity` tries, as sets of priors by name, if the usual ones do not suit.
     alternatives: ClassVar[Mapping[str, Mapping[str, str]]] = {}

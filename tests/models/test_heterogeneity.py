@@ -180,3 +180,10 @@ def test_simulating_from_the_command_line(cli):
 def test_catches_that_keep_growing_give_no_removal_estimate(method):
     cells = {"10000": 90, "01000": 500, "00100": 1100, "00010": 700, "00001": 900, "11000": 15}
     assert uc.fit(uc.Counts.from_cells(cells), "mb", method=method).estimate is None
+
+
+def test_a_spread_beyond_the_integrals_accuracy_warns():
+    counts = uc.datasets.load("malaria")
+    for sigma, warned in ((5, False), (7, True)):
+        fit = uc.fit(counts, uc.Mth(fixed={"sigma": sigma}), method="conditional")
+        assert any("false peaks" in warning.message for warning in fit.warnings) == warned
