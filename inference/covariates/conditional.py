@@ -45,7 +45,15 @@ class Maximum:
         by_parameters = ((groups @ local.slope @ self.root) ** 2).sum(1)
         self.se = np.sqrt(groups @ local.chance + by_parameters)
         self.rising = ~(self.unseen < FAR * self.exact.n)
-        self.flat = ~self.rising & (self.se > _LOOSE * (self.unseen + 1))
+        undetermined = np.linalg.norm(
+            groups @ local.slope @ self.root[:, np.abs(curvature) < 1e-6], axis=1
+        )
+        self.flat = ~self.rising & ((self.se > _LOOSE * (self.unseen + 1)) | (undetermined > 1))
+        # A level with no overlap and no estimate could be of any size, as could all that holds it.
+        lacking = (self.rising | self.flat)[len(groups) - len(cohorts.levels) :]
+        self.hopeless = honesty.without_overlap(cohorts) & lacking
+        self.endless = self.rising | (groups @ cohorts.levels[self.hopeless].any(0))
+        self.flat |= self.endless & ~self.rising
 
     @cached_property
     def free(self) -> list[Parameter]:
@@ -64,8 +72,10 @@ class Maximum:
     def limit(self, group: int, sign: int, root: float) -> float:
         """A profile limit of the group's number unseen. It is found among the coarse cohorts."""
         members = self.coarse.cohorts.groups[group]
-        if sign > 0 and self.rising[group]:
+        if sign > 0 and self.endless[group]:
             return np.inf
+        if sign < 0 and self.unseen[group] < 2e-3:
+            return 0.0
         estimate, start = self._near_unseen[group], self.seen[group]
         if not self.rising[group]:
             spread = np.sqrt(np.log1p((self.se[group] / (estimate + 1e-3)) ** 2))
@@ -100,7 +110,7 @@ def totals(peak: Maximum, settings: Settings, levels: bool) -> tuple[Array, Arra
     few = all(np.less_equal(groups.shape, _MOST_PROFILED))
     wanted = (settings.interval == "profile") & ((few and levels) | (np.arange(len(seen)) == 0))
     # At an edge, or with a standard error like the estimate, Wald's limits are far too narrow.
-    profiled = (wanted | lacking | bool(peak.edges) | (peak.se > peak.unseen)) & (seen > 0)
+    profiled = (wanted | lacking | bool(peak.edges) | (peak.se + 0.5 > peak.unseen)) & (seen > 0)
     profiled &= settings.interval is not None
     known: dict[bytes, list[float]] = {}
     for group in progress.track(np.flatnonzero(profiled).tolist(), "Profile limits"):
@@ -134,14 +144,16 @@ def parameters(peak: Maximum, z: float) -> dict[Parameter, Array]:
 
 def warnings(peak: Maximum, sizes: Array, found: dict[Parameter, Array]) -> list[FitWarning]:
     cohorts, design = peak.cohorts, peak.design
-    apart = honesty.without_overlap(cohorts)
-    endless = peak.rising[len(peak.rising) - len(apart) :]
     separated, notes = honesty.separated(cohorts), design.model.concerns(design.own)
-    notes = [*notes, *honesty.no_overlap(design, apart & endless, True), *separated]
-    notes += honesty.no_overlap(design, apart & ~endless, False)
+    notes = [*notes, *honesty.outlying(cohorts), *honesty.no_overlap(design, peak.hopeless, True)]
+    notes += separated
+    notes += honesty.no_overlap(design, honesty.without_overlap(cohorts) & ~peak.hopeless, False)
+    if peak.hopeless.any():
+        return notes
+    if peak.rising[0]:
+        honesty.refuse_if_few_are_endless(cohorts, peak.local.unseen)
     if peak.rising[0] or peak.flat[0]:
-        general = plain.RISING if peak.rising[0] else plain.FLAT
-        return notes if (apart & endless).any() else [*notes, general]
+        return [*notes, plain.RISING if peak.rising[0] else plain.FLAT]
     if np.isposinf(sizes[0, 2]):
         notes.append(plain.OPEN)
     notes += honesty.by_curve_alone(design) + honesty.carried_by_few(cohorts, peak.local.unseen)
@@ -155,7 +167,7 @@ def warnings(peak: Maximum, sizes: Array, found: dict[Parameter, Array]) -> list
     if loose and not separated and cohorts.operating.any(0).all():
         message = (
             f"These counts do not determine {first_few(loose)}: a covariate separates the people "
-            "on a list from the rest, or repeats what others say. The total is still determined."
+            "on a list from the rest, or repeats what others say."
         )
         notes.append(FitWarning("not_identified", message))
     if peak.misfit[2]:

@@ -5,33 +5,79 @@ from __future__ import annotations
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.errors import FitWarning
+from undercount.data.covariate import plain_number
+from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.covariates.cohorts import Cohorts
 from undercount.inference.results.levels import level_keys
-from undercount.inference.results.phrases import first_few, percent
+from undercount.inference.results.phrases import first_few, listed, percent
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.overlap import FAR
 
 _TINY = 0.1  # a chance of being found
 
 
-def carried_by_few(cohorts: Cohorts, unseen: Array) -> list[FitWarning]:
-    """Whether the few least likely people, each far less likely than the rest, stand for much."""
+def _least_likely(cohorts: Cohorts, unseen: Array) -> tuple[float, float]:
+    """How many people are far less likely to be found than the rest, and their unseen."""
     order = np.argsort(-unseen / cohorts.seen)
     seen, odds = cohorts.seen[order], (unseen / cohorts.seen)[order]
     most = np.clip(round(0.02 * seen.sum()), 3, 30)
     rare = (1 / (1 + odds) < _TINY) & (odds > 3 * unseen.sum() / seen.sum())
     taken = np.clip(most - (seen.cumsum() - seen), 0, seen) * rare
-    few, theirs = taken.sum(), taken @ odds
+    return float(taken.sum()), float(taken @ odds)
+
+
+def carried_by_few(cohorts: Cohorts, unseen: Array) -> list[FitWarning]:
+    few, theirs = _least_likely(cohorts, unseen)
     if not theirs > 0.1 * unseen.sum():
         return []
-    chance = percent(few / (few + theirs))
+    who = "the one person who was" if few == 1 else f"the {few:,.0f} people who were"
     message = (
         f"A few people carry the estimate: {percent(theirs / unseen.sum())} of the unseen come "
-        f"from the {few:,.0f} least likely to be found (a chance of about {chance}). That rests on "
-        "the slopes holding so far out, and people who are rarer still may be absent altogether. "
-        "Check those records, or estimate the total without that range of values."
+        f"from {who} least likely to be found, at about 1 in {1 + theirs / few:,.0f}. That rests "
+        "on the slopes holding so far out, and people who are rarer still may be absent "
+        "altogether. Check those records, or estimate the total without that range of values."
     )
     return [FitWarning("assumption", message)]
+
+
+def refuse_if_few_are_endless(cohorts: Cohorts, unseen: Array) -> None:
+    """Where a few people alone leave N without an estimate, even a lower limit is only theirs."""
+    if not unseen.sum() - _least_likely(cohorts, unseen)[1] < FAR * cohorts.seen.sum():
+        return
+    values = cohorts.rows.values[cohorts.first[np.argmax(unseen / cohorts.seen)]]
+    traits = [
+        f"{x.name} {plain_number(value) if x.numeric else x.levels[int(value)]}"
+        for x, value in zip(cohorts.design.counts.covariates, values, strict=True)
+    ]
+    raise NotApplicable(
+        f"A few people carry the estimate beyond all bounds: somebody with {listed(traits)} had "
+        "next to no chance of being found, by the fitted slopes. Check that record, or estimate "
+        "the total without that range of values."
+    )
+
+
+def outlying(cohorts: Cohorts) -> list[FitWarning]:
+    """Numbers far from all the rest, any one of which can flatten a slope."""
+    rows, found = cohorts.rows, []
+    for position in dict.fromkeys(p.covariate for p in cohorts.design.slopes if p.level is None):
+        x, name = rows.values[:, position], cohorts.design.counts.covariates[position].name
+        low, high = np.quantile(x, [0.1, 0.9], weights=rows.people, method="inverted_cdf")
+        beyond = np.maximum(low - x, x - high)
+        if high > low and beyond.max() > 4 * (high - low):
+            message = (
+                f"The covariate {name} reaches {plain_number(x[beyond.argmax()])}, while most "
+                f"of it lies from {plain_number(low)} to {plain_number(high)}. One such value can "
+                "decide a slope, and with it the total. Correct it, or use logarithms or groups."
+            )
+            found.append(FitWarning("assumption", message))
+    return found
+
+
+def without_prior_on_n(warning: FitWarning) -> FitWarning:
+    """The warning less its advice to state a prior on N, which these fits do not take."""
+    return FitWarning(
+        warning.code, warning.message.replace(", or state what you know as a prior on N", "")
+    )
 
 
 def separated(cohorts: Cohorts) -> list[FitWarning]:
@@ -40,6 +86,9 @@ def separated(cohorts: Cohorts) -> list[FitWarning]:
     pairs = [(x.list, x.covariate) for x in design.slopes if x.value is None and x.level]
     for j, position in dict.fromkeys(pair for pair in pairs if pair[0] is not None):
         covariate, name = design.counts.covariates[position], design.counts.lists[j or 0]
+        if not rows.patterns[:, j].any():
+            found.append(f"{name} has nobody at all")
+            continue
         for level, label in enumerate(covariate.levels):
             on = rows.patterns[(rows.values[:, position] == level) & cohorts.operating[:, j], j]
             if len(on) and on.min() == on.max():
@@ -48,9 +97,9 @@ def separated(cohorts: Cohorts) -> list[FitWarning]:
     if not found:
         return []
     message = (
-        f"Some levels are separated: {first_few(found)}. The counts then set no limit to that odds "
-        "ratio. Merge the level with another, use --slopes shared, or if the list did not cover "
-        "it, give --not-operating."
+        f"Some levels are separated: {first_few(list(dict.fromkeys(found)))}. The counts then "
+        "set no limit to that odds ratio. Merge the level with another, use --slopes shared, or if "
+        "the list did not cover it, give --not-operating."
     )
     return [FitWarning("boundary", message)]
 

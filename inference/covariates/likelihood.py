@@ -188,7 +188,11 @@ def profile_limit(
     inside, outside, z = np.log(np.clip(estimate, 1e-3, FAR * likelihood.n)), None, best.z
     x = float(np.log(np.clip(start, 1e-3, FAR * likelihood.n)))
     for _ in range(40):
-        found = likelihood.climb(z, members, np.exp(x))
+        # From a slope that has run off to infinity there is no way back.
+        starts = z if np.abs(z).max(initial=0) < 8 else np.vstack([z, likelihood.starts()[:1]])
+        found = likelihood.climb(starts, members, np.exp(x))
+        if not np.isfinite(found.value[0]):
+            return np.inf if upper else 0.0
         drop = np.sqrt(2 * max(best.value[0] - found.value[0], 1e-12))
         if abs(drop - root) < 1e-3:
             break

@@ -49,7 +49,13 @@ def posterior(cohorts: Cohorts, settings: Settings) -> Posterior:
         doubts, withheld, levels = _judge(coarse, draws, settings)
     idle = [p for p, informed in zip(design.slopes, cohorts.informed, strict=True) if not informed]
     names = frozenset(x.name for p in idle for x in (p, effect(p, design.counts)))
-    warnings = (*design.model.concerns(design.own), *doubts, *honesty.separated(cohorts), *trouble)
+    warnings = (
+        *design.model.concerns(design.own),
+        *doubts,
+        *honesty.outlying(cohorts),
+        *honesty.separated(cohorts),
+        *trouble,
+    )
     return Posterior(design, draws, diagnostics, warnings, withheld, levels, names)
 
 
@@ -117,7 +123,7 @@ def _judge(
     """The warnings, whether to withhold the total, and the levels that get no estimate."""
     design, keys = cohorts.design, np.array(level_keys(cohorts.design.counts), object)
     if design.hierarchical and (void := design.model.void(design.own)):
-        return [void], True, frozenset(keys)
+        return [honesty.without_prior_on_n(void)], True, frozenset(keys)
     middle = np.mean if design.hierarchical else np.median
     typical = {p.symbol: float(middle(x)) for p, x in draws.parameters.items()}
     peak = Maximum(replace(cohorts, design=support.held_until_identified(design, typical)))
@@ -130,10 +136,16 @@ def _judge(
         notes += honesty.no_overlap(design, apart, False)
         notes += honesty.carried_by_few(cohorts, peak.local.unseen)
         return [*notes, *([likelihood.POOR] if peak.misfit[2] else [])], False, frozenset()
-    if not (apart & lacking).any():
-        return [*notes, support.WITHHELD], True, frozenset(keys[lacking])
+    if not peak.hopeless.any():
+        if peak.rising[0]:
+            honesty.refuse_if_few_are_endless(cohorts, peak.local.unseen)
+        return (
+            [*notes, honesty.without_prior_on_n(support.WITHHELD)],
+            True,
+            frozenset(keys[lacking]),
+        )
     # A level without overlap leaves the total without an estimate, unless it is negligible.
     median, upper = np.quantile(draws.sizes.sum(-1), [0.5, 0.975])
-    withheld = bool(FAR * cohorts.seen[cohorts.levels[apart].any(0)].sum() > upper - median)
-    notes += honesty.no_overlap(design, apart & lacking, True)
-    return notes, withheld, frozenset(keys[lacking if withheld else apart & lacking])
+    withheld = bool(FAR * cohorts.seen[cohorts.levels[peak.hopeless].any(0)].sum() > upper - median)
+    notes += honesty.no_overlap(design, peak.hopeless, True)
+    return notes, withheld, frozenset(keys[lacking if withheld else peak.hopeless])

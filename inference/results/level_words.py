@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
-from undercount.inference.results.phrases import limits, percent
+from undercount.inference.results.phrases import limits, listed, percent
 from undercount.models.blocks.covariates import Slope
 from undercount.text import Page, number, people
 
@@ -73,8 +73,21 @@ def missed_most(fit: Fit) -> list[str]:
     return lines
 
 
+def imposed(fit: Fit) -> list[str]:
+    """A line for the covariates without a slope, whose levels only share out the total."""
+    sloped = {p.covariate for p in fit._design.slopes}
+    names = [x.name for position, x in enumerate(fit.counts.covariates) if position not in sloped]
+    if not (names and fit.levels):
+        return []
+    return [
+        f"No slope was fitted for {listed(names)}, so those levels are assumed to be found alike. "
+        "Their rows are no evidence that they are."
+    ]
+
+
 def say_levels(page: Page, fit: Fit) -> None:
     page.say(*missed_most(fit), label="Missed most").table(level_rows(fit), "<>><><")
+    page.say(*imposed(fit))
     effects = effect_rows(fit)
     if len(effects) > MOST_EFFECTS + 1:
         page.say(f"{len(effects) - 1} odds ratios: see --json, or summary() in Python.")

@@ -46,7 +46,8 @@ def in_strata(counts: Counts, warnings: Sequence[Sequence[FitWarning]]) -> list[
     merged = []
     for warning in said_once(counts.strata, warnings, "every stratum"):
         if warning.code == "unbounded":
-            hint = "Small strata can borrow from the rest: --pooling partial."
+            pooling = "complete" if counts.covariates else "partial"
+            hint = f"Small strata can borrow from the rest: --pooling {pooling}."
             warning = FitWarning(warning.code, f"{warning.message} {hint}")
         merged.append(warning)
     return merged

@@ -388,3 +388,21 @@ def test_the_command_line_and_a_saved_fit(cli, tmp_path):
     assert uc.load(saved).to_dict() == printed and uc.load(saved).counts == PEOPLE
     assert b"secret" not in saved.read_bytes()
     assert "N[sex=male]" in cli("simulate", saved, "--replicates", "2").out
+
+
+def test_an_outlier_is_never_silent():
+    flattened = uc.read_counts(_with((1, 0, 0, 1957, "male")), covariates="age")
+    assert "age reaches 1957" in str(fit(flattened).warnings)
+    crowd = pd.concat([FRAME] * 30 + [_with((1, 0, 0, -700, "male")).tail(1)])
+    for options in ({}, QUICK | {"method": "nuts"}):
+        with pytest.raises(uc.NotApplicable, match="somebody with age -700 had next to no chance"):
+            fit(uc.read_counts(crowd, covariates="age", count="none"), slopes="shared", **options)
+
+
+def test_a_level_of_one_person_gives_no_false_precision():
+    alone = fit(uc.read_counts(_with((1, 0, 0, 30, "other")), covariates="age,sex"))
+    assert alone.estimate is None and alone.N.upper is None and "unbounded" in codes(alone)
+    assert alone.levels["sex=male"].N.upper < 700
+    counts = uc.read_counts(_with((1, 1, 1, 30, "other")), covariates="sex")
+    size = fit(counts, interval="wald").levels["sex=other"].N
+    assert size.lower == 1 and size.upper > 1.5

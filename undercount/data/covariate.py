@@ -69,15 +69,16 @@ def plain_number(value: float) -> str:
 
 
 def _round_quartiles(values: Array, people: Array) -> list[float]:
-    """Round numbers near the quartiles, with somebody on either side of each."""
+    """Round numbers near the quartiles, with at least a twentieth of the people between any two."""
     quartiles = np.quantile(values, [0.25, 0.5, 0.75], weights=people, method="inverted_cdf")
     spread = (quartiles[2] - quartiles[0]) or values.std()
     digits = -math.floor(math.log10(spread / 4))
     if (values == values.round()).all():
         digits = min(digits, 0)
-    cuts, below = [], 0
+    cuts, below = [], 0.0
     for cut in np.unique(quartiles.round(digits)).tolist():
-        if below < (values < cut).sum() < len(values):
+        share = people[values < cut].sum() / people.sum()
+        if below + 0.05 < share < 0.95:
             cuts.append(cut)
-            below = (values < cut).sum()
+            below = share
     return cuts or [float(np.unique(values)[1])]

@@ -16,13 +16,15 @@ from undercount.plots import canvas as c
 from undercount.plots.lettering import short
 
 _MOST_PANELS = 4
+_FEW_LEVELS, _MOST_LEVELS = 8, 20
 _LISTS = ((c.BLUE, "o"), (c.RED, "s"), ("#009E73", "^"), ("#CC79A7", "v"), (c.GREY, "P"))
 
 
 def completeness(fit: Fit, covariate: str | None = None, *, ax: Axes | None = None) -> Figure:
     """The share of each level of a covariate that is on any list, and on each, with intervals.
 
-    Without a `covariate`, the first four get a panel each. The five largest lists are shown.
+    Without a `covariate`, the first four get a panel each. The five largest lists are shown,
+    but none beyond eight levels, and at most the twenty levels in which most were seen.
     """
     c.require(fit, Fit, "a fit")
     names = list(dict.fromkeys(x.covariate for x in fit.levels.values()))
@@ -33,14 +35,22 @@ def completeness(fit: Fit, covariate: str | None = None, *, ax: Axes | None = No
     if covariate is not None and covariate not in names:
         raise unknown("covariate", covariate, names)
     names = [covariate] if covariate else names[: 1 if ax else _MOST_PANELS]
-    figure = c.figure_of(ax) if ax else c.new_figure(0.7 + 2.5 * len(names))
+    figure = (
+        c.figure_of(ax)
+        if ax
+        else c.new_figure(0.7 + (2.5 if len(fit.levels) <= 4 * len(names) else 3.2) * len(names))
+    )
     sizes = fit.counts.list_sizes
     largest = sorted(sizes, key=lambda name: -sizes[name])[: len(_LISTS)]
     for i, name in enumerate(names):
         with c.canvas(ax or figure.add_subplot(len(names), 1, i + 1)) as panel:
             levels = [x for x in fit.levels.values() if x.covariate == name]
             ordered = next(x.numeric for x in fit.counts.covariates if x.name == name)
-            _panel(panel, levels, [x for x in sizes if x in largest], ordered)
+            kept = sorted(levels, key=lambda x: -x.observed)[:_MOST_LEVELS]
+            lists = [x for x in sizes if x in largest and len(levels) <= _FEW_LEVELS]
+            _panel(panel, [x for x in levels if x in kept], lists, ordered)
+            if len(kept) < len(levels):
+                panel.set_xlabel(f"{short(name, 24)} (the {len(kept)} largest of {len(levels)})")
             if i == 0:
                 c.legend(panel)
     return figure
@@ -52,7 +62,7 @@ def _panel(ax: Axes, levels: list[Level], lists: list[str], ordered: bool) -> No
         series.append((short(name, 16), [x.completeness[name] for x in levels], colour, marker))
     places = np.arange(len(levels))
     for j, (label, shares, colour, marker) in enumerate(series):
-        x = places + 0.5 * (j / (len(series) - 1) - 0.5)
+        x = places + 0.5 * (j - len(lists) / 2) / max(len(lists), 1)
         y, lower, upper = np.array([(s.estimate, s.lower, s.upper) for s in shares], float).T
         # A total without an upper limit leaves a share without a lower one.
         ax.vlines(x, np.nan_to_num(lower), upper, colour, linewidth=1.2, clip_on=False)
@@ -61,7 +71,15 @@ def _panel(ax: Axes, levels: list[Level], lists: list[str], ordered: bool) -> No
         ax.plot(x, y, marker=marker, color=colour, linestyle=dashes, label=label, **style)
     names = [short(x.level, 18).replace(" to under", " to\nunder") for x in levels]
     crowded = len(names) * max(len(line) for name in names for line in name.split("\n")) > 44
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    slant = (
+        {
+            "rotation": 45 if len(levels) <= _FEW_LEVELS else 90,
+            "ha": "right",
+            "rotation_mode": "anchor",
+        }
+        if crowded
+        else {}
+    )
     c.name_ticks(
         ax.xaxis, places.tolist(), [x.replace("\n", " ") if crowded else x for x in names], **slant
     )

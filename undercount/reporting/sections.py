@@ -13,6 +13,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.level_words import (
     MOST_EFFECTS,
     effect_rows,
+    imposed,
     level_rows,
     missed_most,
 )
@@ -180,6 +181,7 @@ def _missed(a: Analysis) -> list[Block]:
         Text(" ".join(lines)),
         Picture("completeness", "fit", caption),
         Table(level_rows(a.fit), "<>>>>>"),
+        *(Text(line, "note") for line in imposed(a.fit)),
     ]
     if 1 < len(effects := effect_rows(a.fit)) <= MOST_EFFECTS + 1:
         about = (
