@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from undercount.data.counts import Counts
+from undercount.errors import NotApplicable
+from undercount.models.blocks.model import Model
 from undercount.models.blocks.terms import Term
 from undercount.models.mbm import CITATION, Copying
 
@@ -30,6 +32,11 @@ class TBM(Copying):
 
     def copies(self, counts: Counts) -> dict[str, Term]:
         return {s: term for s, term in _COPIES.items() if s not in self.absent[self.direction]}
+
+    def variants(self, counts: Counts) -> list[Model]:
+        if counts.covariates and not self.absent[self.direction]:
+            raise NotApplicable("slow to sample with covariates. Name it in --models.")
+        return [self]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
