@@ -271,6 +271,8 @@ def _links(a: Analysis, shared: dict[str, Any]) -> None:
     ):
         model = model.replace(pooling="complete")
     others = {name: x for name, x in shared.items() if name != "missed_links"}
+    if len(a.counts.lists) > _HIDDEN:  # an interval takes many imputed tables, each of them slow
+        others["interval"] = None
     vary = {"missed_links": [0, 0.02, 0.05, 0.1]}
     a.steps.attempt("links", "sensitivity", a.counts, model, vary=vary, method=method, **others)
 
