@@ -58,6 +58,12 @@ def test_bands_hold_everyone_once():
         ("a,b,sex\n1,1,m\n1,0,m\n", "sex", "Nobody differs"),
         ("a;b;pay\n1;1;700\n1;0;1.400\n", "pay", "could separate thousands or decimals"),
         (PEOPLE, "age,age", "named twice"),
+        (
+            "a,b,lab\n1,1,0\n1,0,1\n0,1,0\n0,0,1\n",
+            "lab",
+            "column 'lab'. If that is a list, take it",
+        ),
+        ("a,b,hiv\n1,1,0\n1,0,1\n0,1,0\n0,0,0\n", "hiv", "on no list. The number on no list"),
         (PEOPLE, "agee", "Did you mean 'age'"),
         ("id,list,age\n1,a,30\n1,b,31\n2,a,5\n", "age", "row 2 gives the same person another"),
         ("a,b,x\n" + "".join(f"1,1,w{i}\n" for i in range(60)), "x", "60 categories"),

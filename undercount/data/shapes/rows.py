@@ -158,6 +158,17 @@ def _check_seen(
         "The number on no list is what undercount estimates. If a list is missing, name them all "
         f"with {flag('lists')}. To leave out such rows, give {setting('drop_unseen')}."
     )
+    for column in table.columns:
+        if (
+            marks
+            and column.role == "covariate"
+            and is_list(column)
+            and marks.rows(column)[nowhere].all()
+        ):
+            advice = (
+                f"All such people are marked in column {table.title(column)}. If that is a list, "
+                f"take it out of {flag('covariates')}. {advice}"
+            )
     if count:
         raise table.error(count, nowhere, f" for people on no list. {advice}")
     row = table.rows[int(nowhere.argmax())]
