@@ -26,7 +26,6 @@ _ESTIMATORS = {
     "published integrated": ("mtb_estimators", "integrated"),
     "sem": ("mtb_estimators", "sem"),
 }
-_AT_ONCE = 5000  # bootstrap replicates, so that a long run shows its progress
 FAILURES = FitWarning(
     "convergence",
     "More than 5% of the bootstrap replicates had no estimate, so the interval rests on the rest "
@@ -78,6 +77,12 @@ def percentiles(replicates: Array, settings: Settings) -> Array:
     return np.asarray(np.quantile(usable, settings.tails, axis=0, method="inverted_cdf"))
 
 
+def _in_parts(tables: Tables) -> list[Tables]:
+    """Parts that are quick to fit, so that a long run shows its progress."""
+    size = int(np.clip(25_000 // len(tables.patterns), 64, 5000))
+    return [tables[i : i + size] for i in range(0, len(tables), size)]
+
+
 def _bootstrap(
     batch: Batch, design: Design, tables: Tables, settings: Settings, keep: bool
 ) -> None:
@@ -88,10 +93,8 @@ def _bootstrap(
     for row in progress.track(rows.tolist(), "Bootstrap"):
         plain = settings.spawn(3, row).replace(interval=None)
         drawn = redraw(batch, row, design, tables, settings)
-        starts = progress.track(range(0, len(drawn), _AT_ONCE), "Replicates")
-        again = np.vstack(
-            [fit(design, drawn[i : i + _AT_ONCE], plain, False).estimate for i in starts]
-        )
+        parts = progress.track(_in_parts(drawn), "Replicates")
+        again = np.vstack([fit(design, part, plain, False).estimate for part in parts])
         finite = np.isfinite(again).all(1)
         failed[row] = (~finite).sum()
         batch.lower[row], batch.upper[row] = percentiles(again, settings)

@@ -156,6 +156,23 @@ def test_cutting_strata_into_jobs_leaves_their_replicates_alone():
     assert [x.upper for x in strata.values()] == batch.upper[:, 0].tolist()
 
 
+def test_cutting_a_bootstrap_into_parts_leaves_it_alone(monkeypatch):
+    counts = uc.draw(uc.Mt(fixed={f"p{j}": 0.2 for j in range(1, 9)}), 2000, seed=1)
+    options = {"method": "mle", "interval": "bootstrap", "replicates": 300, "seed": 1}
+    in_parts = estimators._in_parts
+    sizes = []
+
+    def noted(tables):
+        sizes.extend(map(len, in_parts(tables)))
+        return in_parts(tables)
+
+    monkeypatch.setattr(estimators, "_in_parts", noted)
+    cut = uc.fit(counts, "mt", **options)
+    assert len(sizes) > 2 and sum(sizes) == 300
+    monkeypatch.setattr(estimators, "_in_parts", lambda tables: [tables])
+    assert cut.to_dict() == uc.fit(counts, "mt", **options).to_dict()
+
+
 @pytest.mark.parametrize(
     "counts, options, cause",
     [

@@ -101,6 +101,7 @@ def test_dask_survives_losing_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 
     path, study, lost = tmp_path / "study.jsonl", STUDY | {"replicates": 3000}, []
+    voles = uc.datasets.load("voles")
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -121,10 +122,12 @@ def test_dask_survives_losing_a_worker(tmp_path):
         killer.start()
         remote = uc.simulate(**study, executor=cluster.scheduler_address, checkpoint=path)
         killer.join()
-        each = uc.fit_each(uc.datasets.load("voles"), "petersen", executor=client)
+        each = uc.fit_each(voles, "petersen", executor=client)
+        summed = uc.fit(voles, "mt", draws=100, seed=1, executor=cluster.scheduler_address)
     assert 0 < lost[0] < 12
     same(remote, uc.simulate(**study))
     assert each.estimate["male"] == approx(66 * 57 / 46)
+    assert summed.to_dict() == uc.fit(voles, "mt", draws=100, seed=1).to_dict()
 
 
 @pytest.mark.parametrize(
