@@ -59,18 +59,34 @@ def missed_most(fit: Fit) -> list[str]:
         if len(levels) < 2 or any(x.N.estimate is None or x.N.upper is None for x in levels):
             continue
         least, *_, most = sorted(levels, key=lambda x: x.missed.estimate or 0)
-        low, high = least.missed.estimate or 0, most.missed.estimate or 0
-        if high - low < 0.05:
+        if (most.missed.estimate or 0) - (least.missed.estimate or 0) < 0.05:
             continue
-        ratios = [x for _, slope, x in effects if slope.covariate == position]
-        clear = any((x.lower or 0) > 1 or (x.upper or 1) < 1 for x in ratios)
-        clear = clear or (most.missed.lower or 0) > (least.missed.upper or 1)
+        ratios = [(slope, x) for _, slope, x in effects if slope.covariate == position]
+        worse, better = (covariate.levels.index(x.level) for x in (most, least))
+        apart = (most.missed.lower or 0) > (least.missed.upper or 1)
+        clear = apart or _favour(ratios, better, worse)
         lines.append(
-            f"About {percent(high)} of those with {covariate.name} {most.level} are on no list, "
-            f"against {percent(low)} with {covariate.name} {least.level}"
+            f"About {_share(most.missed)} of those with {covariate.name} {most.level} are on no "
+            f"list, against {_share(least.missed)} with {covariate.name} {least.level}"
             f"{'' if clear else ', though that may be chance'}."
         )
     return lines
+
+
+def _share(x: Estimate) -> str:
+    return f"{percent(x.estimate)} ({limits(x, percent)})"
+
+
+def _favour(ratios: list[tuple[Slope, Estimate]], better: int, worse: int) -> bool:
+    """Whether an odds ratio shows that the level `better` is found better, and none the reverse."""
+    verdicts = set()
+    for slope, x in ratios:
+        raises = int((x.lower or 0) > 1) - int((x.upper or 1) < 1)
+        if slope.level is None:
+            verdicts.add(raises if better > worse else -raises)
+        elif slope.level in (better, worse):
+            verdicts.add(raises if slope.level == better else -raises)
+    return 1 in verdicts and -1 not in verdicts
 
 
 def imposed(fit: Fit) -> list[str]:

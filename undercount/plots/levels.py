@@ -62,7 +62,7 @@ def _panel(ax: Axes, levels: list[Level], lists: list[str], ordered: bool) -> No
         series.append((short(name, 16), [x.completeness[name] for x in levels], colour, marker))
     places = np.arange(len(levels))
     for j, (label, shares, colour, marker) in enumerate(series):
-        x = places + 0.5 * (j - len(lists) / 2) / max(len(lists), 1)
+        x = places + 0.1 * (j - len(lists) / 2)
         y, lower, upper = np.array([(s.estimate, s.lower, s.upper) for s in shares], float).T
         # A total without an upper limit leaves a share without a lower one.
         ax.vlines(x, np.nan_to_num(lower), upper, colour, linewidth=1.2, clip_on=False)
