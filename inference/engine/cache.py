@@ -44,7 +44,7 @@ def program_for(
 
 def _bundled(name: str, key: object, graph: Callable[[], Lowerable], order: int) -> Program:
     """Built only if no process has built it before."""
-    path = store.entry(name, (_code_version(), key), ".npz")
+    path = store.entry("program", (_code_version(), key), ".npz")  # models can share one
     program = _read(path)
     if program is not None:
         store.mark_used(path)

@@ -67,6 +67,18 @@ assert not {"pymc", "pytensor", "numba", "nutpie", "pandas"} & set(sys.modules)
     assert done.returncode == 0, done.stderr
 
 
+def test_a_program_that_models_share_is_found_by_each_in_a_later_run(tmp_path, monkeypatch):
+    uc.fit(MALARIA, "mt", seed=1, draws=100)  # loads the machine from the usual folder
+    monkeypatch.setenv("UNDERCOUNT_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_MEMORY", {})
+    for model in ("mt", "m0"):
+        uc.fit(MALARIA, model, seed=1, draws=100)
+    written = set(tmp_path.glob("*.npz"))
+    monkeypatch.setattr(cache, "_MEMORY", {})
+    uc.fit(MALARIA, "m0", seed=1, draws=100)
+    assert written and set(tmp_path.glob("*.npz")) == written
+
+
 def test_entries_go_after_a_month_unused_and_nothing_else_does(tmp_path, monkeypatch):
     uc.fit(MALARIA, "mt", method="mle", interval=None)  # loads the machine from the usual folder
     monkeypatch.setenv("UNDERCOUNT_CACHE", str(tmp_path))
