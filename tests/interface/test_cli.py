@@ -235,3 +235,16 @@ def test_a_warm_fit_imports_none_of_the_slow_libraries():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.endswith("set()\n"), done.stderr
+
+
+@pytest.mark.parametrize("more", [["--each"], ["--json"], []], ids=str)
+def test_files_are_written_though_nobody_reads_the_output(more, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = ["fit", "voles", "--model", "chapman", "--csv", tmp_path / "fit.csv", *more]
+    done = subprocess.run(
+        [sys.executable, "-m", "undercount", *command], stdout=writer, stderr=subprocess.PIPE
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert "female" in (tmp_path / "fit.csv").read_text("utf-8-sig")

@@ -7,7 +7,7 @@ from typing import Annotated
 import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
-from undercount.cli.output import print_json
+from undercount.cli.output import print_json, say
 from undercount.data.counts import pattern_names
 from undercount.text import Page
 
@@ -37,9 +37,8 @@ def data(
             }
         )
     else:
-        print(counts)
+        say(counts)
         if counts.roles:
-            print()
-            print(Page().table([("column", "role"), *counts.roles], "<<").text())
+            say("\n" + Page().table([("column", "role"), *counts.roles], "<<").text())
     if csv:
         uc.export(counts, csv)

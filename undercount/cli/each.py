@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 import undercount as uc
-from undercount.cli.output import to_json
+from undercount.cli.output import say, to_json
 from undercount.errors import FitWarning
 from undercount.inference.results.phrases import limits
 from undercount.inference.results.rows import codes, sizes_row
@@ -33,9 +33,9 @@ def print_each(
                 table.append({"stratum": name, **sizes_row(fit), **rest})
     assert first is not None
     if as_json:
-        print('{"fits": [', ", ".join(objects), "]}", sep="")
+        say('{"fits": [' + ", ".join(objects) + "]}")
     else:
-        print(_page(first, counts, rows, warnings).text())
+        say(_page(first, counts, rows, warnings).text())
     if csv:
         import pandas as pd
 

@@ -1,6 +1,8 @@
 """What commands print."""
 
 import json
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,16 @@ import undercount as uc
 from undercount.inference.results.rows import plain
 
 
+def say(text: object) -> None:
+    """Print, and carry on if the reader has gone, as `head` does: files are yet to be written."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def print_json(value: Any) -> None:
-    print(to_json(value))
+    say(to_json(value))
 
 
 def to_json(value: Any) -> str:
@@ -25,6 +35,6 @@ def emit(result: Any, as_json: bool, csv: Path | None = None) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        print(result)
+        say(result)
     if csv:
         uc.export(result, csv)
