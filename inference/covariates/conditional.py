@@ -13,6 +13,7 @@ from undercount.inference.covariates import honesty, patterns
 from undercount.inference.covariates.cohorts import Cohorts
 from undercount.inference.covariates.effects import effect, odds_ratio
 from undercount.inference.covariates.likelihood import FAR, Likelihood, profile_limit
+from undercount.inference.covariates.misfit import fits_poorly
 from undercount.inference.frequentist import likelihood as plain
 from undercount.inference.frequentist.batch import parameter_rows, wald
 from undercount.inference.results.phrases import first_few, listed
@@ -95,7 +96,7 @@ class Maximum:
         highest, cells = patterns.saturated(self.cohorts)
         deviance, df = max(2 * (highest - self.local.value), 0), cells - len(self.z)
         values = self.coarse.values(self.near.z[0], shifted=True)
-        return deviance, df, patterns.fits_poorly(self.coarse.cohorts, values, deviance, df)
+        return deviance, df, fits_poorly(self.coarse.cohorts, values, deviance, df)
 
 
 def totals(peak: Maximum, settings: Settings, levels: bool) -> tuple[Array, Array]:

@@ -1,14 +1,14 @@
-"""The patterns that a fitted model expects of each cohort, and how far the counts are from them."""
+"""The patterns that each cohort has, and those that a fitted model expects of it."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import xlogy
 
 from undercount.data.counts import Array, all_patterns, pattern_codes
 from undercount.data.people import alike
 from undercount.inference.covariates.cohorts import Cohorts
-from undercount.inference.tables import FEW_LISTS, log_factors, probabilities
+from undercount.inference.tables import log_factors, probabilities
 
 
 def chances(cohorts: Cohorts, values: Array) -> Array:
@@ -45,14 +45,3 @@ def saturated(cohorts: Cohorts) -> tuple[float, int]:
     first, kind = alike([rows.stratum, *rows.values.T])
     value = xlogy(rows.people, rows.people / np.bincount(kind, rows.people)[kind]).sum()
     return float(value), int((2.0 ** cohorts.operating[first].sum(1) - 2).sum())
-
-
-def fits_poorly(cohorts: Cohorts, values: Array, deviance: float, df: int) -> bool:
-    """By the deviance if the cells are well filled, and otherwise by the patterns' totals."""
-    design, k = cohorts.design.own, cohorts.rows.patterns.shape[1]
-    if cohorts.seen.sum() >= 5 * saturated(cohorts)[1]:
-        return bool(df > 0 and chdtrc(df, deviance) < 0.05)
-    if k > FEW_LISTS or design.df < 1:
-        return False
-    x, expected = observed(cohorts).sum(0), cohorts.seen @ shares(cohorts, values)
-    return bool(chdtrc(design.df, 2 * xlogy(x, x / np.maximum(expected, 1e-300)).sum()) < 0.05)
