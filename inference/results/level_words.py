@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
@@ -63,8 +65,9 @@ def missed_most(fit: Fit) -> list[str]:
             continue
         ratios = [(slope, x) for _, slope, x in effects if slope.covariate == position]
         worse, better = (covariate.levels.index(x.level) for x in (most, least))
-        apart = (most.missed.lower or 0) > (least.missed.upper or 1)
-        clear = apart or _favour(ratios, better, worse)
+        z, pairs = fit.settings.z, math.comb(len(levels), 2)
+        apart = _lead(most.missed, least.missed) * z > _critical(pairs)
+        clear = apart or _favour(ratios, better, worse, z)
         lines.append(
             f"About {_share(most.missed)} of those with {covariate.name} {most.level} are on no "
             f"list, against {_share(least.missed)} with {covariate.name} {least.level}"
@@ -77,16 +80,34 @@ def _share(x: Estimate) -> str:
     return f"{percent(x.estimate)} ({limits(x, percent)})"
 
 
-def _favour(ratios: list[tuple[Slope, Estimate]], better: int, worse: int) -> bool:
+def _critical(comparisons: int) -> float:
+    """The standard errors that the largest of so many differences passes 5% of the time or less."""
+    return NormalDist().inv_cdf(1 - 0.025 / comparisons)
+
+
+def _lead(high: Estimate, low: Estimate) -> float:
+    """The gap between two estimates, over the combined reach of their intervals into it."""
+    if high.estimate is None or high.lower is None or low.estimate is None or low.upper is None:
+        return 0
+    reach = math.hypot(high.estimate - high.lower, low.upper - low.estimate)
+    return (high.estimate - low.estimate) / max(reach, 1e-12)
+
+
+def _errors(ratio: Estimate, z: float) -> float:
+    """How many standard errors an odds ratio lies above 1, on the log scale."""
+    if not (ratio.estimate and ratio.lower and ratio.upper and ratio.lower < ratio.upper):
+        return 0
+    return 2 * z * math.log(ratio.estimate) / math.log(ratio.upper / ratio.lower)
+
+
+def _favour(ratios: list[tuple[Slope, Estimate]], better: int, worse: int, z: float) -> bool:
     """Whether an odds ratio shows that the level `better` is found better, and none the reverse."""
-    verdicts = set()
+    scores = []
     for slope, x in ratios:
-        raises = int((x.lower or 0) > 1) - int((x.upper or 1) < 1)
-        if slope.level is None:
-            verdicts.add(raises if better > worse else -raises)
-        elif slope.level in (better, worse):
-            verdicts.add(raises if slope.level == better else -raises)
-    return 1 in verdicts and -1 not in verdicts
+        if slope.level in (None, better, worse):
+            raises = better > worse if slope.level is None else slope.level == better
+            scores.append(_errors(x, z) if raises else -_errors(x, z))
+    return bool(scores) and max(scores) > _critical(len(ratios)) and min(scores) > -_critical(1)
 
 
 def imposed(fit: Fit) -> list[str]:
