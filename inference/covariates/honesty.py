@@ -83,6 +83,7 @@ def without_prior_on_n(warning: FitWarning) -> FitWarning:
 def separated(cohorts: Cohorts) -> list[FitWarning]:
     """Levels of a category in which a list with a slope of its own has everyone, or no one."""
     design, rows, found = cohorts.design, cohorts.rows, []
+    in_company = cohorts.operating & (cohorts.operating.sum(1, keepdims=True) > 1)
     pairs = [(x.list, x.covariate) for x in design.slopes if x.value is None and x.level]
     for j, position in dict.fromkeys(pair for pair in pairs if pair[0] is not None):
         covariate, name = design.counts.covariates[position], design.counts.lists[j or 0]
@@ -90,7 +91,7 @@ def separated(cohorts: Cohorts) -> list[FitWarning]:
             found.append(f"{name} has nobody at all")
             continue
         for level, label in enumerate(covariate.levels):
-            on = rows.patterns[(rows.values[:, position] == level) & cohorts.operating[:, j], j]
+            on = rows.patterns[(rows.values[:, position] == level) & in_company[:, j], j]
             if len(on) and on.min() == on.max():
                 who = "everyone" if on[0] else "nobody"
                 found.append(f"{name} has {who} seen with {covariate.key(label)}")

@@ -41,10 +41,12 @@ class Journal:
             stored = _parsed(file.readline())
         if seed is None and isinstance(stored.get("seed"), int):
             self.seed = header["seed"] = stored["seed"]
-        if stored != json.loads(_line(header)):
+        if stored != (wanted := json.loads(_line(header))):
+            differ = _differences(stored, wanted) if stored.get("format") == format else []
+            how = f" It differs in: {', '.join(differ)}." if differ else ""
             raise UndercountError(
-                f"{path} is not a checkpoint of {what}. It was left untouched: name another file, "
-                "or delete it to start again."
+                f"{path} is not a checkpoint of {what}.{how} It was left untouched: name another "
+                "file, or delete it to start again."
             )
 
     def records(self) -> Iterator[tuple[int, Record]]:
@@ -77,6 +79,18 @@ class Journal:
         except OSError as error:
             verb = "read" if mode == "rb" else "write"
             raise UndercountError(f"Cannot {verb} {self.path}: {error.strerror}.") from None
+
+
+def _differences(stored: Record, wanted: Record) -> list[str]:
+    """The keys whose values differ, looking inside the study and its settings."""
+    found = []
+    for key in wanted | stored:
+        old, new = stored.get(key), wanted.get(key)
+        if key in ("study", "settings") and isinstance(old, dict) and isinstance(new, dict):
+            found += _differences(old, new)
+        elif old != new:
+            found.append(key)
+    return found
 
 
 def _line(record: Record) -> bytes:

@@ -51,8 +51,9 @@ _MOST_PARAMETERS = 40
 def model_names(fits: Sequence[Fit]) -> list[str]:
     """The models' labels, with each long one replaced by its name and a number."""
     models = [fit.model for fit in fits]
-    if len({model.pooling for model in models}) == 1:  # what all share tells none apart
-        models = [model.replace(pooling="none") for model in models]
+    for name, default in {"pooling": "none", "slopes": "each", "not_operating": ()}.items():
+        if len({model.option(name) for model in models}) == 1:  # what all share tells none apart
+            models = [model.replace(**{name: default}) for model in models]
     numbers = itertools.count(1)
     return [m.label if len(m.label) <= 24 else f"{m.name} [{next(numbers)}]" for m in models]
 
@@ -111,6 +112,8 @@ def fit_statistics(fit: Fit) -> list[str]:
             f"Log-likelihood {fit.log_likelihood:.3f}, deviance {fit.deviance:.3f} on "
             f"{counted(fit.df or 0, 'degree')} of freedom, AIC {fit.aic:.2f}."
         )
+        if fit.counts.covariates and fit.counts.observed < 5 * (fit.df or 0):
+            lines.append("So few people are alike that this deviance is no test of fit.")
     if fit.N.se is not None:
         lines.append(f"Standard error of N: {number(fit.N.se)}.")
     if d.get("replicates"):

@@ -136,9 +136,18 @@ def _chosen(model: Model, counts: Counts, one_rate: bool) -> list[tuple[int | No
         elif parts := _parts(term, names):
             if parts[0] and one_rate:
                 raise NotApplicable(f"{model.name} has one rate for all lists, so no slope {term}.")
+            if parts[0] in names and parts[0] not in counts.lists:
+                raise NotApplicable(
+                    f"{term} joins two covariates. Add a column that combines them, and name that."
+                )
             chosen.append((_list(parts[0], counts.lists, term) if parts[0] else None, parts[1]))
+        elif ":" in term and set(map(str.strip, term.split(":"))) <= set(counts.lists):
+            raise NotApplicable(
+                f"{term} joins two lists, and {model.name} takes no such terms. Use loglinear, "
+                "mbm or mth."
+            )
         elif term != "none":
-            examples = [f"{counts.lists[0]}:{name}" for name in names]
+            examples = [f"{each}:{name}" for each in counts.lists[:10] for name in names]
             raise unknown("slope", term, [*FORMS, *names, *examples])
     return list(dict.fromkeys(chosen))
 
@@ -192,6 +201,12 @@ def _place(place: str, counts: Counts, rows: Rows) -> Array:
         return np.asarray(found[0])
     if not (counts.strata or places):
         raise UndercountError(
-            f"There is no place {place!r}: the data have no strata. Name them with --strata."
+            f"There is no place {place!r}: the data have no strata. Name them with --strata, or "
+            "if you kept one stratum, leave that list out of --lists."
+        )
+    if any(x.numeric and place.startswith(f"{x.name}=") for x in counts.covariates):
+        raise UndercountError(
+            f"There is no level {place!r} among: {', '.join(places)}. For a range of your own, "
+            "add a column that marks it, and name that in --strata or --covariates."
         )
     raise unknown("stratum or level", place, [*counts.strata[:40], *places])

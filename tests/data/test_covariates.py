@@ -59,6 +59,11 @@ def test_bands_hold_everyone_once():
         ("a;b;pay\n1;1;700\n1;0;1.400\n", "pay", "could separate thousands or decimals"),
         (PEOPLE, "age,age", "named twice"),
         (
+            "a,b,times,count\n1,1,2,12\n1,0,1,9\n0,1,1,30\n",
+            "times",
+            "how many lists a person is on",
+        ),
+        (
             "a,b,lab\n1,1,0\n1,0,1\n0,1,0\n0,0,1\n",
             "lab",
             "column 'lab'. If that is a list, take it",

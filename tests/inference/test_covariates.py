@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,6 @@ from tests.helpers import MALARIA
 from undercount.inference.covariates import cohorts, solve
 from undercount.inference.covariates.summed import Summed
 from undercount.inference.engine import cache
-from undercount.inference.results.level_words import missed_most
 
 EVERYONE = people_by_age(700, np.random.default_rng(3), years=True, copying=0.2)
 FRAME = seen(EVERYONE)
@@ -188,25 +186,6 @@ def test_the_default_takes_covariates_and_its_levels_add_up():
     ).all()
     assert result.parameters["odds_ratio[survey:age]"].lower > 1
     assert "Missed most" in str(result)
-
-
-@pytest.mark.parametrize("covariates", ["town,sex", "town,male"])
-def test_a_slope_that_points_the_other_way_is_no_evidence_of_who_is_missed(covariates):
-    """Men are found better in each place, but more of them live where few are found."""
-    groups = {("in", "f"): (300, 0.6), ("in", "m"): (60, 0.8)}
-    groups |= {("out", "f"): (60, 0.15), ("out", "m"): (450, 0.32)}
-    rows = [
-        (a, b, town, sex, int(sex == "m"), round(n * (p if a else 1 - p) * (p if b else 1 - p)))
-        for (town, sex), (n, p) in groups.items()
-        for a, b in [(1, 1), (1, 0), (0, 1)]
-    ]
-    frame = pd.DataFrame(rows, columns=["a", "b", "town", "sex", "male", "count"])
-    counts = uc.read_counts(frame, lists="a,b", covariates=covariates)
-    result = uc.fit(counts, slopes="shared", **QUICK)
-    ratio = result.parameters.get("odds_ratio[male]") or result.parameters["odds_ratio[sex=m]"]
-    town, sex = missed_most(result)
-    assert ratio.lower > 1 and re.search("with (sex m|male 1) are on no list.*may be chance", sex)
-    assert re.fullmatch(r"About \S+% \(\S+% to \S+%\) of those with town out .* town in\.", town)
 
 
 def test_new_people_compile_nothing_and_grouping_them_changes_little(monkeypatch):

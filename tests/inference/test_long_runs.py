@@ -103,7 +103,18 @@ def test_a_checkpoint_of_another_fit_is_left_alone(tmp_path):
     ]:
         with pytest.raises(uc.UndercountError, match="not a checkpoint"):
             call(counts, model, checkpoint=path, **options)
+    with pytest.raises(uc.UndercountError, match=r"It differs in: model, level, seed\."):
+        uc.fit(FEW, "petersen", checkpoint=path, level=0.9, seed=2)
     assert path.read_bytes() == before
+
+
+def test_an_interrupted_command_says_how_to_resume(cli, tmp_path, monkeypatch):
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(uc, "fit", interrupted)
+    assert "again to resume" in cli("fit", "voles", "--checkpoint", tmp_path / "fit.jsonl").err
+    assert "resume" not in cli("fit", "voles").err
 
 
 def test_a_checkpoint_notices_a_change_to_a_users_model(tmp_path):

@@ -38,10 +38,22 @@ def _undercount(
     """How many did every list miss? Start with: undercount fit malaria"""
 
 
+def _note_repeats(arguments: list[str]) -> None:
+    """These take several names, which invites repeating them."""
+    flags = [argument.partition("=")[0] for argument in arguments]
+    for flag in ("--lists", "--strata", "--terms", "--slopes", "--models", "--estimators"):
+        if flags.count(flag) > 1:
+            print(
+                f"Warning: only the last {flag} counts. For several names, join them with commas.",
+                file=sys.stderr,
+            )
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    _note_repeats(sys.argv[1:])
     try:
         app(prog_name="undercount")
     except uc.UndercountError as error:

@@ -1,6 +1,7 @@
 """The options that several commands share, and how they become arguments."""
 
 import inspect
+import sys
 from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from undercount.cli.destinations import protect_inputs
+from undercount.data.counts import Counts
 from undercount.errors import UndercountError
 from undercount.inference.results.settings import whole
 
@@ -17,7 +19,7 @@ Options = dict[str, Any]
 
 def option(text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
     return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+        *names, help=text, metavar=metavar or "", rich_help_panel=panel, show_default=False
     )
 
 
@@ -61,7 +63,9 @@ def structure(
     ] = None,
     slopes: Annotated[
         str | None,
-        _model("Of covariates: one for each list (default), or not.", "each|shared|none"),
+        _model(
+            "Of covariates: each (one for each list; default), shared, none, or age,A:sex.", "FORM"
+        ),
     ] = None,
     not_operating: Annotated[
         list[str] | None, _model("That list could find nobody there; repeatable.", "LIST@STRATUM")
@@ -141,6 +145,18 @@ def executor(workers: int | None, scheduler: str | None) -> int | str | None:
     return scheduler or workers
 
 
+def _check_slopes(counts: Counts | None, structure: Options) -> None:
+    """A model cannot tell `each` that was asked for from its default, which terms replace."""
+    if counts is not None and structure.get("slopes") == "each":
+        names = {covariate.name for covariate in counts.covariates}
+        for term in words(structure.get("terms", "")):
+            if names.intersection(map(str.strip, term.split(":"))):
+                raise UndercountError(
+                    f"--slopes each gives every slope, and --terms {term} only chosen ones. Leave "
+                    "out one of them."
+                )
+
+
 def grouped(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command each group's options, and pass it the group's result under that name."""
 
@@ -155,7 +171,13 @@ def grouped(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Cal
                 name: groups[name](**{key: given.pop(key) for key in keys})
                 for name, keys in members.items()
             }
-            command(**built, **given)
+            _check_slopes(built.get("counts"), built.get("structure", {}))
+            try:
+                command(**built, **given)
+            except KeyboardInterrupt:
+                if given.get("checkpoint"):
+                    print("Stopped. Run the same command again to resume.", file=sys.stderr)
+                raise
 
         every = [*own, *(p for group in members.values() for p in group.values())]
         keyword_only = [p.replace(kind=p.KEYWORD_ONLY) for p in every]

@@ -33,7 +33,8 @@ def counts(
     strata: Annotated[str | None, _data("The columns that define strata.", "COL,...")] = None,
     stratum: Annotated[str | None, _data("Use only this stratum.", "NAME")] = None,
     covariates: Annotated[
-        str | None, _data("Columns that may change a person's chances: age,sex.", "COL,...")
+        list[str] | None,
+        _data("Columns that may change a person's chances: age,sex,factor(zone).", "COL,..."),
     ] = None,
     versions: Annotated[str | None, _data("The column of versions to pool.", "COL")] = None,
     missing: Annotated[
@@ -75,6 +76,8 @@ def counts(
     for switch in ("drop_unseen", "merge_repeats"):
         if not given[switch]:
             del given[switch]
+    if covariates:
+        given["covariates"] = ",".join(covariates)
     table = _read(data, given)
     return table if stratum is None else table.stratum(stratum)
 

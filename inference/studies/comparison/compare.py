@@ -103,6 +103,11 @@ def compare(
     if method not in ("conditional", "mle", "nuts"):
         raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))
     counts = counts_or_versions(counts)
+    by_person = counts.covariates or options.get("not_operating")
+    if by_person and method == "mle":
+        raise NotApplicable(
+            "With covariates or a list that did not operate, compare by conditional or nuts."
+        )
     k, shared = len(counts.lists), {name: options.pop(name, None) for name in LINKAGE}
     shared |= {"level": level, "seed": fresh_seed(seed)}
     resolve("mt", k, **shared)
@@ -117,7 +122,7 @@ def compare(
         chosen, left_out = [registry.get(model) for model in models], dict[str, str]()
     else:
         chosen, left_out = candidates(counts, options)
-    fits, by_person = [], counts.covariates or options.get("not_operating")
+    fits = []
     for model in progress.track(chosen, "Comparing models"):
         try:
             model = with_options(model, options)

@@ -73,6 +73,12 @@ class Traits:
                     f"Nobody differs in the covariate {column.name!r}, so it can explain nothing. "
                     f"Leave it out of {flag('covariates')}."
                 )
+            if _follows_from(np.bitwise_count(patterns.astype(np.int64)), x, people):
+                raise UndercountError(
+                    f"The covariate {column.name!r} follows from how many lists a person is on, so "
+                    "it is a result of being found and cannot be a cause. Leave it out of "
+                    f"{flag('covariates')}."
+                )
             if levels:
                 covariates.append(Covariate(column.name, levels))
             else:
@@ -80,6 +86,18 @@ class Traits:
         places = np.arange(len(counts.lists) - 1, -1, -1)
         bits = (patterns.astype(np.int64)[:, None] >> places & 1).astype(np.int8)
         return People(counts, covariates, Rows(groups.astype(np.intp), bits, values, people))
+
+
+def _follows_from(number: Array, x: Array, people: Array) -> bool:
+    """Whether each `number` has one value of `x`, among too many people for that to be chance."""
+    known = ~np.isnan(x) & (people > 0)
+    number, x, people = number[known], x[known], people[known]
+    value = np.zeros(number.max() + 1)
+    value[number] = x
+    if (value[number] != x).any():
+        return False
+    holders = np.bincount(np.unique(x, return_inverse=True)[1], people)
+    return bool(holders.sum() - holders.max() >= 10)
 
 
 def find_covariates(table: Table, options: Options) -> dict[Column, bool]:
