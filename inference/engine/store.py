@@ -16,7 +16,9 @@ import platformdirs
 
 _KEPT_DAYS = 30
 # The folder may be one that the user keeps other things in, so nothing else is ever removed.
-_OURS = re.compile(r"machine-[0-9a-f]{24}|\w+-[0-9a-f]{24}\.npz|undercount-unfinished-\w+")
+_OURS = re.compile(
+    r"(machine|rows|sweeps)-[0-9a-f]{24}|\w+-[0-9a-f]{24}\.npz|undercount-unfinished-\w+"
+)
 
 
 def folder() -> Path:

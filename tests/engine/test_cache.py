@@ -91,7 +91,8 @@ def test_entries_go_after_a_month_unused_and_nothing_else_does(tmp_path, monkeyp
     used = list(tmp_path.iterdir())
     stale = [tmp_path / f"tbm1-{'a' * 24}.npz", tmp_path / f"machine-{'b' * 24}"]
     others = [tmp_path / "results.npz", tmp_path / "machine-learning"]
-    for file, folder in (stale, others):
+    stale += [tmp_path / f"program-{'c' * 24}.npz", tmp_path / f"sweeps-{'d' * 24}"]
+    for file, folder in (stale[:2], stale[2:], others):
         file.touch()
         folder.mkdir()
         (folder / "file").touch()
