@@ -10,6 +10,7 @@ import undercount as uc
 from tests.helpers import ADULTS, MALARIA, MALES, TWO_BY_TWO, VOLES, mtb_posterior, table
 from undercount.inference.engine import cache
 from undercount.inference.studies.comparison import compare as comparison
+from undercount.inference.studies.comparison.compare import reusing
 
 
 def size_at(phi):
@@ -172,3 +173,15 @@ def test_the_words_of_a_comparison_agree_with_its_table():
     assert exact.deviance < 0.05 and exact.aic > simple.aic + 2
     assert "mt fits best by AIC" in comparison.findings[0] and "pairs" in comparison.findings[1]
     assert "equally well" not in str(comparison)
+
+
+def test_compare_reuses_a_fit_only_if_it_would_be_the_same():
+    counts = uc.datasets.load("malaria")
+    known = uc.fit(counts, "mt", method="conditional", seed=1)
+    with reusing(known):
+        same, other = uc.compare(counts, ["mt", "llm1"], seed=1).fits
+        assert same is known and other.model.name == "llm1"
+        assert uc.compare(counts, ["mt"], seed=1, level=0.8).fits[0].N.level == 0.8
+        assert uc.compare(uc.datasets.load("census_r2"), ["mt"], seed=1).fits[0] is not known
+    (again,) = uc.compare(counts, ["mt"], seed=1).fits
+    assert again is not known and again.to_dict() == known.to_dict()

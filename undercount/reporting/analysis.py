@@ -16,7 +16,7 @@ from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
 from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison.candidates import shared_slopes
-from undercount.inference.studies.comparison.compare import Comparison
+from undercount.inference.studies.comparison.compare import Comparison, reusing
 from undercount.inference.studies.comparison.words import default_fit
 from undercount.models import registry
 from undercount.models.blocks.binding import bind
@@ -168,7 +168,8 @@ def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> No
     pooling = options.pop("pooling", "none")
     if a.counts.strata and (pooling != "none" or len(a.counts.strata) > _APART):
         options["pooling"] = "complete"  # partial pooling has no AIC to compare by
-    a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
+    with reusing(a.fit):
+        a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
 
 
 def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
@@ -208,7 +209,8 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     _links(a, shared)
     if not fit.settings.bayesian:
         return
-    large = len(fit.strata) > 4 or len(fit._design.counts.lists) > 6
+    most_lists = 4 if a.counts.covariates else 6
+    large = len(fit.strata) > 4 or len(fit._design.counts.lists) > most_lists
     if large or fit.pooled or fit.model.pooling == "partial":
         a.steps.skip(
             "priors",

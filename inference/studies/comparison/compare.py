@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +18,7 @@ from undercount.inference.fit import run
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes, sizes_row
-from undercount.inference.results.settings import fresh_seed, resolve
+from undercount.inference.results.settings import Settings, fresh_seed, resolve
 from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison import words
 from undercount.inference.studies.comparison.candidates import (
@@ -36,6 +38,8 @@ from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_KNOWN: ContextVar[Fit | None] = ContextVar("known", default=None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -127,7 +131,7 @@ def compare(
         try:
             model = with_options(model, options)
             how = _how(model, counts, method)
-            fits.append(run(counts, *resolve(model, k, **how, **shared)))
+            fits.append(_fitted(counts, *resolve(model, k, **how, **shared)))
         except Exception as error:  # a fault in one model must not cost the user the others
             left_out[model.label] = explain(error).removeprefix(
                 f"{model.name} " if by_person else ""
@@ -140,6 +144,23 @@ def compare(
         raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
     picked = any(type(m) is LogLinear and m.terms not in ((), ("pairs",)) for m in chosen)
     return Comparison(tuple(fits), left_out, picked and not models)
+
+
+@contextmanager
+def reusing(fit: Fit) -> Iterator[None]:
+    """Within the block, `compare` takes this fit where it would make the same one again."""
+    token = _KNOWN.set(fit)
+    try:
+        yield
+    finally:
+        _KNOWN.reset(token)
+
+
+def _fitted(counts: Counts, model: Model, settings: Settings) -> Fit:
+    known = _KNOWN.get()
+    if known and known.counts is counts and (known.model, known.settings) == (model, settings):
+        return known
+    return run(counts, model, settings)
 
 
 def _how(model: Model, counts: Counts, method: str) -> dict[str, Any]:
