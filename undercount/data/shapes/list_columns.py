@@ -220,7 +220,7 @@ def _check_names(table: Table, marks: Marks, lists: list[Column], suspects: list
             raise UndercountError(
                 f"Column {table.title(column)} is coded like a list, but it may be a trait of the "
                 f"person. Name the lists, as in {_advice(table, likely if likely[1:] else lists)}, "
-                f"or name it in {flag('strata')} or {flag('covariates')}."
+                f"or make it a stratum with {flag('strata')}."
             )
 
 
