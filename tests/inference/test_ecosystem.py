@@ -251,7 +251,8 @@ def test_loo_is_that_of_every_person():
     people = np.log(cells / cells.sum(-1, keepdims=True)).repeat([46, 20, 11], -1)
     groups = {"posterior": {"x": people}, "log_likelihood": {"x": people}}
     exact, found = az.loo(az.from_dict(groups), pointwise=True), fit.loo()
-    assert (found.elpd, found.se, found.p) == approx((exact.elpd, exact.se, exact.p), abs=0.02)
+    se = np.sqrt(77) * exact.elpd_i.values.std(ddof=1)  # ArviZ 1.1 divides by n, and later n - 1
+    assert (found.elpd, found.se, found.p) == approx((exact.elpd, se, exact.p), abs=0.02)
     assert found.n_data_points == 77
     assert uc.fit(scaled(MALES, 10_000), "mt", **QUICK).loo().p == approx(2, abs=0.6)
 
@@ -266,7 +267,7 @@ def test_compare_tells_a_tie_from_a_difference(tbm1):
 @pytest.mark.parametrize("name", ["nuts", "strata", "pooled"])
 def test_released_files_get_the_groups_too(name, tmp_path):
     fit = uc.load(RELEASED / f"{name}.nc")
-    stored = xr.load_datatree(RELEASED / f"{name}.nc")
+    stored = xr.open_datatree(RELEASED / f"{name}.nc").load()
     assert fit.datatree["unconstrained_log_prior"].dataset.identical(stored["log_prior"].dataset)
     assert ("p" in fit.datatree["log_prior"]) == (name != "pooled")
     assert fit.loo().n_data_points == fit.counts.observed
