@@ -44,6 +44,10 @@ class _Unseen(Op):  # type: ignore[misc]
     def make_node(self, *inputs: Tensor) -> Any:
         return Apply(self, list(inputs), [pt.dvector()])
 
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        """Older versions of PyTensor rewrite `disconnected_grad` away before they differentiate."""
+        return [[False] for _ in node.inputs]
+
     def perform(self, node: Any, inputs: list[Array], outputs: list[list[Any]]) -> None:
         outputs[0][0] = self.compute(*inputs)
 
