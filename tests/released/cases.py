@@ -1,11 +1,16 @@
 """Seeded commands and calls whose results a release must keep, and the files that it saves."""
 
+from pathlib import Path
+
 import undercount as uc
 from tests.released.own_models import EqualRates, Hooked
 
 MALES = "voles --stratum male"
 FOUR = "1111=4,1110=6,1101=5,1100=21,1011=7,1010=18,1001=12,1000=90,0111=3,0110=11,0101=9,0100=64"
 FOUR += ",0011=14,0010=55,0001=41"
+HERE = Path(__file__).parent
+PEOPLE = "people.csv --lists a,b,c --covariates age,sex"
+GAP = "gap.csv --strata region --not-operating c@south"
 COMMANDS = [
     "fit malaria --model tbm1 --seed 1",
     "fit malaria --model tbm1 --method mle",
@@ -43,7 +48,44 @@ COMMANDS = [
     "simulate mtb-P1-1.5 --replicates 50 --estimators petersen,mt --seed 1",
     "models tbm1",
     "datasets malaria",
+    "fit malaria --seed 1",
+    f"fit {MALES} --seed 1",
+    f"fit {FOUR} --prior dependence=Normal(0,0.3) --seed 1",
+    "fit encephalitis --seed 1",
+    "fit encephalitis --pooling none --seed 1",
+    "fit encephalitis --pooling partial --seed 1",
+    "fit encephalitis --pooling complete --seed 1",
+    "fit encephalitis --each --seed 1",
+    "fit malaria --model mt --prior drift=Normal(0,0.5) --seed 1",
+    f"fit {FOUR} --model mth --mixing darroch --method conditional",
+    f"fit {FOUR} --model mh --method mle",
+    f"fit {FOUR} --model latent --classes 2 --seed 1",
+    "fit malaria --model mb --method mle",
+    "fit malaria --model coverage --seed 1",
+    "fit 11=285,10=315,01=215 --model mt --method mle --missed-links 0.1 --seed 1",
+    "fit 11=285,10=315,01=215 --model petersen --missed-links 0.1 --false-links 0.05 --seed 1",
+    "fit versions.csv --versions v --model mt --method conditional",
+    "fit versions.csv --versions v --model mt --seed 1",
+    f"fit {PEOPLE} --model mt --method conditional",
+    f"fit {PEOPLE} --model tbm1 --slopes shared --method conditional --interval log-wald",
+    f"fit {PEOPLE} --strata region --model loglinear --terms a:b,a:sex --method conditional",
+    f"fit {PEOPLE} --model mt --seed 1",
+    f"fit {PEOPLE} --slopes shared --seed 1",
+    f"fit {GAP} --model mt --method conditional",
+    f"fit {GAP} --model mt --method conditional --pooling complete",
+    f"compare {PEOPLE} --models mt,llm2",
+    f"check {PEOPLE} --model mt --method conditional --replicates 20 --seed 1",
+    f"search {PEOPLE} --replicates 20 --seed 1",
+    f"data {PEOPLE} --where region=north",
+    "holdout malaria --model mt --method conditional --seed 1",
+    "sensitivity malaria --model mt --vary drift=-0.5,0,0.5 --method conditional",
+    "plan --size 1000 --lists 300,200 --replicates 50 --seed 1",
 ]
+
+
+def arguments(command):
+    """The command's words, with its files found here."""
+    return [str(HERE / x) if x.endswith(".csv") else x for x in [*command.split(), "--json"]]
 
 
 def own_model_results():
@@ -70,7 +112,30 @@ SAVED = {
     "integrated": ("malaria", uc.Mt(), {"method": "integrated"}),
     "bootstrap": ("voles", uc.Wolter2(ratio=1.15), {"interval": "bootstrap"}),
     "own": ("malaria", EqualRates(), {"method": "mle"}),
+    "default": ("malaria", uc.Flexible(), {"draws": 50, "chains": 2}),
+    "default_alone": ("encephalitis", uc.Flexible(pooling="none"), {"draws": 50, "chains": 2}),
+    "default_pooled": ("voles", uc.Flexible(pooling="partial"), {"draws": 50, "chains": 2}),
+    "links": ("malaria", uc.Mt(), {"method": "mle", "missed_links": "2 of 100"}),
+    "versions": ("versions.csv", uc.Mt(), {"draws": 50, "chains": 2}),
+    "covariates": ("people.csv", uc.Flexible(slopes="shared"), {"draws": 50, "chains": 2}),
+    "gap": ("gap.csv", uc.Mt(not_operating="c@south"), {"method": "conditional"}),
 }
+READING = {
+    "versions.csv": {"versions": "v"},
+    "people.csv": {"lists": "a,b,c", "covariates": "age,sex"},
+    "gap.csv": {"strata": "region"},
+}
+
+
+def counts(name):
+    return (
+        uc.read_counts(HERE / name, **READING[name]) if name in READING else uc.datasets.load(name)
+    )
+
+
+def default_on_strata(checkpoint):
+    """With no pooling stated. Each stratum was then a line of the checkpoint."""
+    return uc.fit(counts("encephalitis"), draws=50, chains=2, seed=1, checkpoint=checkpoint)
 
 
 def study(checkpoint):

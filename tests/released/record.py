@@ -16,7 +16,7 @@ from undercount.cli import app
 
 def command_json(command):
     with contextlib.redirect_stdout(io.StringIO()) as out:
-        app([*command.split(), "--json"], standalone_mode=False)
+        app(cases.arguments(command), standalone_mode=False)
     return json.loads(out.getvalue())
 
 
@@ -34,11 +34,12 @@ def record(folder):
     write(folder / "own_models.json", cases.own_model_results())
     saved = {}
     for name, (data, model, options) in cases.SAVED.items():
-        fit = uc.fit(uc.datasets.load(data), model, seed=1, **options)
+        fit = uc.fit(cases.counts(data), model, seed=1, **options)
         uc.save(fit, folder / f"{name}.nc")
         saved[name] = fit.to_dict()
     write(folder / "saved.json", saved)
     write(folder / "study.json", cases.study(folder / "checkpoint.jsonl").to_dict())
+    cases.default_on_strata(folder / "fit_checkpoint.jsonl")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import typer
 
 import undercount as uc
 import undercount.readers
+from tests.released import cases
 from undercount.cli import app
 
 MODULES = {
@@ -22,6 +23,8 @@ def results():
     malaria, males = uc.datasets.load("malaria"), uc.datasets.load("voles").stratum("male")
     fit = uc.fit(malaria, "mt", method="mle")
     swept = uc.sensitivity(males, "mtb", threshold=100, bounds={"phi": (1, 2)})
+    by_level = uc.fit(cases.counts("people.csv"), "mt", method="conditional")
+    held_out = uc.holdout(malaria, "petersen")
     return {
         "compare()": uc.compare(malaria, ["mt"]),
         "check()": uc.check(fit, replicates=20),
@@ -34,6 +37,13 @@ def results():
         "sensitivity().bounds": swept.bounds,
         "fit().settings": fit.settings,
         "fit().warnings[0]": fit.warnings[0],
+        "fit().doubt": uc.fit(malaria, seed=1, draws=100).doubt,
+        "fit().pooled": uc.fit([males, males], "petersen").pooled,
+        "fit().levels[]": by_level.levels["sex=f"],
+        "fit().counts.covariates[0]": by_level.counts.covariates[0],
+        "holdout()": held_out,
+        "holdout().trials[0]": held_out.trials[0],
+        "plan()": uc.plan(size=1000, lists=[300, 200], replicates=20, seed=1),
     }
 
 

@@ -13,12 +13,9 @@ from pytest import approx
 
 import undercount as uc
 from tests.released import cases, surface
+from tests.released.matching import changes, differences
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
-# Sentences may be reworded, so they need only stay text.
-PROSE = {"message", "assumption", "finding", "findings", "reason", "notes", "title"}
-# NUTS takes another path on another processor. These vary too much from path to path to compare.
-NOISY = {"prior_lower", "prior_upper", "diagnostics", "power_scaling", "p_value", "residual"}
 
 
 def recorded(release, name):
@@ -33,31 +30,8 @@ def each_entry(name):
     ]
 
 
-def differences(old, new, tolerance, path=""):
-    """Where `new` lacks or changes something in `old`. It may have more keys and longer lists."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key, value in old.items():
-            loose = key in PROSE or (key in NOISY and tolerance > 0.01)
-            if key not in new or (loose and type(new[key]) is not type(value)):
-                yield f"{path}/{key} is gone"
-            elif not loose:
-                yield from differences(value, new[key], tolerance, f"{path}/{key}")
-            elif isinstance(value, dict):
-                yield from (f"{path}/{key}/{x} is gone" for x in value.keys() - new[key].keys())
-    elif isinstance(old, list) and isinstance(new, list) and len(new) >= len(old):
-        for i, value in enumerate(old):
-            yield from differences(value, new[i], tolerance, f"{path}/{i}")
-    elif type(old) in (int, float):
-        sampled_share = tolerance > 0.01 and abs(old) < 10
-        if new != approx(old, rel=tolerance, abs=0.15 if sampled_share else tolerance):
-            yield f"{path} was {old} and is {new}"
-    elif old != new:
-        yield f"{path} was {old!r} and is {new!r}"
-
-
 def assert_kept(old, new):
-    sampled = '"nuts"' in json.dumps(old) or "prior_lower" in json.dumps(old)
-    assert list(differences(old, new, 0.1 if sampled else 1e-4)) == []
+    assert changes(old, new) == []
 
 
 def breaks(old, new):
@@ -88,6 +62,14 @@ def test_the_guard_notices_each_kind_of_break():
     assert list(differences(old, {"rows": [1]}, 1e-4)) == ["/N is gone"]
 
 
+def test_the_guard_allows_a_sampled_probability_only_its_monte_carlo_error():
+    def result(estimate, upper):
+        return {"method": "nuts", "p": {"estimate": estimate, "lower": 0.36, "upper": upper}}
+
+    assert changes(result(0.4, 0.44), result(0.402, 0.445)) == []
+    assert len(changes(result(0.4, 0.44), result(0.41, 0.46))) == 2
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_every_name_and_signature_is_kept(release):
     old, new = recorded(release, "names"), surface.python_names()
@@ -111,7 +93,7 @@ def test_every_command_and_flag_is_kept(release):
 
 @pytest.mark.parametrize("command, old", each_entry("commands"))
 def test_commands_give_the_same_json(command, old, cli):
-    assert_kept(old, cli(*command.split(), "--json").json)
+    assert_kept(old, cli(*cases.arguments(command)).json)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -122,7 +104,9 @@ def test_users_models_give_the_same_results(release):
 
 
 @pytest.mark.parametrize(
-    "path", [x for r in RELEASES for x in sorted(r.glob("*.nc"))], ids=lambda x: x.name
+    "path",
+    [x for r in RELEASES for x in sorted(r.glob("*.nc"))],
+    ids=lambda x: f"{x.parent.name} {x.stem}",
 )
 def test_saved_fits_open_whole(path, tmp_path):
     model = cases.SAVED[path.stem][1]
@@ -132,6 +116,7 @@ def test_saved_fits_open_whole(path, tmp_path):
     assert list(differences(recorded(path.parent, "saved")[path.stem], fit.to_dict(), 0)) == []
     if fit.method == "nuts":
         assert np.median(fit.datatree["posterior"]["N"]) == fit.estimate
+    if fit.method == "nuts" and not (fit.pooled or fit.levels):
         assert uc.check(fit, replicates=20).table["observed"].sum() == fit.counts.observed
     uc.save(fit, tmp_path / "again.nc")
     assert uc.load(tmp_path / "again.nc", **own).to_dict() == fit.to_dict()
