@@ -85,10 +85,8 @@ class ModelOptions(Hooks):
             slopes = changes.get("slopes", self.slopes)
             kept = () if slopes in ("each", "none") else split(slopes)
             changes["slopes"] = (*kept, *split(changes.pop("terms"))) or slopes
-        if "covariates" in changes and "covariates" not in valid:
-            raise UndercountError(
-                "Name the covariates when reading: read_counts(..., covariates=)."
-            )
+        for name in changes.keys() & {"covariates", "merge_lists"} - set(valid):
+            raise UndercountError(f"Give {name} when reading: read_counts(..., {name}=).")
         for name in changes:
             if name not in valid:
                 raise UndercountError(

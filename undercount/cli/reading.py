@@ -36,6 +36,9 @@ def counts(
         list[str] | None,
         _data("Columns that may change a person's chances: age,sex,factor(zone).", "COL,..."),
     ] = None,
+    merge_lists: Annotated[
+        list[str] | None, _data("Read these lists as one; repeatable.", "A+B")
+    ] = None,
     versions: Annotated[str | None, _data("The column of versions to pool.", "COL")] = None,
     missing: Annotated[
         str | None, _data("For people whose stratum or covariate is missing.", "drop|keep|impute")
@@ -72,13 +75,14 @@ def counts(
     encoding: Annotated[str | None, _data("The text's encoding, such as cp1251.", "NAME")] = None,
     thousands: Annotated[str | None, _data("The thousands separator.", "CHAR")] = None,
 ) -> Counts:
-    given = {k: x for k, x in locals().items() if x is not None and k not in ("data", "stratum")}
+    own = ("data", "stratum", "merge_lists", "own")
+    given = {name: x for name, x in locals().items() if x is not None and name not in own}
     for switch in ("drop_unseen", "merge_repeats"):
         if not given[switch]:
             del given[switch]
     if covariates:
         given["covariates"] = ",".join(covariates)
-    table = _read(data, given)
+    table = _read(data, given).merge_lists(merge_lists or ())
     return table if stratum is None else table.stratum(stratum)
 
 

@@ -178,6 +178,7 @@ class Counts(Printable):
         versions: str | None = None,
         missing: str | None = None,
         covariates: Sequence[str] | str | None = None,
+        merge_lists: Sequence[str] | str = (),
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
@@ -203,13 +204,15 @@ class Counts(Printable):
           `"impute"`. The last gives `Versions`.
         - `covariates`: the columns that may change a person's chances. One of numbers is taken
           as a quantity, unless it is written `factor(name)`.
+        - `merge_lists`: lists to read as one, as `"A+B"`, or several such.
         """
-        given = {name: x for name, x in locals().items() if name not in ("cls", "frame")}
+        own = ("cls", "frame", "merge_lists", "own")
+        given = {name: x for name, x in locals().items() if name not in own}
         from undercount.data.cells.arrow import from_frame
         from undercount.data.cells.options import Options
         from undercount.data.shapes.detect import to_counts
 
-        return to_counts(from_frame(frame), Options(**given))
+        return to_counts(from_frame(frame), Options(**given)).merge_lists(merge_lists)
 
     @classmethod
     def from_lists(
@@ -265,6 +268,17 @@ class Counts(Printable):
         if lost:
             notes.append(left_out(lost, self.observed))
         return self._recoded(lists, patterns, notes)
+
+    def merge_lists(self, lists: Sequence[str] | str) -> Counts:
+        """The table with the lists of `"A+B"`, or of each of several such, read as one list.
+
+        >>> three = Counts.from_cells({"101": 5, "100": 30, "011": 4, "010": 20, "001": 9})
+        >>> three.merge_lists("list1+list2").cells
+        {'11': 9, '10': 50, '01': 9}
+        """
+        from undercount.data.merging import merge_lists
+
+        return merge_lists(self, lists)
 
     def _recoded(self, lists: Sequence[str], patterns: Array, notes: Iterable[str]) -> Counts:
         """The same people with each pattern replaced, less those who are then on no list."""

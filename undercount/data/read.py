@@ -36,6 +36,7 @@ def read_counts(
     versions: str | None = None,
     missing: str | None = None,
     covariates: Sequence[str] | str | None = None,
+    merge_lists: Sequence[str] | str = (),
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 
@@ -54,8 +55,12 @@ def read_counts(
     >>> read_counts(io.StringIO("census,survey,count\\n1,1,46\\n1,0,20\\n0,1,11")).observed
     77
     """
-    given = {k: x for k, x in locals().items() if k not in ("source", "sheet", "encoding")}
-    options = Options(**given)
+    own = ("source", "sheet", "encoding", "merge_lists", "own")
+    given = {name: x for name, x in locals().items() if name not in own}
+    return _read(source, Options(**given), sheet, encoding).merge_lists(merge_lists)
+
+
+def _read(source: Any, options: Options, sheet: Any, encoding: str | None) -> Counts:
     sheets: list[Any] = [] if sheet is None else [sheet]
     if isinstance(sheet, list | tuple):
         sheets = list(sheet)

@@ -58,6 +58,9 @@ class Versions(Counts):
     def select(self, lists: Sequence[str]) -> Versions:
         return self._each(lambda counts: counts.select(lists))
 
+    def merge_lists(self, lists: Sequence[str] | str) -> Versions:
+        return self._each(lambda counts: counts.merge_lists(lists)) if lists else self
+
     def to_frame(self) -> pd.DataFrame:
         """The plain form of every version, with a first column `version`."""
         import pandas as pd
