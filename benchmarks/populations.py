@@ -20,6 +20,12 @@ def small_strata(count: int, seed: int) -> tuple[uc.Counts, list[int]]:
     return uc.Counts.from_cells(cells), sizes
 
 
+def dealt_at_random(counts: uc.Counts, strata: int, seed: int) -> uc.Counts:
+    """The people of one table, in strata that differ only by chance."""
+    table = np.random.default_rng(seed).multinomial(counts.table[0], np.full(strata, 1 / strata))
+    return uc.Counts(counts.lists, counts.patterns, table.T, [f"s{s}" for s in range(strata)])
+
+
 def badly_linked(
     size: int, rates: list[float], missed: float, rng: np.random.Generator
 ) -> uc.Counts:

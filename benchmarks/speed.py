@@ -20,7 +20,7 @@ from benchmarks.models import models
 from benchmarks.populations import five_lists, small_strata
 from benchmarks.reports import reports
 from benchmarks.searching import search
-from benchmarks.strata import many_strata
+from benchmarks.strata import default_on_strata, many_strata
 from benchmarks.timing import (
     UNDERCOUNT,
     MissingPeer,
@@ -175,6 +175,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
         search,
         reports,
         strata,
+        default_on_strata,
         many_strata,
         files,
         million,

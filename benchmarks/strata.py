@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import undercount as uc
-from benchmarks.timing import UNDERCOUNT, Row, import_seconds, once, run
+from benchmarks.timing import UNDERCOUNT, Row, import_seconds, once, run, seconds
 
 _DRAWS = 250  # per chain. The default of 2,000 would take this past five minutes.
 
@@ -24,6 +24,18 @@ def _cores_busy(*command: str) -> tuple[float, float]:
     after = os.times()
     used = after.children_user + after.children_system
     return taken, (used - before.children_user - before.children_system) / taken
+
+
+def default_on_strata(work: Path) -> Iterator[Row]:
+    truth = uc.Mt(fixed={"p1": 0.4, "p2": 0.3, "p3": 0.3})
+    for strata, target in ((30, "at most 3"), (300, "at most 12")):
+        uc.export(uc.draw(truth, 100, tables=strata, seed=1), work / "districts.csv")
+        fit = partial(run, UNDERCOUNT, "fit", str(work / "districts.csv"), "--seed", "1")
+        yield (
+            f"the default on {strata} strata, in imports",
+            seconds(fit, 1) / import_seconds(),
+            target,
+        )
 
 
 def many_strata(work: Path) -> Iterator[Row]:

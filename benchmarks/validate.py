@@ -11,9 +11,10 @@ from benchmarks.validation import (
     coverage,
     dependence,
     known_totals,
+    later_totals,
     maxima,
     papers,
-    pooling,
+    strata,
     uncertain,
     wrong_models,
 )
@@ -23,12 +24,13 @@ PARTS = {
     part.__name__.rpartition(".")[2]: part
     for part in (
         known_totals,
+        later_totals,
         wrong_models,
         papers,
         calibration,
         coverage,
         dependence,
-        pooling,
+        strata,
         uncertain,
         covariates,
         maxima,

@@ -12,7 +12,7 @@ import numpy as np
 from undercount import progress
 from undercount.data.counts import EMPTY, Array, Counts, each_stratum
 from undercount.errors import FitWarning, NotApplicable, UndercountError
-from undercount.inference.fit import answer_for
+from undercount.inference.fit import answer_for, design_for
 from undercount.inference.frequentist import estimators
 from undercount.inference.frequentist.solve import Estimates
 from undercount.inference.jobs.checkpoint import Checkpoint
@@ -24,10 +24,11 @@ from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.tables import Tables
-from undercount.models.blocks.design import Design
+from undercount.models.blocks.design import TOTAL, Design
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.inputs import one_table, prepare
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.pooling import with_pooling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,9 @@ def fit_each(
 
     design, tables, settings = _prepared(counts, model, options)
     seed = options.get("seed")
-    runner, settings = start("fit_each", counts, design, settings, seed, executor, checkpoint)
+    runner, settings = start(
+        "fit_each", counts, design.model, design, settings, seed, executor, checkpoint
+    )
     thorough = len(counts.table) <= _FEW
     jobs = [partial(_rows, design, *job, thorough) for job in _cut(Tables.each(tables), settings)]
     with runner.finished(jobs, "Strata") as results:
@@ -85,7 +88,9 @@ def each_fit(
     """The name and `Fit` of every stratum, without draws. Each is made when it is asked for."""
     design, tables, settings = _prepared(counts, model, options)
     seed = options.get("seed")
-    runner, settings = start("--each", counts, design, settings, seed, executor, checkpoint)
+    runner, settings = start(
+        "--each", counts, design.model, design, settings, seed, executor, checkpoint
+    )
     cuts = _cut(Tables.each(tables), settings)
     named = zip(counts.strata or ["all"], each_stratum(tables), strict=True)
     jobs = [partial(_answers, design, *job) for job in cuts]
@@ -106,6 +111,9 @@ def _prepared(
             "--each cannot allow for covariates, or for a list that did not operate. Leave it out: "
             "fit also takes each stratum alone."
         )
+    model = with_pooling(model, blank(counts.lists))
+    if TOTAL in model.priors:
+        raise NotApplicable("--each gives no total, so it takes no prior on one. Put it on N.")
     if model.strata > 1 or model.pooling != "none":
         raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
     if model.fixed.get("N") is not None and counts.strata:
@@ -166,7 +174,7 @@ def _answers(design: Design, tables: Tables, settings: Settings) -> Finished:
                 answers.append(together.answer(row))
             else:
                 counts = tables.counts(row, design.counts)
-                own = prepare(design.model, counts, settings.method)
+                own = design_for(design.model, counts, settings.method)
                 answers.append(replace(answer_for(own, counts, settings, Runner()), sample=None))
         except UndercountError as error:
             answers.append(Answer(Estimate(None), warnings=_failure(error)))
@@ -178,7 +186,7 @@ def _as_fit(answer: Answer, design: Design, counts: Counts, settings: Settings) 
         if not counts.patterns.size:
             raise UndercountError(EMPTY)
         bayesian = settings.bayesian  # a default prior may depend on the table's counts
-        own = prepare(design.model, counts, settings.method) if bayesian else design.on(counts)
+        own = design_for(design.model, counts, settings.method) if bayesian else design.on(counts)
         return answer.as_fit(own, counts, settings)
     except UndercountError as error:
         return Fit(design.model, counts, settings, Estimate(None), warnings=_failure(error))

@@ -12,7 +12,7 @@ from typing import Any
 
 from undercount import progress
 from undercount.data.counts import Counts
-from undercount.errors import NotApplicable
+from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference import strata
 from undercount.inference.covariates.idle import empty_lists
 from undercount.inference.jobs.checkpoint import Checkpoint
@@ -21,18 +21,25 @@ from undercount.inference.parallel import Where
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Doubt
 from undercount.inference.results.fit import Fit
+from undercount.inference.results.phrases import first_few
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.splitting import warnings_of_splitting
 from undercount.inference.uncertain.pooling import is_uncertain, pooled_answer
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import (
-    by_person_cause,
     counts_or_versions,
     prepare,
     refuse_by_person,
 )
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.overlap import nested_lists
+from undercount.models.blocks.parameters import group_of
+from undercount.models.blocks.regrouping import informative_lists, regrouped
+from undercount.models.blocks.terms import split
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
+
+_ENOUGH_SHARED = 7
 
 
 def fit(
@@ -50,8 +57,9 @@ def fit(
     """Estimate the size of the population behind `counts`.
 
     Args:
-        counts: The table. A model of one table fits each stratum alone and adds them up, unless
-            its `pooling` says otherwise. Several tables are versions of the data, and are pooled.
+        counts: The table. The model's `pooling` says what it does with strata: the default model
+            lets them borrow from each other, and a named one fits each alone and adds them up.
+            Several tables are versions of the data, and are pooled.
         model: A model, or its name. The default allows for its own assumption being wrong.
         method: `nuts`, `gibbs`, `mle`, `conditional`, `integrated`, `moments` or `sem`. The
             default is the model's first.
@@ -71,29 +79,36 @@ def fit(
     [732, 835]
     """
     counts = counts_or_versions(counts)
-    k = len(counts.lists)
     options |= {"method": method, "interval": interval, "level": level, "seed": seed}
-    model, settings = resolve(model, k, **options)
+    model, settings = resolve(model, len(counts.lists), **options)
     with progress.task("Fitting"):
         result = run(counts, model, settings, executor, checkpoint, seed)
-        if result.doubt and k == 2 and isinstance(result.model, Flexible):
+        two_lists = len(result._design.counts.lists) == 2
+        if result.doubt and two_lists and isinstance(result.model, Flexible):
             return _beside_independence(result, result.doubt)
     return result
 
 
 def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     """Two lists leave the default very wide, so it also holds the textbook answer."""
-    pooling = "none" if result.model.pooling == "none" else "complete"
-    model = Mt(
-        pooling=pooling, slopes=result.model.slopes, not_operating=result.model.not_operating
-    )
+    counts, own = regrouped(result.counts, result._design.regrouping), result.model
+    pooling = "complete" if own.pooling == "complete" else "none"
+    model = Mt(pooling=pooling, slopes=own.slopes, not_operating=own.not_operating)
     settings = result.settings.replace(method="conditional", interval="profile")
-    independent = run(result.counts, model, settings).N
-    if independent.estimate is None:  # a stratum has no overlap
-        independent = run(result.counts, model.replace(pooling="complete"), settings).N
+    # Petersen's estimate is too high in thin strata, and does not exist without an overlap.
+    if own.pooling == "partial" and _fewest_shared(counts) < _ENOUGH_SHARED:
+        model = model.replace(pooling="complete")
+    independent = run(counts, model, settings).N
+    if independent.estimate is None:
+        independent = run(counts, model.replace(pooling="complete"), settings).N
     return replace(
         result, doubt=replace(doubt, independent=independent), datatree=vars(result)["datatree"]
     )
+
+
+def _fewest_shared(counts: Counts) -> int:
+    """The least number of people on both lists in any stratum."""
+    return int((counts.table @ counts.patterns.all(axis=1)).min())
 
 
 def run(
@@ -105,36 +120,48 @@ def run(
     seed: int | None = None,
 ) -> Fit:
     """`seed` is the one that the user gave, if any, which a checkpoint has to match."""
-    design = prepare(model, counts, settings.method)
+    design = design_for(model, counts, settings.method)
     if settings.linkage:
         refuse_by_person(design, "The correction for errors of linkage")
-    if (executor is not None or checkpoint is not None) and not is_uncertain(counts, settings):
-        _require_jobs(design, settings)
-    runner, settings = start("fit", counts, design, settings, seed, executor, checkpoint)
+    runner, settings = start("fit", counts, model, design, settings, seed, executor, checkpoint)
     return answer_for(design, counts, settings, runner).as_fit(design, counts, settings)
 
 
+def design_for(model: Model, counts: Counts, method: str) -> Design:
+    """`prepare`. The default leaves out empty lists and joins exclusive ones, unless the user's
+    settings speak of particular lists."""
+    by_name = any(name != group_of(name) for name in (*model.priors, *model.fixed))
+    by_name = by_name or bool(model.not_operating) or any(":" in x for x in split(model.slopes))
+    groups = informative_lists(counts) if isinstance(model, Flexible) and not by_name else ()
+    design = prepare(model, counts, method)  # so that a mistake is refused in the user's terms
+    if not groups:
+        return design
+    try:
+        return replace(prepare(model, regrouped(counts, groups), method), regrouping=groups)
+    except UndercountError:  # a setting such as `triple` needs more lists than are left
+        return design
+
+
 def answer_for(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
+    counts = regrouped(counts, design.regrouping)
     if is_uncertain(counts, settings):
         answer = pooled_answer(design, counts, settings, runner)
     else:
         answer = strata.answer(design, settings, runner)
     if answer.refusal:
         raise NotApplicable(answer.refusal)
-    return replace(answer, warnings=(*empty_lists(design, counts), *answer.warnings))
+    warnings = [*empty_lists(design, counts), *answer.warnings, *nested_lists(counts)]
+    if design.pooled:
+        warnings += _empty_strata(counts)
+    if design.alone and settings.bayesian:
+        warnings += warnings_of_splitting(design, answer.N, settings, runner.unrecorded())
+    return replace(answer, warnings=tuple(warnings))
 
 
-def _require_jobs(design: Design, settings: Settings) -> None:
-    """Refuse workers and checkpoints where the fit is one piece of work."""
-    options = "--workers, --scheduler and --checkpoint (in Python, executor and checkpoint)"
-    if not design.alone:
-        what = "fits these strata together" if design.counts.strata else "has one table to fit"
-        raise NotApplicable(
-            f"{options} are for strata that are fitted alone, and for versions of the data. "
-            f"{design.model.label} {what}, so leave them out."
-        )
-    if design.by_person and not settings.bayesian:
-        raise NotApplicable(
-            f"With {by_person_cause(design)}, the method {settings.method} fits the strata as one "
-            f"job. Leave out {options}, or use --method nuts."
-        )
+def _empty_strata(counts: Counts) -> list[FitWarning]:
+    names = [name for name, row in zip(counts.strata, counts.table, strict=True) if not row.any()]
+    message = (
+        f"Nobody was seen in {first_few(names)}, so there is no estimate there. If no list covered "
+        "such a place, its people are in no total."
+    )
+    return [FitWarning("assumption", message)] if names else []

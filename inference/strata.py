@@ -15,6 +15,7 @@ from undercount.inference.results.answer import Answer
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import in_strata
 from undercount.inference.tables import Tables
+from undercount.models.blocks.binding import without_total
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare
 
@@ -34,6 +35,22 @@ def posteriors(
     fits: Sequence[tuple[Design, Settings]], runner: Runner, description: str
 ) -> list[Answer]:
     """An answer for each design. All their strata go to the runner at once, to keep it busy."""
+    answers = _sampled(fits, runner, description)
+    if not (prior := fits[0][0].total):
+        return answers
+    from undercount.inference.bayes import total_prior  # slow to import
+
+    for i, (design, settings) in enumerate(fits):
+        longer = total_prior.settings_for(prior, answers[i].sample, settings)
+        if longer != settings:
+            (answers[i],) = _sampled([(design, longer)], runner, description)
+        answers[i] = total_prior.under(prior, answers[i], settings)
+    return answers
+
+
+def _sampled(
+    fits: Sequence[tuple[Design, Settings]], runner: Runner, description: str
+) -> list[Answer]:
     from undercount.inference.bayes import solve as bayes  # slow to import
     from undercount.inference.bayes.posterior import Posterior
 
@@ -64,7 +81,8 @@ def _samplers(design: Design, settings: Settings) -> list[tuple[Design, Callable
     if design.alone:  # a default prior may depend on its table's counts
         like, tables = design.merged().counts, Tables.each(design.counts)
         each = (tables.counts(s, like) for s in range(len(tables)))
-        designs = [prepare(design.model, counts, settings.method) for counts in each]
+        model = without_total(design.model) if design.total else design.model
+        designs = [prepare(model, counts, settings.method) for counts in each]
     return [(one, partial(sample, one, seeded(s))) for s, one in enumerate(designs)]
 
 

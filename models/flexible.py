@@ -4,23 +4,26 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import ClassVar
 
-import numpy as np
-
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
+from undercount.data.merging import joined
 from undercount.errors import FitWarning
-from undercount.lazy import Tensor, Values
+from undercount.lazy import Tensor, Values, pt
+from undercount.models.blocks.covariates import Pair
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import DRIFT
 from undercount.models.blocks.factors import design_matrix, log_linear_factors
-from undercount.models.blocks.hooks import blank
+from undercount.models.blocks.hooks import Formula, blank
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.overlap import too_little_overlap
 from undercount.models.blocks.parameters import Parameter
+from undercount.models.blocks.pooling import PartialIfStrata
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import Term, term_name
 from undercount.models.blocks.whitening import Whitening, whiten
+from undercount.models.blocks.whitening_strata import whiten_strata
 
 MOST_FITTED = 6  # lists: as many as the real cases that the priors were chosen on
+ODDS_RATIO = Parameter("pair_odds_ratio", "the lists' odds ratio, with drift", "positive")
 _GROUPS = {1: "u", 2: "pair", 3: "triple"}
 
 
@@ -56,13 +59,17 @@ class Flexible(Model):
     for each two and three of those. The pairs scatter around a common `dependence`, by an
     `irregularity` that the counts inform. The number unseen may then be off by the factor
     exp(`drift`), the more so the more irregular the lists are. The default priors were chosen on
-    real populations of known size. Beyond six lists, the smallest are merged.
+    real populations of known size. Beyond six lists, the smallest are merged. Strata are pooled
+    partially unless `pooling` is given: they share the pairs and triples, and each has its own
+    `u` and some drift of its own.
 
     >>> import undercount as uc
     >>> low, high = uc.fit(uc.datasets.load("malaria"), uc.Flexible(), seed=1).interval
     >>> low < 781 < high
     True
     """
+
+    pooling: str = PartialIfStrata("none")
 
     name = "flexible"
     assumes = "Any assumption may be wrong"
@@ -74,11 +81,19 @@ class Flexible(Model):
     alternatives: ClassVar = {
         "little drift": {"drift": "Normal(0, 0.1)"},
         "much drift": {"drift": "Normal(0.2, 1.2)"},
-        "lists near independence": {"dependence": "Normal(0, 0.2)"},
+        "lists near independence": {
+            "dependence": "Normal(0, 0.1)",
+            "irregularity": "Gamma(2, 25)",
+            "drift": "Normal(0, 0.1)",
+        },
         "strongly dependent lists": {"dependence": "Normal(1.5, 0.6)"},
         "regular lists": {"irregularity": "Gamma(2, 12)"},
         "irregular lists": {"irregularity": "Gamma(4, 3)"},
         "no belief about completeness": {"reach": "StudentT(4, -2, 5)"},
+        "lists that avoid each other": {
+            "dependence": "Normal(-0.5, 0.5)",
+            "drift": "Normal(0, 0.4)",
+        },
     }
 
     def parameters(self, counts: Counts) -> list[Parameter]:
@@ -87,6 +102,8 @@ class Flexible(Model):
             meaning, around, given = _TERMS[len(term)]
             name, column = term_name(term, counts.lists), term[0] if len(term) == 1 else None
             effect = Parameter(symbol, meaning, "real", name, column=column)
+            if len(term) == 2:
+                effect = Pair(**vars(effect), lists=term)
             found.append(replace(effect, around=around, given=given))
         # Two lists check nothing, so with narrower priors very complete ones would seem dependent.
         scale, rate = (1.2, 2.5) if len(counts.lists) == 2 else (0.6, 3.5)
@@ -127,11 +144,17 @@ class Flexible(Model):
         return (
             "The lists may depend on each other, and people may differ, about as much as in real "
             "studies whose total is known. The people on no list need not follow the pattern of "
-            "the rest."
+            "the rest. People whom no list could find are not counted."
         )
 
+    def extras(self, counts: Counts) -> dict[Parameter, Formula]:
+        """With two lists, drift is more of the same dependence, so the two belong together."""
+        if len(counts.lists) > 2:
+            return {}
+        return {ODDS_RATIO: lambda v: pt.exp(v["pair12"] + v.get("drift", 0))}
+
     def whitening(self, design: Design) -> Whitening | None:
-        return whiten(design, "irregularity")
+        return (whiten_strata if design.pooled else whiten)(design, "irregularity")
 
     def simplified(self, counts: Counts) -> Counts:
         return merge_smallest(counts, MOST_FITTED)
@@ -163,22 +186,14 @@ def merge_smallest(counts: Counts, most: int) -> Counts:
     if len(counts.lists) <= most:
         return counts
     people = counts.table.sum(0)
-    on: dict[tuple[str, ...], Array] = {}
-    for name, column in zip(counts.lists, counts.patterns.T, strict=True):
-        on[name,] = column > 0
-    while len(on) > most:
-        first, second, *_ = sorted(on, key=lambda names: (people @ on[names], names))
-        on[tuple(sorted(first + second))] = on.pop(first) | on.pop(second)
-    labels, joined = list[str](), list[str]()
-    for names in on:
-        if len(names) == 1:
-            labels.append(names[0])
-        else:
-            labels.append(f"{names[0]} and {len(names) - 1} more")
-            joined.append(" + ".join(names))
+    groups: dict[tuple[str, ...], list[int]] = {(x,): [j] for j, x in enumerate(counts.lists)}
+    while len(groups) > most:
+        sizes = {names: people @ counts.patterns[:, x].any(axis=1) for names, x in groups.items()}
+        first, second, *_ = sorted(groups, key=lambda names: (sizes[names], names))
+        groups[tuple(sorted(first + second))] = groups.pop(first) + groups.pop(second)
+    labels = [x[0] if len(x) == 1 else f"{x[0]} and {len(x) - 1} more" for x in groups]
     note = (
         f"flexible fits at most {most} lists, so the smallest were merged, and nobody was lost: "
-        f"{'; '.join(joined)}."
+        f"{'; '.join(' + '.join(names) for names in groups if len(names) > 1)}."
     )
-    patterns = np.column_stack(list(on.values()))
-    return counts._recoded(labels, patterns, [*counts.notes, note])
+    return joined(counts, dict(zip(labels, groups.values(), strict=True)), note)

@@ -27,9 +27,11 @@ from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models import registry
+from undercount.models.blocks.design import TOTAL
+from undercount.models.blocks.drift import DRIFT_SPREAD
 from undercount.models.blocks.model import Model
 
-FORMAT = 3  # each fit is written in the lowest format that holds it
+FORMAT = 4  # each fit is written in the lowest format that holds it
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")
 _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -64,6 +66,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         description["tables"] = {name: _plain_counts(x) for name, x in counts.versions.items()}
     if fit.levels:
         description["levels"] = {key: asdict(x) for key, x in fit.levels.items()}
+    if fit._regrouping:
+        description["regrouping"] = fit._regrouping
     text = json.dumps(plain(description), allow_nan=False)
     tree = xr.DataTree() if fit.datatree is None else fit.datatree.copy()
     tree.attrs = {"undercount_format": _format(fit), "undercount": text}
@@ -74,6 +78,11 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 
 def _format(fit: Fit) -> int:
+    design = fit._design
+    named = {TOTAL, DRIFT_SPREAD.symbol} & {*fit.model.priors, *fit.model.fixed}
+    by_person = design.by_person and (design.pooled or design.total)
+    if named or by_person or design.regrouping or design.strata_drift or design.explained:
+        return 4
     if fit.counts.covariates or {"slopes", "not_operating"} & fit.model.to_dict().keys():
         return 3
     uncertain = fit.pooled or any(getattr(fit.settings, name) is not None for name in LINKAGE)
@@ -123,7 +132,7 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
     if tree.attrs.get("undercount_checksum") != _checksum(text, tree):
         raise damaged
     tree.attrs = {}
-    return _fit(json.loads(text), tree if tree.children else None, model)
+    return _fit(json.loads(text), tree if tree.children else None, model, written)
 
 
 def _checksum(text: str, tree: Any) -> str:
@@ -135,7 +144,7 @@ def _checksum(text: str, tree: Any) -> str:
     return digest.hexdigest()
 
 
-def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
+def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) -> Fit:
     name = saved["model"]["name"]
     if model is None and name not in registry.MODELS:
         raise UndercountError(
@@ -164,6 +173,8 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None) -> Fit:
         curve=saved["curve"],
         doubt=_doubt(**saved["doubt"]) if saved.get("doubt") else None,
         pooled=_pooled(**saved["pooled"]) if "pooled" in saved else None,
+        _before_format_4=written < 4,
+        _regrouping=tuple(map(tuple, saved.get("regrouping", ()))),
         levels={
             k: Level(**x | {"N": Estimate(**x["N"])}) for k, x in saved.get("levels", {}).items()
         },

@@ -25,17 +25,32 @@ class Case:
     source: str
     counts: uc.Counts
     truth: int
+    truths: tuple[int, ...] = ()  # of the strata, where those are known too
 
     @property
     def lists(self) -> int:
         return len(self.counts.lists)
 
 
-def read_cases() -> list[Case]:
+def _file(which: str) -> Path:
+    """The other sets lie beside the first, as `NAME_later.json` and `NAME_strata.json`."""
+    path = Path(os.environ.get(VARIABLE, "cases.json"))
+    return path.with_stem(f"{path.stem}_{which}") if which else path
+
+
+def available(which: str = "") -> bool:
+    if not _file(which).is_file():
+        print(f"Skipped: there is no {_file(which)}. Set {VARIABLE} to the file of cases.")
+    return _file(which).is_file()
+
+
+def read_cases(which: str = "") -> list[Case]:
     cases = []
-    for case in json.loads(Path(os.environ[VARIABLE]).read_text())["cases"]:
-        counts = uc.Counts(case["lists"], all_patterns(len(case["lists"]))[::-1], case["cells"])
-        cases.append(Case(case["source"], counts, case["truth"]))
+    for case in json.loads(_file(which).read_text())["cases"]:
+        strata, patterns = case.get("strata", {}), all_patterns(len(case["lists"]))[::-1]
+        counts = uc.Counts(case["lists"], patterns, [*strata.values()] or case["cells"], strata)
+        truths = tuple(case["truths"][name] for name in strata) if case.get("truths") else ()
+        cases.append(Case(case["source"], counts, case["truth"], truths))
     return cases
 
 

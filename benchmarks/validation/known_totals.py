@@ -1,6 +1,5 @@
 """The record of the main models on real cases whose total is known."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,8 +10,8 @@ from benchmarks.validation import tuning
 from benchmarks.validation.cases import (
     HEADER,
     QUANTILES,
-    VARIABLE,
     Case,
+    available,
     read_cases,
     record,
     shown,
@@ -48,14 +47,14 @@ def _posterior(fit: uc.Fit) -> Array:
     return found
 
 
-def _default(case: Case) -> Array:
+def by_default(case: Case) -> Array:
     """The quantiles, then whether the sampler had trouble, and how many attempts it took."""
     fit = uc.fit(case.counts, seed=1)
     trouble = any(warning.code == "convergence" for warning in fit.warnings)
     return np.array([*_posterior(fit), trouble, fit.diagnostics["attempts"]])
 
 
-def _named(case: Case, label: str) -> Array:
+def by_name(case: Case, label: str) -> Array:
     model, options, _ = NAMED[label]
     if model not in ("search", "coverage") and "method" not in options:
         return _posterior(uc.fit(case.counts, model, seed=1, draws=500, **options))
@@ -72,7 +71,7 @@ def _named(case: Case, label: str) -> Array:
     return np.array([wide.lower, narrow.lower, wide.estimate, narrow.upper, wide.upper], float)
 
 
-def _each(function: Callable[..., Array], cases: Sequence[Case], *more: object) -> Array:
+def each_case(function: Callable[..., Array], cases: Sequence[Case], *more: object) -> Array:
     jobs = {i: (case, *more) for i, case in enumerate(cases)}
     done = dict(run_jobs(function, jobs, 1, "Known totals"))
     return np.array([done[i] for i in jobs])
@@ -85,7 +84,7 @@ def _row(label: str, cases: Sequence[Case], answers: Array, which: str) -> tuple
 
 
 def default_rows(cases: Sequence[Case]) -> Iterator[list[str]]:
-    found = _each(_default, cases)
+    found = each_case(by_default, cases)
     for which in SETS:
         row, figures = _row("flexible", cases, found[:, :5], which)
         expect(figures[0] >= 0.9, f"coverage of flexible on {which} lists")
@@ -96,7 +95,7 @@ def default_rows(cases: Sequence[Case]) -> Iterator[list[str]]:
 
 
 def left_out_rows(cases: Sequence[Case]) -> Iterator[list[str]]:
-    answers = _each(tuning.candidate_answers, cases)
+    answers = each_case(tuning.candidate_answers, cases)
     fair = tuning.left_out_answers(cases, answers)
     for which in ("3 to 5", "2", "6"):
         row, (holds, holds_80, *_) = _row("flexible, tuned without the study", cases, fair, which)
@@ -110,12 +109,11 @@ def named_rows(cases: Sequence[Case], labels: Sequence[str] = tuple(NAMED)) -> I
     for label in labels:
         which = NAMED[label][2]
         chosen = [case for case in cases if case.lists in SETS[which]]
-        yield _row(label, chosen, _each(_named, chosen, label), which)[0]
+        yield _row(label, chosen, each_case(by_name, chosen, label), which)[0]
 
 
 def main() -> None:
-    if not os.environ.get(VARIABLE):
-        print(f"Skipped: set {VARIABLE} to the file of cases.")
+    if not available():
         return
     cases, header = read_cases(), ["model", "lists", "cases", *HEADER]
     table("The default", header, default_rows(cases))

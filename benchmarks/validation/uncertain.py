@@ -11,6 +11,7 @@ from benchmarks.validation.tables import expect, table
 
 TABLES, SIZE = 300, 5000
 RATES = [0.5, 0.4, 0.3, 0.35]
+NEARLY_COMPLETE = [0.95, 0.9, 0.85]
 
 
 def _holds(size: uc.Estimate, truth: int) -> bool:
@@ -18,16 +19,19 @@ def _holds(size: uc.Estimate, truth: int) -> bool:
 
 
 def link_rows() -> Iterator[list[str]]:
-    for k, method in [(2, "conditional"), (3, "conditional"), (4, "conditional"), (3, "nuts")]:
+    cases = [(RATES[:k], 0.1, "conditional") for k in (2, 3, 4)] + [(RATES[:3], 0.1, "nuts")]
+    cases += [(NEARLY_COMPLETE, 0.02, method) for method in ("conditional", "nuts")]
+    for rates, missed, method in cases:
         found = []
         for i in range(TABLES):
-            counts = badly_linked(SIZE, RATES[:k], 0.1, np.random.default_rng([k, i]))
+            counts = badly_linked(SIZE, rates, missed, np.random.default_rng([len(rates), i]))
             plain = uc.fit(counts, "mt", method="conditional")
-            mended = uc.fit(counts, "mt", method=method, missed_links=0.1, seed=i, draws=100)
+            mended = uc.fit(counts, "mt", method=method, missed_links=missed, seed=i, draws=100)
             found.append([_holds(plain.N, SIZE), _holds(mended.N, SIZE), mended.estimate / SIZE])
         plain, mended, ratio = np.mean(found, axis=0)
-        expect(mended >= 0.92, f"missed links on {k} lists by {method}")
-        yield [str(k), method, str(TABLES), f"{plain:.0%}", f"{mended:.1%}", f"{ratio:.3f}"]
+        lists = ", ".join(f"{rate:.0%}" for rate in rates)
+        expect(mended >= 0.92, f"missed links on lists of {lists} by {method}")
+        yield [lists, f"{missed:.0%}", method, f"{plain:.0%}", f"{mended:.1%}", f"{ratio:.3f}"]
 
 
 def _people(rng: np.random.Generator) -> pd.DataFrame:
@@ -56,11 +60,11 @@ def missing_rows() -> Iterator[list[str]]:
 def main() -> None:
     header = [
         "lists",
+        "links missed",
         "method",
-        "tables",
         "uncorrected holds",
         "corrected holds",
         "estimate / truth",
     ]
-    table("One true link in ten missed", header, link_rows())
+    table(f"Missed links, on {TABLES} tables each", header, link_rows())
     table("A missing stratum", ["--missing", "holds for women", "holds for men"], missing_rows())

@@ -11,6 +11,8 @@ from undercount.inference.results.settings import Settings
 from undercount.lazy import Values
 from undercount.models.blocks.design import Design
 
+_HALF = 0.5  # a person, added before taking logs since nobody may be unseen
+
 
 def has_doubt(design: Design) -> bool:
     return design.drift in design.free
@@ -20,20 +22,29 @@ def doubt_draws(design: Design, draws: Draws) -> Array:
     """`[chain, draw, stratum]`: the part of log(number unseen) that no data would settle."""
     values: Values = {p.symbol: p.value for p in design.held}
     values |= {p.symbol: x for p, x in draws.parameters.items()}
-    return np.asarray(values["drift"] + design.model.doubt(values, design.counts))
+    return np.asarray(
+        values.get("stratum_drift", values["drift"]) + design.model.doubt(values, design.counts)
+    )
 
 
 def split_interval(sizes: Array, doubt: Array, seen: Array, settings: Settings) -> Doubt:
-    """How much of the spread of `sizes[chain, draw, stratum]` is chance, and how much doubt."""
+    """How much of the spread of `sizes[chain, draw, stratum]` is chance, and how much doubt.
+
+    A prior can tie the two together, so that one makes up for the other. Both are then shrunk
+    until their variances add up to that of the whole, and neither may reach beyond its interval.
+    """
     factor = np.exp(doubt - np.median(doubt, axis=(0, 1)))
     by_chance = (sizes - seen) / factor
-    by_doubt = np.maximum(np.median(by_chance, axis=(0, 1)), 0.5) * factor
-    chance, rest = by_chance.sum(-1), by_doubt.sum(-1)
-    spreads = np.log(chance + 0.5).var(), np.log(rest + 0.5).var()
+    by_doubt = np.maximum(np.median(by_chance, axis=(0, 1)), _HALF) * factor
+    whole, chance, rest = (np.log(x.sum(-1) + _HALF) for x in (sizes - seen, by_chance, by_doubt))
+    variance = max(chance.var() + rest.var(), 1e-300)
+    shrinkage = min(np.sqrt(whole.var() / variance), 1)
+    lower, median, upper = np.quantile(sizes.sum(-1), [settings.tails[0], 0.5, settings.tails[1]])
 
-    def interval(unseen: Array) -> Estimate:
-        low, high = settings.tails
-        lower, median, upper = np.quantile(seen.sum(-1).mean() + unseen, [low, 0.5, high])
-        return Estimate.of(median, lower, upper, settings)
+    def interval(part: Array) -> Estimate:
+        unseen = np.exp(np.median(whole) + shrinkage * (part - np.median(part))) - _HALF
+        ends = np.quantile(seen.sum(-1).mean() + np.maximum(unseen, 0), settings.tails)
+        low, high = np.clip(ends, [lower, median], [median, upper])
+        return Estimate.of(median, low, high, settings)
 
-    return Doubt(float(spreads[1] / max(sum(spreads), 1e-300)), interval(chance), interval(rest))
+    return Doubt(float(rest.var() / variance), interval(chance), interval(rest))

@@ -40,7 +40,7 @@ class Draws:
         }
 
     def reordered(self, order: Array) -> Draws:
-        """The same draws, with each chain's in the `order[chain, draw]`."""
+        """Each chain's draws at the places `order[chain, draw]`."""
         chains = np.arange(len(order))[:, None]
 
         def each[K](arrays: dict[K, Array]) -> dict[K, Array]:
@@ -53,5 +53,7 @@ class Draws:
             statistics=each(self.statistics),
             log_likelihood=self.log_likelihood[chains, order],
             log_prior=each(self.log_prior),
+            spreads=each(self.spreads),
+            centres=each(self.centres),
             levels=each(self.levels),
         )

@@ -22,9 +22,9 @@ from undercount.inference.bayes.straighten import straighten
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import in_order, reported
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.drift import STRATUM_DRIFT
 from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.multinomial import draw_unseen
-from undercount.models.blocks.parameters import Parameter
 
 # Each is slower and safer than the last.
 _CAUTION: tuple[dict[str, Any], ...] = (
@@ -67,7 +67,7 @@ def posterior(design: Design, settings: Settings) -> Sampled:
     packed = program.pack(data | {"z": starts[0]}, 1)
     few = d <= MANY_COORDINATES and not (design.pooled or design.whitening)
     # Few strata say little about their spread, which leaves the posterior a narrow neck.
-    caution = int(design.pooled and design.tables < 50)
+    caution = int(design.pooled and design.tables < 50 and not design.whitening)
     target = Target(
         OneProgram(program, packed), starts, expand, "low_rank" if few else "diag", caution
     )
@@ -151,7 +151,10 @@ def _expand(
     values = in_order(single, unordered)
     by_table = sizes.reshape(-1, single.tables)
     observed = np.broadcast_to(n, sizes.shape).reshape(by_table.shape)
-    cells = programs.cells(single)(len(values), values=values, sizes=by_table, observed=observed)
+    drifted = values
+    if design.strata_drift:
+        drifted = np.column_stack([values[:, :-1], out["stratum_drift"].ravel()])
+    cells = programs.cells(single)(len(values), values=drifted, sizes=by_table, observed=observed)
     factors = np.nan_to_num(cells["log_factors"], neginf=-1e30).reshape(*sizes.shape, -1)
     log_likelihood = np.einsum("dsf,sf->ds", factors, data["statistics"])
     constant = gammaln(design.counts.table + 1).sum(1)
@@ -159,26 +162,35 @@ def _expand(
 
     log_prior = {k.removeprefix("prior "): x for k, x in out.items() if k.startswith("prior ")}
     if design.size.value is None:
-        size = sizes if design.fractions is None else sizes.sum(1)
+        size = np.maximum(sizes if design.fractions is None else sizes.sum(1), 1)
         args = np.array(design.size.law.args)
         density = programs.size_prior(design)(size.size, size=size, args=args)["value"]
         log_prior["N"] = density.reshape(count, -1).sum(1)
     parameters = {p: x.reshape(*shape, -1) for p, x in reported(single, values, by_table).items()}
-    for p in design.free:
-        if not design.scatters(p):
-            parameters[p] = parameters[p][..., :1]
-
-    def between_strata(name: str) -> dict[Parameter, Array]:
-        scattered = [p for p in design.free if design.scatters(p)]
-        return {p: out[f"{name} {p.symbol}"].reshape(shape) for p in scattered}
-
-    return Draws(
+    draws = Draws(
         sizes.astype(np.int64).reshape(*shape, -1),
         parameters,
         statistics,
         log_likelihood.reshape(*shape, -1),
         {name: x.reshape(shape) for name, x in log_prior.items()},
-        between_strata("spread"),
-        between_strata("common_centre"),
-        worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
+        worst_rhat=worst_rhat(z if values is unordered else values.reshape(*shape, -1)),
     )
+    return with_hierarchy(draws, design, out)
+
+
+def with_hierarchy(draws: Draws, design: Design, out: dict[str, Array]) -> Draws:
+    """Under partial pooling: one column for what the strata share, and what lies between them."""
+    if not design.pooled:
+        return draws
+    shape, scattered = draws.sizes.shape[:2], [p for p in design.free if design.scatters(p)]
+    parameters = {
+        p: x[..., :1] if p not in scattered and (x == x[..., :1]).all() else x
+        for p, x in draws.parameters.items()
+    }
+    if design.strata_drift:
+        parameters[STRATUM_DRIFT] = out["stratum_drift"].reshape(*shape, -1)
+    spreads, centres = (
+        {p: out[f"{name} {p.symbol}"].reshape(shape) for p in scattered}
+        for name in ("spread", "common_centre")
+    )
+    return replace(draws, parameters=parameters, spreads=spreads, centres=centres)

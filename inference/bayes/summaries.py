@@ -89,9 +89,10 @@ def summarise(sample: Sample, settings: Settings) -> Answer:
             median, upper = np.nan, np.inf
         return Estimate.of(median, lower, upper, settings)
 
+    empty = ~sample.counts.table.any(1)
     names = sample.counts.strata if len(withheld) > 1 else ()
     strata = {
-        name: estimate(draws.sizes[..., s], withheld[s], unconverged[s])
+        name: estimate(draws.sizes[..., s], withheld[s], unconverged[s] or empty[s])
         for s, name in enumerate(names)
     }
     parameters = {}

@@ -37,31 +37,33 @@ def _program(header: Any, i: int, inputs: Any) -> Any:
 
 def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
     """As `Summed.run`. The arrays are the prior's program and inputs, the row's program and
-    inputs, the cohorts' columns, and the pairs of a slope and a rate that it shifts."""
-    header, d = numba.carray(user_data, (10, 3), np.int64), np.int64(dim)
+    inputs, the cohorts' columns, the pairs of a slope and a rate that it shifts, and the
+    cohorts' tables."""
+    header, d = numba.carray(user_data, (11, 3), np.int64), np.int64(dim)
     given, rows = _numbers(header, 3).copy(), _numbers(header, 7).copy()
     columns, pairs = _numbers(header, 8), _numbers(header, 9)
-    width = header[6, 1] - 1
+    tables, width = _numbers(header, 10), header[6, 1] - 1
+    slopes = header[2, 1] - 1 - d - columns.shape[1]  # where they begin among the shared values
     for i in range(d):
         given[0, i] = point[i]
     prior = _program(header, 0, given)[0]
     shared = prior[1:]
     for row in range(len(rows)):
         for j in range(width):
-            rows[row, j] = shared[j]
+            rows[row, j] = shared[int(tables[row, 0]) * width + j]
     for pair in range(len(pairs)):
         slope, rate = int(pairs[pair, 0]), int(pairs[pair, 1])
         for row in range(len(rows)):
-            rows[row, rate] += shared[width + slope] * columns[row, slope]
+            rows[row, rate] += shared[slopes + slope] * columns[row, slope]
     out, value = _program(header, 4, rows), 0.0
     for row in range(len(rows)):
         value += out[row, 0]
         for j in range(width):
-            given[0, d + j] += out[row, 1 + j]
+            given[0, d + int(tables[row, 0]) * width + j] += out[row, 1 + j]
     for pair in range(len(pairs)):
         slope, rate = int(pairs[pair, 0]), int(pairs[pair, 1])
         for row in range(len(rows)):
-            given[0, d + width + slope] += out[row, 1 + rate] * columns[row, slope]
+            given[0, d + slopes + slope] += out[row, 1 + rate] * columns[row, slope]
     weighted = _program(header, 0, given)[0]
     logp[0] = value + prior[0]
     for i in range(d):

@@ -90,11 +90,17 @@ class Cohorts:
         ]
         return np.array(shifts, float).reshape(-1, len(columns))
 
+    @cached_property
+    def table(self) -> Array:
+        """Whose parameters each cohort has: its stratum's under partial pooling, or else all's."""
+        return np.asarray(self.rows.stratum[self.first] * self.design.pooled)
+
     def points(self, shared: Array) -> Array:
-        """`[…, cohort, moving parameter]`, from the moving parameters and then the slopes."""
-        width = self.shifts.shape[1]
-        shifted = (self.columns * shared[..., None, width:]) @ self.shifts
-        return np.asarray(shared[..., None, :width] + shifted)
+        """`[…, cohort, moving parameter]`, from each table's moving parameters and the slopes."""
+        size = self.design.tables * self.shifts.shape[1]
+        tables = shared[..., :size].reshape(*shared.shape[:-1], self.design.tables, -1)
+        shifted = (self.columns * shared[..., None, size:]) @ self.shifts
+        return np.asarray(tables[..., self.table, :] + shifted)
 
     @cached_property
     def data(self) -> dict[str, Array]:

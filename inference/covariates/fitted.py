@@ -29,25 +29,25 @@ def cohorts_of(fit: Fit, what: str) -> list[Cohorts]:
 
 
 def posterior_draws(fit: Fit, part: int) -> Array:
-    """`[draw, parameter]`: the model's own parameters, and then the slopes."""
+    """`[draw, table, parameter]`: the model's own parameters, and then the slopes."""
     from undercount.inference.results.trees import draws_of
 
     tree, design = fit._draws, fit._design
     assert tree is not None
-    columns = [
-        draws_of(tree, p)[:, part]
-        if p.value is None
-        else np.full(tree["posterior"]["N"].size, p.value)
-        for p in (*design.own.parameters, *design.slopes)
-    ]
-    return np.column_stack(columns)
+    every = (*design.own.parameters, *design.slopes)
+    draws = np.empty((tree["posterior"]["N"].size, design.tables, len(every)))
+    for j, p in enumerate(every):
+        draws[..., j] = (
+            draws_of(tree, p)[:, part : part + design.tables] if p.value is None else p.value
+        )
+    return draws
 
 
 def shifted(cohorts: Cohorts, draw: Array) -> Array:
     """`[cohort, parameter]` at one of `posterior_draws`."""
     parameters = cohorts.design.own.parameters
-    values = np.tile(draw[: len(parameters)], (len(cohorts), 1))
-    shifts = (cohorts.columns * draw[len(parameters) :]) @ cohorts.shifts
+    values = draw[cohorts.table, : len(parameters)]
+    shifts = (cohorts.columns * draw[0, len(parameters) :]) @ cohorts.shifts
     for p, shift in zip(moving(cohorts.design), shifts.T, strict=True):
         x = values[:, parameters.index(p)]
         if p.column is not None:

@@ -73,13 +73,6 @@ def outlying(cohorts: Cohorts) -> list[FitWarning]:
     return found
 
 
-def without_prior_on_n(warning: FitWarning) -> FitWarning:
-    """The warning less its advice to state a prior on N, which these fits do not take."""
-    return FitWarning(
-        warning.code, warning.message.replace(", or state what you know as a prior on N", "")
-    )
-
-
 def separated(cohorts: Cohorts) -> list[FitWarning]:
     """Levels of a category in which a list with a slope of its own has everyone, or no one."""
     design, rows, found = cohorts.design, cohorts.rows, []

@@ -15,21 +15,24 @@ FILLED = 5  # people in a cell, for a deviance to follow the chi-squared law
 
 
 def fits_poorly(cohorts: Cohorts, values: Array, deviance: float, df: int) -> bool:
-    """By the deviance if the cells are well filled, and otherwise by coarser totals."""
+    """By the patterns' totals, as without covariates, and by one finer test.
+
+    That is the deviance if the cells are well filled. If even the totals are sparse, it is how
+    many lists people are on, at half the level.
+    """
     design, k, n = cohorts.design.own, cohorts.rows.patterns.shape[1], cohorts.seen.sum()
-    if n >= FILLED * patterns.saturated(cohorts)[1]:
-        return bool(df > 0 and chdtrc(df, deviance) < 0.05)
+    filled = n >= FILLED * patterns.saturated(cohorts)[1]
+    finer = float(chdtrc(df, deviance)) if filled and df > 0 else 1
     if design.df < 1:
-        return False
+        return finer < 0.05
     if k > FEW_LISTS:
-        frequencies = _frequencies_of_many(cohorts, values)
-        return frequencies is not None and _p_of_frequencies(cohorts, frequencies) < 0.05
+        frequencies = None if filled else _frequencies_of_many(cohorts, values)
+        return (finer if frequencies is None else _p_of_frequencies(cohorts, frequencies)) < 0.05
     expected = cohorts.seen @ patterns.shares(cohorts, values)
-    p = _p_value(patterns.observed(cohorts).sum(0), expected, design.df)
-    if n < FILLED * len(expected):  # that test has little power, so it shares the 5% with another
-        frequencies = np.bincount(all_patterns(k).sum(1), expected)[1:]
-        p = 2 * min(p, _p_of_frequencies(cohorts, frequencies))
-    return p < 0.05
+    of_totals = _p_value(patterns.observed(cohorts).sum(0), expected, design.df)
+    if n < FILLED * len(expected):
+        finer = 2 * _p_of_frequencies(cohorts, np.bincount(all_patterns(k).sum(1), expected)[1:])
+    return min(of_totals, finer) < 0.05
 
 
 def _p_value(x: Array, expected: Array, df: int) -> float:
@@ -56,7 +59,7 @@ def _frequencies_of_many(cohorts: Cohorts, values: Array) -> Array | None:
     In `mt` and `mth`, a pattern's chance is its lists' odds times a factor for their number. For
     another form the result does not add up to the chance of being seen, and is None.
     """
-    design, k = cohorts.design.own, cohorts.rows.patterns.shape[1]
+    design, k = cohorts.design.own.unpooled(), cohorts.rows.patterns.shape[1]
     if cohorts.ways > 1 or not design.model.sequential:
         return None
     factors = log_factors(design, values)[:, 0]

@@ -13,7 +13,7 @@ from undercount.inference.tables import log_factors, probabilities
 
 def chances(cohorts: Cohorts, values: Array) -> Array:
     """`[cohort, pattern]` for the patterns that can be seen, from `values[cohort, parameter]`."""
-    design, operating = cohorts.design.own, cohorts.operating[cohorts.first]
+    design, operating = cohorts.design.own.unpooled(), cohorts.operating[cohorts.first]
     patterns = all_patterns(len(design.counts.lists))
     p = probabilities(design, log_factors(design, values), patterns)[:, 0]
     if cohorts.ways == 1:
@@ -37,6 +37,10 @@ def observed(cohorts: Cohorts) -> Array:
     x = np.zeros((len(cohorts), 2 ** rows.patterns.shape[1] - 1))
     np.add.at(x, (cohorts.cohort, x.shape[1] - pattern_codes(rows.patterns)), rows.people)
     return x
+
+
+def log_likelihood(cohorts: Cohorts, values: Array) -> float:
+    return float(xlogy(observed(cohorts), shares(cohorts, values)).sum())
 
 
 def saturated(cohorts: Cohorts) -> tuple[float, int]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,18 @@ from undercount.inference.bayes.diagnostics import worst_rhat
 from undercount.inference.bayes.draws import Draws
 from undercount.inference.bayes.posterior import Posterior
 from undercount.inference.bayes.starts import starting_points
-from undercount.inference.covariates import honesty, programs
+from undercount.inference.covariates import honesty, patterns, programs
 from undercount.inference.covariates.cohorts import Cohorts
 from undercount.inference.covariates.conditional import Maximum
 from undercount.inference.covariates.effects import effect, odds_ratio
+from undercount.inference.covariates.fitted import shifted
+from undercount.inference.covariates.misfit import fits_poorly
 from undercount.inference.covariates.summed import Summed
 from undercount.inference.frequentist import likelihood, support
 from undercount.inference.results.levels import level_keys
 from undercount.inference.results.settings import Settings
+from undercount.inference.tables import reported
+from undercount.models.blocks.covariates import rates
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data, prior_data
 from undercount.models.blocks.overlap import FAR
@@ -36,7 +41,7 @@ _CHUNK = 200_000  # pairs of a draw and a cohort that are worked on at once
 
 def posterior(cohorts: Cohorts, settings: Settings) -> Posterior:
     coarse, design = cohorts.coarse(), cohorts.design
-    merged = design.on(design.counts.collapse())
+    merged = design if design.pooled else design.on(design.counts.collapse())
     density, expand = Summed.of(merged, coarse), partial(_expand, merged, coarse)
     (d,) = density.prior.inputs["z"]
     if d:
@@ -75,24 +80,30 @@ def _expand(
 ) -> Draws:
     shape, count = z.shape[:2], z.shape[0] * z.shape[1]
     out = programs.prior_values(design)(count, z=z.reshape(count, z.shape[2]), **prior_data(design))
-    drift = out["values"][:, -1] if design.drift else np.zeros(count)
+    values, strata = out["values"].reshape(*shape, design.tables, -1), len(cohorts.strata)
+    drift = np.zeros((count, design.tables))
+    if design.drift:
+        drift += out.get("stratum_drift", out["values"][..., -1])
     sizes, log_likelihood = _sizes(cohorts, out["shared"], drift, rng)
-    sizes, strata = sizes.reshape(*shape, -1), len(cohorts.strata)
-    found = {p: out["values"][:, j] for j, p in enumerate(design.parameters) if p.value is None}
-    slopes = zip(design.slopes, out["shared"].T[cohorts.shifts.shape[1] :], strict=True)
-    for p, x in slopes:
+    sizes = sizes.reshape(*shape, -1)
+    rows = values.reshape(-1, values.shape[-1])
+    totals = sizes[..., :strata].reshape(len(rows), -1).sum(1)
+    found = {p: x.reshape(*shape, -1) for p, x in reported(design.unpooled(), rows, totals).items()}
+    slopes = out["shared"][:, design.tables * cohorts.shifts.shape[1] :].T.reshape(-1, *shape, 1)
+    for p, x in zip(design.slopes, slopes, strict=True):
         if p.value is None:
             found |= {p: x, effect(p, design.counts): odds_ratio(p, design.counts, x)}
     log_prior = {k.removeprefix("prior "): x for k, x in out.items() if k.startswith("prior ")}
-    return Draws(
+    draws = Draws(
         sizes[..., :strata],
-        {p: x.reshape(*shape, 1) for p, x in found.items()},
+        found,
         statistics,
         log_likelihood.reshape(*shape, strata),
         {name: x.reshape(shape) for name, x in log_prior.items()},
         worst_rhat=worst_rhat(z),
         levels={key: sizes[..., strata + i] for i, key in enumerate(level_keys(design.counts))},
     )
+    return nuts.with_hierarchy(draws, design, out)
 
 
 def _sizes(
@@ -108,7 +119,7 @@ def _sizes(
         packed = np.tile(rows, (len(points), 1))
         packed[:, : points.shape[2]] = points.reshape(len(packed), -1)
         out = {name: x.reshape(len(points), -1) for name, x in program.run(packed).items()}
-        odds = np.exp(drift[start : start + step, None]) / np.expm1(
+        odds = np.exp(drift[start : start + step, cohorts.table]) / np.expm1(
             np.maximum(-out["log_p0"], 1e-15)
         )
         expected = np.minimum(rng.standard_gamma(seen, odds.shape) * odds, 1e15)
@@ -117,16 +128,46 @@ def _sizes(
     return np.minimum(np.vstack(sizes), 1e18).astype(np.int64), np.vstack(log_likelihood)
 
 
+def _as_one_table(cohorts: Cohorts, typical: dict[str, float]) -> Design:
+    """The design whose likelihood has a say: the strata share all their parameters, and a list
+    that operated nowhere keeps its `typical` rate, on which the counts are silent."""
+    design, absent = cohorts.design, np.flatnonzero(~cohorts.operating.any(0))
+    parameters = [
+        replace(p, value=typical[p.symbol], around=None)
+        if p.value is None and p.column in absent and len(rates(design.parameters)) > 1
+        else p
+        for p in design.parameters
+    ]
+    model = replace(design.model, pooling="complete") if design.pooled else design.model
+    return replace(design, model=model, parameters=tuple(parameters), drift_spread=None)
+
+
+def _strata_misfit(cohorts: Cohorts, draws: Draws) -> bool:
+    """At the posterior means. The strata's own rates are not counted against the degrees of
+    freedom, so the test errs towards silence."""
+    design = cohorts.design
+    means: dict[str, Any] = {p.symbol: x.mean((0, 1)) for p, x in draws.parameters.items()}
+    every = (*design.own.parameters, *design.slopes)
+    point = np.column_stack(
+        [np.broadcast_to(means.get(p.symbol, p.value), design.tables) for p in every]
+    )
+    values = shifted(cohorts, point)
+    highest, cells = patterns.saturated(cohorts)
+    deviance = 2 * (highest - patterns.log_likelihood(cohorts, values))
+    return fits_poorly(cohorts, values, deviance, cells - design.dimension - len(design.slopes))
+
+
 def _judge(
     cohorts: Cohorts, draws: Draws, settings: Settings
 ) -> tuple[list[FitWarning], bool, frozenset[str]]:
     """The warnings, whether to withhold the total, and the levels that get no estimate."""
     design, keys = cohorts.design, np.array(level_keys(cohorts.design.counts), object)
     if design.hierarchical and (void := design.model.void(design.own)):
-        return [honesty.without_prior_on_n(void)], True, frozenset(keys)
+        return [void], True, frozenset(keys)
     middle = np.mean if design.hierarchical else np.median
     typical = {p.symbol: float(middle(x)) for p, x in draws.parameters.items()}
-    peak = Maximum(replace(cohorts, design=support.held_until_identified(design, typical)))
+    held = support.held_until_identified(_as_one_table(cohorts, typical), typical)
+    peak = Maximum(replace(cohorts, design=held))
     notes = [] if design.identified else [support.unidentified(design)]
     lacking = (peak.rising | peak.flat)[len(peak.seen) - len(keys) :]
     apart = honesty.without_overlap(cohorts)
@@ -135,12 +176,13 @@ def _judge(
             notes.append(support.NO_CEILING)
         notes += honesty.no_overlap(design, apart, False)
         notes += honesty.carried_by_few(cohorts, peak.local.unseen)
-        return [*notes, *([likelihood.POOR] if peak.misfit[2] else [])], False, frozenset()
+        poor = _strata_misfit(cohorts, draws) if design.pooled else peak.misfit[2]
+        return [*notes, *([likelihood.POOR] if poor else [])], False, frozenset()
     if not peak.hopeless.any():
         if peak.rising[0]:
             honesty.refuse_if_few_are_endless(cohorts, peak.local.unseen)
         return (
-            [*notes, honesty.without_prior_on_n(support.WITHHELD)],
+            [*notes, support.WITHHELD],
             True,
             frozenset(keys[lacking]),
         )

@@ -26,7 +26,7 @@ def row(design: Design, ways: int, order: int, curved: bool = False) -> Program:
     Rates are log odds. If `curved`, the rest are in the likelihood's coordinates, and last in `z`
     comes a tilt that is added to log p0.
     """
-    own, symbols = design.own, [p.symbol for p in moving(design)]
+    own, symbols = design.own.unpooled(), [p.symbol for p in moving(design)]
 
     def graph() -> Lowerable:
         from undercount.models.blocks.graph.people import from_link, row_density, row_inputs
@@ -65,7 +65,8 @@ def prior(design: Design) -> Program:
 
     def graph() -> Lowerable:
         inputs, outputs, log_prior = _prior_graph(design)
-        weights = pt.tensor(dtype="float64", shape=(len(moving(design)) + len(design.slopes),))
+        size = design.tables * len(moving(design)) + len(design.slopes)
+        weights = pt.tensor(dtype="float64", shape=(size,))
         shared = outputs["shared"]
         inputs = {"z": inputs.pop("z"), "weights": [weights], **inputs}
         return inputs, {"value": log_prior + (weights * shared).sum(), "shared": shared}
@@ -84,8 +85,12 @@ def _prior_graph(design: Design) -> tuple[dict[str, list[Tensor]], dict[str, Ten
 
     parts = priors(design)
     model, values = parts.model, parts.values
-    shared = [to_link(p, values[p.symbol]) for p in (*moving(design), *design.slopes)]
-    outputs = {"values": parts.outputs(design)["values"][0], "shared": pt.stack(shared)}
+    columns = [
+        pt.broadcast_to(to_link(p, values[p.symbol]), (design.tables, 1)) for p in moving(design)
+    ]
+    slopes = [pt.atleast_1d(values[p.symbol]) for p in design.slopes]
+    shared = pt.concatenate([pt.concatenate(columns, axis=1).ravel(), *slopes])
+    outputs = parts.outputs(design) | {"shared": shared}
     inputs = {"z": model.value_vars}
     inputs |= {name: [model[name]] for name, x in prior_data(design).items() if x.size}
     return inputs, with_log_priors(parts, outputs), model.logp()

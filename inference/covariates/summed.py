@@ -48,7 +48,9 @@ class Summed:
         rows[:, : points.shape[1]] = points
         out = self.row.run(rows)
         of_slopes = (out["gradient"] @ self.cohorts.shifts.T * self.cohorts.columns).sum(0)
-        weights = np.append(out["gradient"].sum(0), of_slopes)
+        of_tables = np.zeros((self.cohorts.design.tables, points.shape[1]))
+        np.add.at(of_tables, self.cohorts.table, out["gradient"])
+        weights = np.append(of_tables, of_slopes)
         given[0, d : d + len(weights)] = weights
         return float(prior["value"][0] + out["value"].sum()), self.prior.run(given)["gradient"][0]
 
@@ -62,5 +64,6 @@ class Summed:
         for program, inputs in ((self.prior, self.given), (self.row, self.rows)):
             arrays += [program.code, program.registers, program.results, inputs]
         arrays += [self.cohorts.columns, np.argwhere(self.cohorts.shifts).astype(float)]
+        arrays.append(self.cohorts.table.astype(float))
         arrays = [np.ascontiguousarray(x) for x in arrays]
         return Callback(compiled(Rows).logp.address, layout(*arrays), arrays)

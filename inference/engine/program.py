@@ -16,6 +16,7 @@ from undercount.inference.engine.native import in_parts, machine
 from undercount.lazy import Tensor, Values
 
 _MANY_ROWS = 20_000  # from here on, they are shared among the cores
+_MOST_PACKED = 8_000_000  # numbers
 Shapes = dict[str, tuple[int, ...]]
 Inputs = dict[str, list[Tensor]]  # each is one variable, or several to be laid end to end
 Lowerable = tuple[Inputs, Values]  # a graph's inputs and outputs
@@ -73,7 +74,20 @@ class Program:
         return _spans(self.outputs)
 
     def __call__(self, rows: int, /, **given: ArrayLike) -> dict[str, Array]:
-        return self.run(self.pack(given, rows))
+        """Rows of many inputs are packed a few at a time, to spare memory."""
+        shaped = {
+            name: np.reshape(given[name], (-1, math.prod(shape)))
+            for name, shape in self.inputs.items()
+            if math.prod(shape)
+        }
+        step = _MOST_PACKED // (1 + sum(x.shape[1] for x in shaped.values())) + 1
+        if rows <= step:
+            return self.run(self.pack(shaped, rows))
+        parts = []
+        for start in range(0, rows, step):
+            some = {k: x[start : start + step] if len(x) > 1 else x for k, x in shaped.items()}
+            parts.append(self.run(self.pack(some, min(step, rows - start))))
+        return {name: np.concatenate([part[name] for part in parts]) for name in self.outputs}
 
 
 def _spans(shapes: Shapes) -> dict[str, slice]:

@@ -85,7 +85,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         )
     if not design.free:
         raise NotApplicable("Every parameter is fixed, so there is nothing to integrate. Use mle.")
-    if design.size.value is not None or "N" in design.model.priors:
+    if design.size.value is not None or design.size_is_stated:
         raise NotApplicable("The integrated likelihood is a curve in N: leave N free of priors.")
     batch = Batch.of(np.full(tables.observed.shape, np.nan))
     shares = np.ones(1) if design.fractions is None else np.array([1, *design.fractions])

@@ -45,13 +45,13 @@ def judge(
     model, single = design.model, design.unpooled()
     # A prior on drift, or within a hierarchy, is no knowledge of how large N can be.
     stated = not design.hierarchical and any(name != "drift" for name in model.priors)
-    informed = "N" in model.priors or (single.identified and stated)
+    informed = design.size_is_stated or (single.identified and stated)
     warnings = [] if single.identified else [unidentified(single)]
     if design.size.value is not None:
         return warnings, False
     if design.hierarchical or model.regularised:
         if void := model.void(single.own):
-            return [NO_CEILING if "N" in model.priors else void], "N" not in model.priors
+            return [NO_CEILING if design.size_is_stated else void], not design.size_is_stated
         if model.regularised:
             return [], False
     held = held_until_identified(single, typical)
@@ -81,6 +81,7 @@ def _strata_misfit(single: Design, pooled: Design, settings: Settings) -> bool:
     Small strata inflate the deviance, so a rejection by chi-squared is confirmed by simulation.
     """
     tables = Tables.each(pooled.counts)
+    tables = tables[tables.observed[:, 0] > 0]
     observed = likelihood.deviance(single, tables).sum()
     if single.df < 1 or not chdtrc(single.df * len(tables), observed) < 0.05:
         return False

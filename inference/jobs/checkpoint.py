@@ -16,6 +16,7 @@ from undercount.inference.results.settings import Settings
 from undercount.inference.tables import log_factors
 from undercount.models import registry
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Model
 
 FORMAT = "undercount fit checkpoint 1"
 Checkpoint = str | os.PathLike[str] | None
@@ -26,6 +27,7 @@ def open_checkpoint(
     path: str | os.PathLike[str],
     task: str,
     counts: Counts,
+    model: Model,
     design: Design,
     settings: Settings,
     seed: int | None,
@@ -34,12 +36,26 @@ def open_checkpoint(
     study = {
         "task": task,
         "data": _digest(counts),
-        "model": design.model.to_dict(),
+        "model": design.model.to_dict() | {"pooling": model.pooling},
         "settings": {name: getattr(settings, name) for name in _SETTINGS} | settings.linkage,
     }
     if not is_bundled(design):
         study["declaration"] = _declaration(design.merged().unpooled())
     return Journal(path, FORMAT, study, seed, f"{task} with these data, model, settings and seed")
+
+
+def series_of(design: Design, settings: Settings) -> str:
+    """A name for jobs that differ from those which the same header once stood for, or nothing.
+
+    The default on strata shares its header with `--pooling none`, for one. A file can hold both.
+    """
+    changed = {
+        "pooled": design.strata_drift,
+        "regrouped": design.regrouping,
+        "explained": design.explained,
+        "mended": settings.linkage,
+    }
+    return " ".join(name for name, applies in changed.items() if applies)
 
 
 def is_bundled(design: Design) -> bool:

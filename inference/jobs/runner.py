@@ -10,12 +10,13 @@ from typing import Protocol
 
 from undercount import progress
 from undercount.data.counts import Counts
-from undercount.inference.jobs.checkpoint import Checkpoint, is_bundled, open_checkpoint
+from undercount.inference.jobs.checkpoint import Checkpoint, is_bundled, open_checkpoint, series_of
 from undercount.inference.jobs.journal import Journal, Record
 from undercount.inference.jobs.records import Finished
 from undercount.inference.parallel import Where, as_finished, check_executor
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.model import Model
 
 
 class Recordable(Protocol):
@@ -33,31 +34,48 @@ def tables_per_job(settings: Settings) -> int:
 def start(
     task: str,
     counts: Counts,
+    model: Model,
     design: Design,
     settings: Settings,
     seed: int | None,
     executor: Where = None,
     checkpoint: Checkpoint = None,
 ) -> tuple[Runner, Settings]:
-    """The runner of a fit, and its settings. If the user gave no `seed`, a checkpoint's is used."""
+    """The runner of a fit, and its settings. If the user gave no `seed`, a checkpoint's is used.
+
+    `model` is as the user gave it, and `design` is what is fitted.
+    """
     check_executor(executor)
     journal = None
     if checkpoint is not None:
-        journal = open_checkpoint(checkpoint, task, counts, design, settings, seed)
+        journal = open_checkpoint(checkpoint, task, counts, model, design, settings, seed)
         settings = settings.replace(seed=journal.seed)
     # Samplers leave Python, so threads can share the cores. But a user's model may run on
     # PyTensor, whose functions serve one thread at a time.
-    return Runner(executor, journal, settings.bayesian and is_bundled(design)), settings
+    threads = settings.bayesian and is_bundled(design)
+    return Runner(executor, journal, threads, series_of(design, settings)), settings
 
 
 class Runner:
-    """With no executor, jobs run in this process: on a thread for each core if `threads`."""
+    """With no executor, jobs run in this process: on a thread for each core if `threads`.
+
+    Of a checkpoint's records, only those of its own `series` count.
+    """
 
     def __init__(
-        self, executor: Where = None, checkpoint: Journal | None = None, threads: bool = False
+        self,
+        executor: Where = None,
+        checkpoint: Journal | None = None,
+        threads: bool = False,
+        series: str = "",
     ) -> None:
         self.executor, self.checkpoint, self.threads = executor, checkpoint, threads
+        self._key = f"{series} job".strip()
         self._count = 0  # of jobs so far. Their numbers run on from one step of a fit to the next.
+
+    def unrecorded(self) -> Runner:
+        """For side work, which runs in this process and is done again on resuming."""
+        return Runner(threads=self.threads)
 
     def finished(
         self, jobs: Sequence[Callable[[], Finished]], description: str
@@ -99,7 +117,7 @@ class Runner:
                 while number not in waiting:
                     finished, result = next(finishing)
                     if self.checkpoint:
-                        self.checkpoint.append({"job": finished} | result.to_record())
+                        self.checkpoint.append({self._key: finished} | result.to_record())
                     waiting[finished], done = result, done + 1
                     report(done)
                 yield waiting.pop(number)
@@ -116,6 +134,7 @@ class Runner:
         found: dict[int, Callable[[], T]] = {}
         for place, record in journal.records():
             with suppress(Exception):  # of another step, or damaged and so to be run again
-                readers[record["job"]](record)
-                found[record["job"]] = partial(fetch, record["job"], place)
+                number = record[self._key]
+                readers[number](record)
+                found[number] = partial(fetch, number, place)
         return found

@@ -40,6 +40,6 @@ class Answer:
         fields["warnings"] = (*counts.warnings, *self.warnings)
         fields["levels"] = levels_of(counts, self.levels)
         fields["datatree"] = self.sample.tree if self.sample else None
-        fit = Fit(design.model, counts, settings, **fields)
+        fit = Fit(design.model, counts, settings, **fields, _regrouping=design.regrouping)
         vars(fit)["_design"] = design
         return fit

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import as_fitted, one_table, refuse_by_person
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import Frozen
+from undercount.models.blocks.regrouping import Groups, regrouped
 from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
@@ -76,6 +77,8 @@ class Fit(Printable):
     doubt: Doubt | None = None
     pooled: Pooled | None = None
     levels: Mapping[str, Level] = field(default_factory=dict)
+    _regrouping: Groups = ()
+    _before_format_4: bool = False
 
     def __post_init__(self) -> None:
         for name in ("strata", "parameters", "diagnostics", "levels"):
@@ -199,7 +202,11 @@ class Fit(Printable):
     @cached_property
     def _design(self) -> Design:
         """The model bound to the counts. A new fit is handed this, and a loaded one binds again."""
-        return bind(self.model, as_fitted(self.model, self.counts))
+        counts = as_fitted(self.model, regrouped(self.counts, self._regrouping))
+        design = replace(bind(self.model, counts), regrouping=self._regrouping)
+        if self._before_format_4:  # strata had no drift of their own, and priors no `explained`
+            return replace(design, drift_spread=None, explains=False)
+        return design
 
     def __getstate__(self) -> dict[str, Any]:
         """A design may hold functions, which do not pickle."""

@@ -12,7 +12,7 @@ from undercount.data.counts import Array
 from undercount.inference import programs
 from undercount.inference.results.trees import grouped, size_variables, sizes_of, values_of
 from undercount.inference.tables import in_order, log_factors, prior_values, reported
-from undercount.models.blocks.binding import bind
+from undercount.models.blocks.binding import bind, without_total
 from undercount.models.blocks.design import SPREAD, Design
 from undercount.models.blocks.inputs import posterior_data
 from undercount.models.blocks.multinomial import WIDEST
@@ -50,6 +50,8 @@ def log_prior(tree: xr.DataTree, design: Design) -> xr.Dataset:
     if design.size.value is None:
         counted = sizes if design.fractions is None else sizes.sum(1, keepdims=True)
         size["N"] = _log_density(design.size.law, counted).sum(1).reshape(*shape, 1)
+    if design.total:
+        size["N"] = _log_density(design.total, sizes.sum(1)).reshape(*shape, 1)
     size = {name: _never_constant(x) for name, x in size.items()}
     parameters = {p: _never_constant(x.reshape(*shape, -1)) for p, x in densities.items()}
     return grouped(size, parameters, {"spread": spreads}, design.counts.strata)
@@ -65,7 +67,13 @@ def _parts(design: Design) -> list[Design]:
     """The designs that were sampled. A default prior may depend on its stratum's counts."""
     if not design.alone:
         return [design]
-    return [bind(design.model, design.counts.stratum(name)) for name in design.counts.strata]
+    return [
+        bind(
+            without_total(design.model) if design.total else design.model,
+            design.counts.stratum(name),
+        )
+        for name in design.counts.strata
+    ]
 
 
 def _densities(design: Design, values: Array) -> dict[str, Array]:
@@ -137,7 +145,7 @@ def prior_draws(design: Design, count: int, rng: np.random.Generator) -> PriorDr
         for name in ("spread", "common_centre")
     }
     group = grouped(size_variables(sizes[None]), parameters, between, design.counts.strata)
-    if design.size.value is None and design.size.law.family == "Reciprocal":
+    if design.size.value is None and not design.size_is_stated:
         group["N"].attrs["note"] = (
             f"1/N is improper. These draws are from its part between the number seen and {WIDEST} "
             "times that."
@@ -152,6 +160,7 @@ def _values(design: Design, count: int, rng: np.random.Generator) -> Array:
 def _pooled_values(design: Design, count: int, rng: np.random.Generator) -> dict[str, Array]:
     """With nobody seen, the strata's offsets are standard normal."""
     given = posterior_data(design) | {"observed": np.zeros(design.tables)}
+    given["drift_offset"] = rng.standard_normal((count, design.tables))
     given["shares"] = rng.dirichlet(design.concentration, count)
     for p in design.free:
         own = p.law.quantile(rng.random(count))
@@ -164,7 +173,10 @@ def _pooled_values(design: Design, count: int, rng: np.random.Generator) -> dict
 def _sizes(design: Design, count: int, rng: np.random.Generator) -> Array:
     """`[draw, stratum]`."""
     least, fractions, prior = design.counts.table.sum(1), design.fractions, design.size.law
-    if fractions is not None:
+    if design.total:  # divided as the people seen are
+        fractions, prior = least / least.sum(), design.total
+        least = least.sum(keepdims=True)
+    elif fractions is not None:
         least = (least / fractions).max(keepdims=True)
     q = rng.random((count, len(least)))
     if design.size.value is not None:

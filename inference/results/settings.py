@@ -30,7 +30,7 @@ INTERVALS = {
     "sem": ("bootstrap",),
 }
 
-_MOST_DRAWS = 4_000_000
+MOST_DRAWS = 4_000_000
 _LIMITS = {
     "seed": (0, math.inf),
     "draws": (50, 1_000_000),
@@ -67,8 +67,8 @@ class Settings:
                 rate = parse_rate(name, given)
                 text = given.text() if isinstance(given, Prior) else given
                 object.__setattr__(self, name, rate if isinstance(rate, float) else text)
-        if self.draws * self.chains > _MOST_DRAWS:
-            raise UndercountError(f"draws times chains must be at most {_MOST_DRAWS:,}.")
+        if self.draws * self.chains > MOST_DRAWS:
+            raise UndercountError(f"draws times chains must be at most {MOST_DRAWS:,}.")
 
     @property
     def bayesian(self) -> bool:

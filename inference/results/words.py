@@ -21,7 +21,11 @@ from undercount.inference.results.phrases import (
 )
 from undercount.inference.results.warnings import has_not_converged
 from undercount.models.blocks.design import Design
+from undercount.models.blocks.drift import STRATUM_DRIFT
 from undercount.models.blocks.parameters import group_of
+from undercount.models.blocks.pooling import with_pooling
+from undercount.models.blocks.priors import RECIPROCAL
+from undercount.models.flexible import ODDS_RATIO
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
@@ -45,6 +49,13 @@ _LINKAGE = {
     "missed_links": "Of the pairs of records that belong to one person, {} were not linked.",
     "false_links": "Of the records on {1} that have no partner, {0} were linked all the same.",
 }
+_SHARED_DEPENDENCE = (
+    "The strata share the lists' dependence, and their rates scatter around common values."
+)
+_WITH_COVARIATES = (
+    "Covariates show who is missed, but on real cases they made this interval a little wider, "
+    "most with two lists. For the total alone, fit without them too."
+)
 _MOST_PARAMETERS = 40
 
 
@@ -54,6 +65,7 @@ def model_names(fits: Sequence[Fit]) -> list[str]:
     for name, default in {"pooling": "none", "slopes": "each", "not_operating": ()}.items():
         if len({model.option(name) for model in models}) == 1:  # what all share tells none apart
             models = [model.replace(**{name: default}) for model in models]
+    models = [with_pooling(model, model.example()) for model in models]  # nor does the default's
     numbers = itertools.count(1)
     return [m.label if len(m.label) <= 24 else f"{m.name} [{next(numbers)}]" for m in models]
 
@@ -144,11 +156,28 @@ def assumption(fit: Fit) -> str:
     elif drift and drift.around and drift.value == 0:
         sentences.append("Here drift is held at 0, which takes much of that doubt away.")
     if len(fit.counts.strata) > 1 and fit.model.strata == 1:
-        sentences.append(_POOLING[fit.model.pooling])
+        sentences += _strata(fit._design)
     for name, rate in fit.settings.linkage.items():
         stated = f"{100 * rate:.3g}%" if isinstance(rate, float) else f"an uncertain share ({rate})"
         sentences.append(_LINKAGE[name].format(stated, fit.counts.lists[0]))
     return " ".join(sentences)
+
+
+def _strata(design: Design) -> list[str]:
+    shared = design.pooled and design.hierarchical
+    sentences = [_SHARED_DEPENDENCE if shared else _POOLING[design.model.pooling]]
+    if design.strata_drift:
+        sentences.append("Each may also be missed for reasons of its own.")
+    if _prior_is_for_each_stratum(design):
+        sentences.append(
+            "The prior on N is for each stratum. For one on their sum, call it total instead."
+        )
+    return sentences
+
+
+def _prior_is_for_each_stratum(design: Design) -> bool:
+    several = len(design.counts.table) > 1 and design.fractions is None
+    return several and design.size.law != RECIPROCAL
 
 
 def _person_by_person(design: Design) -> list[str]:
@@ -183,12 +212,25 @@ def certainty(fit: Fit) -> list[str]:
 
 def width(doubt: Doubt) -> str:
     """Where the interval's width comes from."""
-    share = min(max(round(doubt.share * 20) * 5, 5), 95)  # to the nearest 5%
+    chance = 100 * (1 - doubt.share)
+    chance = round(chance / 5) * 5 if 5 <= chance <= 95 else round(chance)
+    first, second = f"About {chance}%", f"other {100 - chance}%"
+    if chance in (0, 100):
+        first, second = "Nearly all" if chance else "Less than 1%", "rest"
     return (
-        f"About {100 - share}% of the uncertainty is chance, which more data would shrink: alone "
-        f"it would give {limits(doubt.chance_alone)}. The other {share}% is doubt about the people "
-        f"on no list, which more data would not shrink: alone it gives {limits(doubt.doubt_alone)}."
+        f"{first} of the uncertainty is chance, which more data would shrink: alone it would give "
+        f"{limits(doubt.chance_alone)}. The {second} is doubt about the people on no list, which "
+        f"more data would not shrink: alone it gives {limits(doubt.doubt_alone)}."
     )
+
+
+def widths(fit: Fit) -> list[str]:
+    """`width`, and what else a reader should know about it."""
+    if not fit.doubt:
+        return []
+    if fit._design.explained:
+        return [f"{width(fit.doubt)} {_WITH_COVARIATES}"]
+    return [width(fit.doubt)]
 
 
 def data_doubt(fit: Fit) -> list[str]:
@@ -213,22 +255,31 @@ def data_doubt(fit: Fit) -> list[str]:
 def remedies(fit: Fit) -> str:
     """What would narrow an interval that allows for drift."""
     ways = ["another list, made in a different way"]
-    if len(fit.counts.strata) < 2:
-        ways.append("strata within which people are alike (--strata)")
+    if fit.doubt and fit.doubt.share < 0.5:
+        ways.append("lists that hold more people")
     ways.append(
-        "knowledge of how the lists were made, stated as a model (--model) or a prior (--prior)"
+        "knowledge of how the lists were made, or of the total, stated as a model (--model) or a "
+        "prior (--prior)"
     )
     return f"{'; '.join(ways[:-1])}; or {ways[-1]}."
 
 
-def if_independent(doubt: Doubt) -> list[str]:
-    N = doubt.independent
+def if_independent(fit: Fit) -> list[str]:
+    """For two lists: the textbook answer, and how far from it the fit is."""
+    N = fit.doubt.independent if fit.doubt else None
     if N is None or N.estimate is None:
         return []
-    return [
+    text = (
         f"If the two lists are independent, the total is {people(N.estimate)} ({limits(N)}). Two "
         "lists cannot show whether they are, and real ones seldom are."
-    ]
+    )
+    if ratio := fit.parameters.get(ODDS_RATIO.name):
+        among = " among people alike" if fit._design.slopes else ""
+        text += (
+            f" The estimate uses an odds ratio of {number(ratio.estimate)} "
+            f"({limits(ratio, number)}){among}, where 1 is independence."
+        )
+    return [text]
 
 
 def say_data(page: Page, counts: Counts) -> Page:
@@ -238,13 +289,12 @@ def say_data(page: Page, counts: Counts) -> Page:
 def fit_page(fit: Fit) -> Page:
     page, counts = Page().say(*headline(fit), strong=True), fit.counts
     say_warnings(page, counts.warnings)
-    if fit.doubt:
-        page.say(*if_independent(fit.doubt))
+    page.say(*if_independent(fit))
     page.say(fit.assumption, *certainty(fit), label="Assumes")
     say_warnings(page, [w for w in fit.warnings if w not in counts.warnings])
     page.say(*data_doubt(fit), label="Doubt about the data")
     if fit.doubt:
-        page.say(width(fit.doubt), label="Width").say(remedies(fit), label="To narrow it")
+        page.say(*widths(fit), label="Width").say(remedies(fit), label="To narrow it")
     seen = dict(zip(counts.strata, counts.table.sum(1).tolist(), strict=False))
     rows = [(s, people(seen[s]), people(x.estimate), limits(x)) for s, x in fit.strata.items()]
     page.table([("stratum", "seen", "estimate", "interval"), *rows], "<>><")
@@ -285,6 +335,7 @@ def _minor_groups(design: Design) -> set[str]:
     parameters = design.own.parameters
     plain = {p.group for p in parameters if not p.around or p.value is not None}
     minor = {p.group for p in parameters if p.index} - plain | set(design.model.unprinted)
+    minor.add(STRATUM_DRIFT.group)
     return minor | {"slope", "odds_ratio"} if design.slopes else minor
 
 
@@ -302,5 +353,7 @@ def main_priors(fit: Fit) -> list[tuple[str, str, str]]:
     minor, rows = _minor_groups(fit._design), {}
     for name, prior, meaning in fit._design.prior_rows():
         name = group_of(name) if group_of(name) in minor else name
+        if name == "N" and _prior_is_for_each_stratum(fit._design):
+            prior += " in each stratum"
         rows[name] = (name, prior, meaning)
     return list(rows.values())

@@ -34,12 +34,23 @@ def expected(counts: Counts, settings: Settings) -> Tables:
 def imputed(counts: Counts, settings: Settings, many: int, rng: np.random.Generator) -> Tables:
     """Mended tables that differ as much as the true one is in doubt."""
     expected(counts, settings)
-    q = (np.arange(many) + (0.5 if many > 9 else rng.random())) / many  # evenly over each prior
+    q = (np.arange(many) + 0.5) / many  # evenly over each prior
     rates = list(zip(*_rates(settings, q, rng.permutation(q)), strict=True))
     allowed = [pair for pair in rates if not _ruled_out(counts, *pair)]
     if not allowed:
         allowed = list(zip(*_rates(settings, np.array([0.5]), np.array([0.5])), strict=True))
     return Tables.stack([_mended(counts, *pair, rng, at_random=True)[0] for pair in allowed])
+
+
+def evenly_spread(tables: Tables, few: int, rng: np.random.Generator) -> Tables:
+    """A few of many imputed tables, at even quantiles of the number seen.
+
+    So few taken at random would seldom reach the tails, which on nearly complete lists are those
+    of the total.
+    """
+    q = (np.arange(few) + (0.5 if few > 9 else rng.random())) / few
+    order = np.argsort(tables.observed.sum(1), kind="stable")
+    return tables[order[(q * len(tables)).astype(int)]].trimmed()
 
 
 def _rates(settings: Settings, first: Array, second: Array) -> tuple[Array, Array]:

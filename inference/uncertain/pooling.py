@@ -27,7 +27,7 @@ from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare
 
 _POSTERIORS = 20  # of mended tables, over all the versions
-_ESTIMATES = 200  # from mended tables, for each version
+_IMPUTATIONS = 200  # mended tables, for each version
 _LEAST_DRAWS = 500  # per chain, in each part of a mixture
 
 
@@ -114,7 +114,9 @@ def _whole_tables(
     if not settings.linkage:
         return Tables.of(counts)
     if settings.interval:
-        return linkage.imputed(counts, settings, many, rng)
+        return linkage.evenly_spread(
+            linkage.imputed(counts, settings, _many(counts), rng), many, rng
+        )
     table = linkage.expected(counts, settings)  # an estimate alone needs no spread
     return Tables(table.patterns, table.x.round())
 
@@ -138,18 +140,19 @@ def _estimates(
             each = [found.answers[0] for found in results]
     else:
         each = strata.estimates(design, tables, settings, runner, "Versions").answers
-    if settings.linkage and settings.interval:
-        jobs = [partial(_mended_sizes, design, x, settings, v) for v, x in enumerate(versions)]
-        with runner.finished(jobs, "Mending the links") as results:
-            for v, found in enumerate(results):
-                others = found.arrays["estimate"]
-                each[v], share = _widened(each[v], others, tables.observed[v], settings)
     answer = each[0]
     if len(each) > 1:
         by_level = np.array([seen_by_level(counts)[:, 0] for counts in versions])
         answer, share = rubin.pool(each, tables.observed, by_level, settings)
     elif not settings.linkage:
         share = 0.0
+    if settings.linkage and settings.interval:
+        jobs = [partial(_mended_sizes, design, x, settings, v) for v, x in enumerate(versions)]
+        with runner.finished(jobs, "Mending the links") as results:
+            mendings = [found.arrays["estimate"] for found in results]
+        each = [_widened(x, [sizes], settings)[0] for x, sizes in zip(each, mendings, strict=True)]
+        answer, of_links = _widened(answer, mendings, settings)
+        share = of_links if len(each) == 1 else share
     return each, replace(answer, pooled=Pooled(share, float(tables.observed.sum(1).mean())))
 
 
@@ -168,19 +171,24 @@ def _estimate(design: Design, counts: Counts, table: Tables, settings: Settings)
 
 def _mended_sizes(design: Design, counts: Counts, settings: Settings, version: int) -> Finished:
     """`[table, stratum]` for many ways to mend the links: estimates alone, which are quick."""
-    many = _ESTIMATES if len(counts.lists) <= FEW_LISTS else _ESTIMATES // 5
-    tables = _as_fitted(design, linkage.imputed(counts, settings, many, settings.rng(16, version)))
+    tables = linkage.imputed(counts, settings, _many(counts), settings.rng(16, version))
+    tables = _as_fitted(design, tables)
     apart = tables.apart() if design.alone else tables
     batch = estimators.estimate(design.merged(), apart, settings.replace(interval=None))
     return Finished(arrays={"estimate": batch.sizes.reshape(len(tables), -1)})
 
 
+def _many(counts: Counts) -> int:
+    return _IMPUTATIONS if len(counts.lists) <= FEW_LISTS else _IMPUTATIONS // 5
+
+
 def _widened(
-    answer: Answer, others: Array, seen: Array, settings: Settings
+    answer: Answer, mendings: list[Array], settings: Settings
 ) -> tuple[Answer, float | None]:
-    total, share = rubin.widen(answer.N, others.sum(1), seen.sum(), settings)
+    """`mendings` has each version's `_mended_sizes`."""
+    total, share = rubin.widen(answer.N, [x.sum(1) for x in mendings], settings)
     widened = {
-        name: rubin.widen(size, others[:, s], seen[s], settings)[0]
+        name: rubin.widen(size, [x[:, s] for x in mendings], settings)[0]
         for s, (name, size) in enumerate(answer.strata.items())
     }
     return replace(answer, N=total, strata=widened), share

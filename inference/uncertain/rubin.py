@@ -125,23 +125,24 @@ def _parameter(values: Sequence[Estimate], settings: Settings) -> Estimate:
 
 
 def widen(
-    size: Estimate, others: Array, seen: float, settings: Settings
+    size: Estimate, mendings: Sequence[Array], settings: Settings
 ) -> tuple[Estimate, float | None]:
-    """An estimate from an expected table, with the spread of `others` from imputed tables added."""
-    others = others[~np.isnan(others)]
-    if size.estimate is None or size.lower is None or not len(others):
+    """An estimate from an expected table, with the spread of those from imputed tables added.
+
+    `mendings` has such estimates for each version. The number seen varies among them too, so the
+    lower limit may fall below its mean.
+    """
+    usable = [x[~np.isnan(x)] for x in mendings if np.isfinite(x).any()]
+    if size.estimate is None or size.lower is None or not usable:
         return size, None
-    ends = np.quantile(others, settings.tails, method="inverted_cdf")
-    middle, low, high, least, most = np.log(
-        np.maximum(np.array([size.estimate, size.lower, size.upper, *ends], float) - seen, 0)
-        + _HALF
+    shifts = np.concatenate([x - np.median(x[np.isfinite(x)]) for x in usable])
+    least, most = np.quantile(shifts, settings.tails, method="inverted_cdf")
+    down, up = size.estimate - size.lower, (size.upper or np.inf) - size.estimate
+    se = None if size.se is None or np.isinf(shifts).any() else np.hypot(size.se, shifts.std())
+    widened = replace(
+        size,
+        lower=float(size.estimate - np.hypot(down, least)),
+        upper=finite(size.estimate + np.hypot(up, most)),
+        se=finite(se),
     )
-    lower = seen + np.exp(middle - np.hypot(middle - low, max(middle - least, 0))) - _HALF
-    upper = seen + np.exp(middle + np.hypot(high - middle, max(most - middle, 0))) - _HALF
-    se = (
-        None
-        if size.se is None or np.isinf(others).any()
-        else float(np.hypot(size.se, others.std()))
-    )
-    widened = replace(size, lower=max(float(lower), seen), upper=finite(upper), se=se)
-    return widened, _share((most - least) ** 2, (high - low) ** 2) if np.isfinite(most) else None
+    return widened, _share((most - least) ** 2, (down + up) ** 2) if np.isfinite(most) else None

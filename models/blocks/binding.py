@@ -8,10 +8,17 @@ from typing import TYPE_CHECKING
 from undercount.data.counts import Counts
 from undercount.errors import UndercountError, unknown
 from undercount.models.blocks import covariates
-from undercount.models.blocks.design import Design, check_size, matches, may_drift
-from undercount.models.blocks.drift import DRIFT, MOST_DRIFT, Drift
+from undercount.models.blocks.design import TOTAL, Design, check_size, matches, may_drift
+from undercount.models.blocks.drift import (
+    DRIFT,
+    DRIFT_SPREAD,
+    MOST_DRIFT,
+    USUAL_DRIFT_SPREAD,
+    Drift,
+)
 from undercount.models.blocks.parameters import Parameter, group_of
-from undercount.models.blocks.priors import RECIPROCAL, UNIT, Prior
+from undercount.models.blocks.pooling import with_pooling
+from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
@@ -19,7 +26,8 @@ if TYPE_CHECKING:
 
 def bind(model: Model, counts: Counts) -> Design:
     """The model's parameters for this table, with the user's priors and values applied."""
-    design = _bind(covariates.with_slopes(model, counts), counts, strict=True)
+    model = with_pooling(covariates.with_slopes(model, counts), counts)
+    design = _bind(model, counts, strict=True)
     check_size(design)
     return design
 
@@ -29,11 +37,17 @@ def sketch(model: Model) -> Design:
     return _bind(model, model.example(), strict=False)
 
 
+def without_total(model: Model) -> Model:
+    """The model for one stratum, which a prior on the sum of them all does not describe."""
+    return replace(model, priors={k: x for k, x in model.priors.items() if k != TOTAL})
+
+
 def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     model.require(counts)
     each = len(counts.table) > 1 and model.option("ratio") is None
     meaning = "size of each stratum" if each else "size of the population"
     declared = [Parameter("N", meaning, "positive", prior=RECIPROCAL), *model.parameters(counts)]
+    drifts_anyway = any(isinstance(p, Drift) for p in declared)
     if DRIFT.symbol in (*model.priors, *model.fixed):
         if not model.has_graph:
             raise UndercountError(
@@ -44,11 +58,15 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     own = declared[1:]
     if strict:
         declared += covariates.slopes(model, own, counts)
-    (size, *settled), dirichlet = _apply_settings(model, declared, strict)
-    parameters = settled[: len(own)]
-    slopes = tuple(p for p in settled if isinstance(p, covariates.Slope))
+    if isinstance(declared[len(own)], Drift) and (model.pooling == "partial" or not strict):
+        declared.append(replace(DRIFT_SPREAD, value=USUAL_DRIFT_SPREAD * drifts_anyway))
     by_person = bool(counts.covariates or model.not_operating)
     by_person = by_person and covariates.can_shift(model, own, len(counts.lists))
+    priors, total = _with_total_apart(model, declared, each, by_person)
+    (size, *settled), dirichlet = _apply_settings(model, priors, declared, strict)
+    drift_spread = _drift_spread(settled[len(own) :]) if model.pooling == "partial" else None
+    parameters = settled[: len(own)]
+    slopes = tuple(p for p in settled if isinstance(p, covariates.Slope))
     shares = [p for p in parameters if p.kind == "share"]
     if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
         raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
@@ -64,18 +82,55 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     parents = frozenset(symbol for p in declared for symbol in p.parents)
     hyperparameters = parents | set(model.hyperparameters)
     return Design(
-        model, counts, tuple(parameters), size, weights, hyperparameters, slopes, by_person
+        model,
+        counts,
+        tuple(parameters),
+        size,
+        weights,
+        hyperparameters,
+        slopes,
+        by_person,
+        drift_spread,
+        total,
     )
 
 
+def _drift_spread(extras: list[Parameter]) -> Parameter | None:
+    spread = next((p for p in extras if p.symbol == DRIFT_SPREAD.symbol), None)
+    if spread and spread.value is None:
+        raise UndercountError("No counts can estimate drift_spread. Fix it at a value.")
+    return spread
+
+
+def _with_total_apart(
+    model: Model, declared: list[Parameter], each: bool, by_person: bool
+) -> tuple[dict[str, Prior], Prior | None]:
+    """The priors of the parameters, and any prior on a sum: of `each` stratum, or of people.
+
+    For one plain table, `N` and `total` are the same thing.
+    """
+    priors = dict(model.priors)
+    names = ["N"] if by_person and not each else []
+    if all(p.group != TOTAL for p in declared):  # a user's model may have a parameter so called
+        names.append(TOTAL)
+    if TOTAL in names and TOTAL in priors and ("N" in priors or "N" in model.fixed):
+        raise UndercountError("Both N and the total are given a prior or a value. Keep one.")
+    stated = next((priors.pop(name) for name in names if name in priors), RECIPROCAL)
+    if stated == RECIPROCAL:
+        return priors, None
+    if each or by_person:
+        return priors, stated.checked("N", POSITIVE)
+    return priors | {"N": stated}, None
+
+
 def _apply_settings(
-    model: Model, declared: list[Parameter], strict: bool
+    model: Model, priors: dict[str, Prior], declared: list[Parameter], strict: bool
 ) -> tuple[list[Parameter], Prior | None]:
     """The parameters as the user set them, and any Dirichlet prior given for the shares."""
     current, dirichlet = {p.symbol: p for p in declared}, None
     groups = {p.group for p in declared} | {"slope"}  # only the data tell which slopes there are
     # Whole groups come first, so that a setting for one member overrides its group's.
-    settings = [*model.priors.items(), *model.fixed.items()]
+    settings = [*priors.items(), *model.fixed.items()]
     for name, setting in sorted(settings, key=lambda item: item[0] != group_of(item[0])):
         if not strict and group_of(name) not in groups:
             valid = dict.fromkeys(n for p in declared for n in (p.group, p.symbol))

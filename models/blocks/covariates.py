@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from undercount.data.counts import Array, Counts
-from undercount.data.people import Rows
+from undercount.data.people import Rows, rows_of
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
@@ -35,6 +35,14 @@ class Slope(Parameter):
     list: int | None = None
     covariate: int = 0
     level: int | None = None
+
+
+@dataclass(frozen=True)
+class Pair(Parameter):
+    """The log odds ratio of two `lists`. Its hierarchical prior is for people of all kinds
+    together, so what the covariates explain is taken out of it."""
+
+    lists: tuple[int, ...] = ()
 
 
 def rates(parameters: Sequence[Parameter]) -> list[Parameter]:
@@ -161,6 +169,19 @@ def slope_columns(slopes: Sequence[Slope], counts: Counts, rows: Rows) -> Array:
     x -= rows.people @ x / rows.people.sum()
     x[:, np.ptp(x, axis=0) == 0] = 0
     return x
+
+
+def covariate_columns(slopes: Sequence[Slope]) -> set[tuple[int, int | None]]:
+    """Several lists' slopes may multiply one column."""
+    return {(slope.covariate, slope.level) for slope in slopes}
+
+
+def covariance_root(slopes: Sequence[Slope], counts: Counts) -> Array:
+    """A short matrix R, with R'R the covariance of `slope_columns` among the people seen."""
+    rows = rows_of(counts)
+    x = slope_columns(slopes, counts, rows)
+    variances, axes = np.linalg.eigh(x.T * rows.people @ x / rows.people.sum())
+    return np.asarray((axes * np.sqrt(variances.clip(0))).T[-len(covariate_columns(slopes)) :])
 
 
 def operating(model: Model, counts: Counts, rows: Rows) -> Array:

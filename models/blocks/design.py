@@ -11,10 +11,10 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, unknown
-from undercount.models.blocks.covariates import Slope
+from undercount.models.blocks.covariates import Pair, Slope
 from undercount.models.blocks.drift import DRIFT, Drift, drifted_exponents
 from undercount.models.blocks.parameters import Parameter
-from undercount.models.blocks.priors import Prior
+from undercount.models.blocks.priors import RECIPROCAL, Prior
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # Between strata, on the logit or log scale. It keeps clear of zero, where NUTS meets a funnel.
 SPREAD = Prior("Gamma", (2, 3))
+TOTAL = "total"  # the name for a prior on the sum over strata or people
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Design:
     hyperparameters: frozenset[str] = frozenset()  # symbols that only shape others' priors
     slopes: tuple[Slope, ...] = ()  # of covariates. The model's formulas never see them.
     by_person: bool = False  # whether covariates, or lists that did not operate, set people apart
+    drift_spread: Parameter | None = None  # under partial pooling, if there is drift
+    total: Prior | None = None  # on the sum over strata or people, where that is not N itself
+    regrouping: tuple[tuple[int, ...], ...] = ()  # how its lists were made from the user's
+    explains: bool = True  # False only for a fit that was saved before `explained` existed
 
     @property
     def drift(self) -> Parameter | None:
@@ -41,10 +46,28 @@ class Design:
         last = self.parameters[-1] if self.parameters else None
         return last if isinstance(last, Drift) else None
 
+    @property
+    def size_is_stated(self) -> bool:
+        """Whether the user gave a prior on N, or on the total."""
+        return self.size.law != RECIPROCAL or self.total is not None
+
+    @property
+    def explained(self) -> list[Pair]:
+        """The pairs whose prior covers what the covariates explain, as well as what is left."""
+        pairs = [p for p in self.free if isinstance(p, Pair) and p.around]
+        return pairs if self.slopes and self.explains else []
+
+    @property
+    def strata_drift(self) -> bool:
+        """Whether each stratum has some drift of its own."""
+        return bool(self.drift_spread and self.drift_spread.value)
+
     @cached_property
     def own(self) -> Design:
         """The design without drift, which is all that a model's formulas and hooks see."""
-        return replace(self, parameters=self.parameters[:-1]) if self.drift else self
+        if not self.drift:
+            return self
+        return replace(self, parameters=self.parameters[:-1], drift_spread=None)
 
     @property
     def hierarchical(self) -> bool:
@@ -133,9 +156,8 @@ class Design:
         """Under partial pooling, the design of one table that holds all the strata."""
         if not self.pooled:
             return self
-        return replace(
-            self, model=replace(self.model, pooling="none"), counts=self.counts.collapse()
-        )
+        model = replace(self.model, pooling="none")
+        return replace(self, model=model, counts=self.counts.collapse(), drift_spread=None)
 
     def merged(self) -> Design:
         """For strata that are fitted alone, the one-table design that they share."""
@@ -165,9 +187,11 @@ class Design:
 
     def find(self, name: str) -> list[Parameter]:
         """The parameters that go by `name`: one, or a whole group."""
-        known = [self.size, *self.parameters, *self.slopes]
+        known = [self.size, *self.parameters, *self.slopes, *filter(None, [self.drift_spread])]
         if may_drift(self.model, known):
             known.append(DRIFT)
+        if name == TOTAL and not matches(known, name, None):
+            return [self.size]
         return matches(known, name, self.model)
 
     def prior_rows(self) -> list[tuple[str, str, str]]:
@@ -178,18 +202,22 @@ class Design:
                 return f"fixed at {p.value:g}"
             if p in self.simplex:
                 return str(Prior("Dirichlet", self.concentration))
+            if p in self.explained:
+                return f"{p.given} less what the covariates explain"
             if p.around:
                 return p.given or f"{p.law} around {', '.join(sorted(p.parents))}"
             return f"{p.law} {p.given}".strip()
 
-        every = (self.size, *self.parameters, *self.slopes)
+        every = (self.size, *self.parameters, *self.slopes, *filter(None, [self.drift_spread]))
         rows = [(p.name, prior(p), p.meaning) for p in every]
+        if self.total:  # it takes the place of 1/N
+            rows[0] = (TOTAL, str(self.total), "size of the whole population")
         if self.pooled:
             rows.append(("spread", str(SPREAD), "how much each differs between strata"))
         return rows + [
             (name, str(law), "")
             for name, law in self.model.priors.items()
-            if not matches(every, name, None)
+            if not matches(every, name, None) and name != TOTAL
         ]
 
 
@@ -221,3 +249,8 @@ def check_size(design: Design) -> None:
     if (size.law.support[1] if size.value is None else size.value) < least:
         what = f"The prior {size.law} on N" if size.value is None else f"N = {size.value:g}"
         raise NotApplicable(f"{what} leaves no room for the {least:,.0f} people who were seen.")
+    if design.total and design.total.support[1] < seen.sum():
+        raise NotApplicable(
+            f"The prior {design.total} on the total leaves no room for the {seen.sum():,} people "
+            "who were seen."
+        )

@@ -28,6 +28,18 @@ DRIFT = Drift(
     prior=Prior("Normal", (0, 0.5)),
     value=0.0,
 )
+# Under partial pooling. No counts can tell how much the strata's drifts differ, so it is a value.
+DRIFT_SPREAD = Parameter(
+    "drift_spread", "how much drift differs between strata", "nonnegative", value=0.0
+)
+USUAL_DRIFT_SPREAD = 0.35  # for a model that declares drift itself; chosen on real strata
+STRATUM_DRIFT = Parameter("stratum_drift", "drift in one stratum", "real")
+
+
+def stratum_drifts(drift: Tensor, deviations: Tensor, shares: Tensor) -> Tensor:
+    """Each stratum's drift. Their factors average to exp(`drift`) over the strata's `shares` of
+    the people seen, so that dividing a table leaves the doubt about its total as it was."""
+    return drift + deviations - pt.log((shares * pt.exp(deviations)).sum())
 
 
 def drifted_factors(factors: Tensor, log_p0: Tensor, drift: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from undercount.data.counts import Array, Counts
 from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.covariates import covariance_root, covariate_columns
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.priors import UNIT
 
@@ -79,7 +80,7 @@ def prepare(model: Model, counts: Counts, method: str) -> Design:
     if design.pooled and len(counts.strata) < 2:
         raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
     for name, row in zip(counts.strata, counts.table, strict=False):
-        if not row.any():
+        if not (row.any() or design.pooled):
             raise NotApplicable(f"Nobody was seen in the stratum {name}. Merge it with another.")
     model.check(design.merged().own, method)
     if method in ("mle", "conditional") and design.hierarchical:
@@ -98,13 +99,10 @@ def _check_by_person(design: Design, method: str) -> None:
     what = by_person_cause(design)
     if method not in ("nuts", "conditional"):
         raise NotApplicable(f"With {what}, the methods are nuts and conditional, not {method}.")
-    if design.pooled:
-        raise NotApplicable(
-            f"With {what} there is no partial pooling. Use --pooling complete, or make the strata "
-            "a covariate."
-        )
     if design.size.value is not None or design.size.law.family != "Reciprocal":
-        raise NotApplicable(f"With {what}, N takes no value, and no prior but 1/N.")
+        raise NotApplicable(
+            f"With {what}, N takes no value, and no prior for each stratum. Put a prior on total."
+        )
 
 
 def by_person_cause(design: Design) -> str:
@@ -144,6 +142,11 @@ def posterior_data(design: Design) -> dict[str, Array]:
         given["concentration"] = design.concentration
     if design.fractions is not None:
         given["fractions"] = design.fractions
+    if design.drift_spread and design.strata_drift:
+        given["drift_spread_value"] = design.drift_spread.value
+        given["stratum_shares"] = counts.table.sum(1) / counts.observed
+    if design.explained:
+        given["slope_root"] = covariance_root(design.slopes, counts)
     if design.whitening:
         given |= design.whitening.data()
     return {name: np.asarray(x, dtype=float) for name, x in given.items()}
@@ -152,7 +155,8 @@ def posterior_data(design: Design) -> dict[str, Array]:
 def prior_data(design: Design) -> dict[str, Array]:
     """`posterior_data` without the counts, for a likelihood that is added row by row."""
     given = posterior_data(design)
-    return {name: x for name, x in given.items() if name not in ("statistics", "observed")}
+    unused = ("statistics",) if design.pooled else ("statistics", "observed")
+    return {name: x for name, x in given.items() if name not in unused}
 
 
 def posterior_structure(design: Design) -> tuple[object, ...]:
@@ -161,4 +165,12 @@ def posterior_structure(design: Design) -> tuple[object, ...]:
         None if p.value is not None or p in design.simplex else p.law.structure
         for p in (design.size, *design.parameters, *design.slopes)
     )
-    return design.structure, priors, uses_ridge(design), design.whitening is None
+    return (
+        design.structure,
+        priors,
+        uses_ridge(design),
+        design.whitening is None,
+        design.strata_drift,
+        tuple(p.list for p in design.slopes) if design.explained else (),
+        len(covariate_columns(design.slopes)) if design.explained else 0,
+    )

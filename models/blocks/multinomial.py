@@ -84,7 +84,8 @@ def _unseen_law(prior: Prior, n: Array, log_p0: Array) -> tuple[str, tuple[Any, 
     if prior.family == "NegativeBinomial":
         rate = prior.args[1] / prior.args[0]
         return "nbinom", (n + prior.args[1], (rate + seen) / (rate + 1))
-    return "nbinom", (n + (prior.family == "Uniform"), seen)
+    # Under 1/N, a stratum in which nobody was seen stands for nobody.
+    return "nbinom", (np.maximum(n + (prior.family == "Uniform"), 1e-12), seen)
 
 
 def unseen_quantile(prior: Prior, n: Array, log_p0: Array, q: Array) -> Array:

@@ -25,7 +25,7 @@ from undercount.models.blocks.priors import REAL, Prior
 if TYPE_CHECKING:
     from undercount.models.blocks.design import Design
 
-_USUAL_SCALE = 0.5  # at which the likelihood is approximated
+USUAL_SCALE = 0.5  # at which the likelihood is approximated
 
 
 @dataclass(frozen=True)
@@ -58,18 +58,33 @@ def whiten(design: Design, scale: str) -> Whitening | None:
     """
     from scipy.linalg import eigh
 
-    covered = [p for p in design.free if p.symbol != scale]
-    if design.pooled or not covered or any(p.law.support != REAL for p in covered):
+    if not (covered := coverable(design, scale)):
         return None
-    firm, loose, pull = _normal_prior(design, covered, scale)
-    usual = firm + loose / _USUAL_SCALE**2
+    firm, loose, pull = normal_prior(design, covered, scale)
+    usual = firm + loose / USUAL_SCALE**2
     information, evidence = _normal_likelihood(design, covered, usual, pull)
     looseness, basis = eigh(loose, information + firm + loose)
     symbols = tuple(p.symbol for p in covered)
     return Whitening(symbols, scale, basis, looseness.clip(0, 1 - 1e-9), (evidence + pull) @ basis)
 
 
-def _normal_prior(design: Design, covered: list[Parameter], scale: str) -> tuple[Array, ...]:
+def coverable(design: Design, scale: str) -> list[Parameter]:
+    """Every free parameter but the scale, or none if a prior gives one of them limits."""
+    covered = [p for p in design.free if p.symbol != scale]
+    return covered if all(p.law.support == REAL for p in covered) else []
+
+
+def log_linear_terms(design: Design, covered: list[Parameter]) -> tuple[Array, Array]:
+    """For every pattern, what multiplies each `covered` parameter, and what the held ones add."""
+    patterns = all_patterns(len(design.counts.lists))
+    effects = [p for p in design.parameters if p.symbol not in design.hyperparameters]
+    columns = dict(zip(effects, design.exponents(patterns).T, strict=False))
+    nothing = np.zeros(len(patterns))
+    offset = sum((p.value * x for p, x in columns.items() if p.value is not None), nothing)
+    return np.column_stack([columns.get(p, nothing) for p in covered]), offset
+
+
+def normal_prior(design: Design, covered: list[Parameter], scale: str) -> tuple[Array, ...]:
     """The priors as one normal: the two parts of its precision, and precision times mean."""
     size = len(covered)
     firm, loose, pull = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
@@ -101,10 +116,7 @@ def _normal_likelihood(
     patterns = all_patterns(len(design.counts.lists))
     cells = design.counts.cells
     x = np.array([cells.get(name, 0) for name in pattern_names(patterns)], dtype=float)
-    effects = [p for p in design.parameters if p.symbol not in design.hyperparameters]
-    columns = dict(zip(effects, design.exponents(patterns).T, strict=False))
-    offset = sum(p.value * column for p, column in columns.items() if p.value is not None)
-    matrix = np.column_stack([columns.get(p, 0 * x) for p in covered])
+    matrix, offset = log_linear_terms(design, covered)
     log_fitted = np.log(x + 0.5)
     for _ in range(20):  # iteratively reweighted least squares, given the number seen
         fitted = np.exp(log_fitted - log_fitted.max())

@@ -310,7 +310,7 @@ def test_imputed_covariates_are_pooled(options):
         (lambda: fit(method="mle"), "nuts and conditional"),
         (lambda: fit(interval="bootstrap"), "no bootstrap"),
         (lambda: fit(missed_links=0.1), "linkage cannot allow"),
-        (lambda: uc.fit(PEOPLE, "mt", priors={"N": "Uniform(0, 9000)"}), "no prior but"),
+        (lambda: uc.fit(PEOPLE, "mt", fixed={"N": 9000}), "N takes no value"),
         (lambda: fit(terms="hospital:agee"), "Did you mean 'hospital:age'"),
         (lambda: fit(terms="clinic:age"), "Unknown list"),
         (lambda: fit(MALARIA, terms="hospital:sex"), "--covariates"),

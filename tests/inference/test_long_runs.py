@@ -29,7 +29,7 @@ QUICK = {"draws": 100, "chains": 2}
 BOOTSTRAP = {"interval": "bootstrap", "replicates": 50}
 RUNS = {
     "strata": (FEW, "mt", QUICK),
-    "shared drift": (FEW, "flexible", QUICK),
+    "shared drift": (FEW, "flexible", QUICK | {"pooling": "none"}),
     "bootstrap": (MANY, "chapman", BOOTSTRAP),
     "versions": (VERSIONS, "mt", QUICK),
     "links": (VERSIONS, "chapman", {"missed_links": 0.05}),
@@ -187,10 +187,6 @@ def test_cutting_a_bootstrap_into_parts_leaves_it_alone(monkeypatch):
 @pytest.mark.parametrize(
     "counts, options, cause",
     [
-        (FEW.collapse(), {}, "has one table"),
-        (FEW, {"pooling": "partial"}, "fits these strata together"),
-        (FEW, {"pooling": "complete"}, "has one table"),
-        (PEOPLE, {"method": "conditional"}, "With covariates"),
         (FEW, {"executor": 0}, "workers must be"),
         (FEW, {"executor": [2]}, "executor must be"),
     ],
@@ -199,6 +195,20 @@ def test_options_that_cannot_work_are_refused(counts, options, cause, tmp_path):
     with pytest.raises(uc.UndercountError, match=cause):
         uc.fit(counts, "mt", checkpoint=tmp_path / "fit.jsonl", **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "counts, options",
+    [
+        (FEW.collapse(), QUICK),
+        (FEW, {"pooling": "complete", **QUICK}),
+        (PEOPLE, {"method": "conditional"}),
+    ],
+)
+def test_workers_and_a_checkpoint_are_no_error_for_one_job(counts, options, tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        fit = uc.fit(counts, "mt", seed=1, executor=pool, checkpoint=tmp_path / "x", **options)
+    assert fit.N == uc.fit(counts, "mt", seed=1, **options).N
 
 
 def test_a_log_gets_plain_lines_only_from_a_long_run(monkeypatch, capsys):

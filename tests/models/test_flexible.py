@@ -110,14 +110,14 @@ def test_splitting_two_lists_into_strata_does_not_cancel_the_doubt():
 def test_partial_pooling_lends_to_a_stratum_without_overlap():
     cells = {name: VOLES.stratum(name).cells for name in VOLES.strata} | {"few": {"10": 6, "01": 3}}
     counts = uc.Counts.from_cells(cells)
-    assert uc.fit(counts, seed=1, draws=500).estimate is None
+    assert uc.fit(counts, pooling="none", seed=1, draws=500).estimate is None
     fit = uc.fit(counts, pooling="partial", seed=1, draws=500)
     assert 9 <= fit.strata["few"].estimate < 70 and "pair[list1:list2]" in fit.parameters
 
 
 def test_a_negligible_stratum_without_overlap_does_not_cost_the_total():
     counts = uc.Counts.from_cells({"most": scaled(MALES, 50).cells, "few": {"10": 1, "01": 1}})
-    fit = uc.fit(counts, seed=1, draws=500)
+    fit = uc.fit(counts, pooling="none", seed=1, draws=500)
     assert fit.estimate == approx(fit.strata["most"].estimate, rel=0.02)
     assert fit.strata["few"].estimate is None and codes(fit) == {"prior_driven"}
 

@@ -20,7 +20,7 @@ OTHER = 0.1  # of a sampled number that has no interval to measure its error by
 
 def is_sampled(result):
     text = json.dumps(result)
-    return any(mark in text for mark in ('"nuts"', '"gibbs"', "prior_lower"))
+    return any(mark in text for mark in ('"nuts"', '"gibbs"', '"credible"', "prior_lower"))
 
 
 def monte_carlo_allowance(estimate, key):

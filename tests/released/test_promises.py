@@ -17,6 +17,14 @@ from tests.released.matching import changes, differences
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 
+# Results that were wrong, and why. They keep their keys, and the old estimate stays plausible.
+CORRECTED = {
+    "fit encephalitis --seed 1": "the default took each stratum alone",
+    "fit encephalitis --pooling partial --seed 1": "the strata had no drift of their own",
+    f"fit {cases.PEOPLE} --slopes shared --seed 1": "what covariates explain was counted twice",
+    **{x: "the number seen was a floor" for x in cases.COMMANDS if "--missed-links" in x},
+}
+
 
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
@@ -93,7 +101,12 @@ def test_every_command_and_flag_is_kept(release):
 
 @pytest.mark.parametrize("command, old", each_entry("commands"))
 def test_commands_give_the_same_json(command, old, cli):
-    assert_kept(old, cli(*cases.arguments(command)).json)
+    new = cli(*cases.arguments(command)).json
+    if command in CORRECTED:
+        assert new.keys() >= old.keys() and new["N"]["lower"] < old["N"]["estimate"]
+        assert old["N"]["estimate"] < new["N"]["upper"]
+    else:
+        assert_kept(old, new)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

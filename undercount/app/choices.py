@@ -34,6 +34,7 @@ class Source:
     example: str = ""
     cells: Mapping[str, int] = field(default_factory=dict)
     options: Options = field(default_factory=dict)
+    merge_lists: tuple[str, ...] = ()
 
     def words(self) -> list[str]:
         """The same on the command line."""
@@ -42,7 +43,7 @@ class Source:
             data = [f"./{name}" if name.startswith("-") else name for name in names]
         else:
             data = [self.example or ",".join(f"{key}={x}" for key, x in self.cells.items())]
-        return [*data, *flags(self.options)]
+        return [*data, *flags(self.options | {"merge_lists": self.merge_lists})]
 
 
 def from_roles(roles: Sequence[tuple[str, str]]) -> Options:
@@ -70,7 +71,7 @@ def flags(options: Options) -> list[str]:
         if name == "priors":
             for parameter, prior in value.items():
                 words += ["--prior", f"{parameter}={prior}"]
-        elif name in ("where", "sheet"):
+        elif name in ("where", "sheet", "merge_lists"):
             for item in value:
                 words += [flag, item]
         elif name == "dayfirst":

@@ -64,7 +64,9 @@ _BY_ROLE = {
 # The reader names an option twice, as in: where='site!=Total' (--where 'site!=Total')
 _OPTION = re.compile(r"\b(\w+)=(True|False|'.*?'|\".*?\")? \(--[a-z-]+(?: '.*?'| [^\s)]+)?\)")
 _PHRASES = {
+    "Use --pooling partial.": "Let the strata share their dependence, under “Settings”.",
     "--pooling partial": "choose that under “Settings” on the Answer screen",
+    "--merge-lists": "under “Lists to read as one” on the Data screen, write",
     "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)": "“Order in dates”",
     "missed_links": "“Links missed”",
 }
@@ -108,12 +110,11 @@ def headline(fit: Fit) -> Shown:
 
 def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
     shown = headline(fit)
-    if fit.doubt:
-        shown += map(Text, words.if_independent(fit.doubt))
+    shown += map(Text, words.if_independent(fit))
     shown += [total, Text(fit.assumption, label="It assumes")]
     shown += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
     if fit.doubt:
-        shown.append(Text(words.width(fit.doubt), label="Why the interval is this wide"))
+        shown.append(Text(words.widths(fit)[0], label="Why the interval is this wide"))
         shown.append(Text(remedies(fit), label="To narrow it"))
     if fit.strata:
         shown.append(Heading("In each stratum"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits
 from undercount.inference.tables import prior_values
-from undercount.models.blocks.binding import bind
+from undercount.models.blocks.binding import bind, without_total
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 from undercount.plots import canvas as c
@@ -85,8 +86,6 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     """
     tree_of(fit)
     design = fit._design
-    if design.pooled:
-        raise NotApplicable("Under partial pooling the priors are for the strata's common centre.")
     if fit.estimate is None:
         raise NotApplicable("This fit has no estimate, so its parameters have none either.")
     if parameter is None:
@@ -126,17 +125,20 @@ def dependence_parameters(design: Design) -> list[Parameter]:
 
 
 def _panel(ax: Axes, fit: Fit, p: Parameter) -> None:
+    from undercount.inference.results.prior_groups import prior_draws
     from undercount.inference.results.trees import draws_of
 
     after, counts = draws_of(tree_of(fit), p), fit._design.counts
     # A prior may depend on its stratum's counts, as SEMWiG's does.
     tables = map(counts.stratum, counts.strata) if fit._design.alone else []
-    designs = [bind(fit.model, table) for table in tables] or [fit._design]
+    designs = [bind(without_total(fit.model), table) for table in tables] or [fit._design]
     column = [q.symbol for q in designs[0].parameters].index(p.symbol)
-    before = [
-        prior_values(design, 40_000, np.random.default_rng(0))[:, column]
-        for design in {tuple(d.prior_rows()): d for d in designs}.values()
-    ]
+    rng = partial(np.random.default_rng, 0)
+    if fit._design.pooled:  # any stratum stands for all
+        before = [prior_draws(fit._design, 4000, rng()).values[:, 0, column]]
+    else:
+        unlike = {tuple(design.prior_rows()): design for design in designs}.values()
+        before = [prior_values(design, 40_000, rng())[:, column] for design in unlike]
     low, high = np.quantile(after, [0.001, 0.99])
     ends = np.quantile(before, [0.001, 0.95, 1])
     top = ends[2] if ends[2] - ends[0] < 2 * (ends[1] - ends[0]) else ends[1]

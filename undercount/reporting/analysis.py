@@ -20,8 +20,10 @@ from undercount.inference.studies.comparison.compare import Comparison, reusing
 from undercount.inference.studies.comparison.words import default_fit
 from undercount.models import registry
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.drift import DRIFT_SPREAD
 from undercount.models.blocks.inputs import by_person_cause
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.pooling import is_unstated, with_pooling
 from undercount.models.robust import Robust
 from undercount.reporting.steps import Steps
 
@@ -41,8 +43,8 @@ _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 class Analysis:
     """The steps, and whether the user `named` the model of the step `fit`.
 
-    The steps are `counts`, `comparison`, `fit`, `by_stratum`, `search`, `sweep`, `links`,
-    `priors`, `check` and `holdout`. One that does not suit the table is absent.
+    The steps are `counts`, `comparison`, `fit`, `default`, `by_stratum`, `search`, `sweep`,
+    `links`, `priors`, `check` and `holdout`. One that does not suit the table is absent.
     """
 
     counts: Counts
@@ -114,15 +116,17 @@ def analyse(
             options |= shared_slopes(counts, options)
         of_main |= {name: options[name] for name in _OF_PEOPLE if name in options}
         _validate(counts, options, level)
-        _default(analysis, options.get("pooling"), of_main, shared)
-        pooling = options.get("pooling")
+        pooling, method = options.get("pooling"), of_main.pop("method", "nuts")
+        main = registry.get("flexible", pooling=pooling, **of_main)
+        steps.run("fit", "fit", counts, main, method=method, **shared)
     else:
         method = options.pop("method", None)
         main = registry.get(model, **options)
         steps.run("fit", "fit", counts, main, method=method or _method(counts, main), **shared)
-        main = analysis.fit.model
-        options = {name: x for name, x in main.to_dict().items() if name in _OF_DATA and x}
         pooling = main.pooling
+        unstated = is_unstated(main) or (pooling == "none" and "pooling" not in options)
+        given = analysis.fit.model.to_dict() | {"pooling": None if unstated else pooling}
+        options = {name: x for name, x in given.items() if name in _OF_DATA and x}
     _compare(analysis, options, shared)
     _strata(analysis, pooling, shared)
     if not brief:
@@ -131,20 +135,6 @@ def analyse(
     if not brief:
         _holdout(analysis, shared)
     return analysis
-
-
-def _default(
-    a: Analysis, pooling: str | None, options: dict[str, Any], shared: dict[str, Any]
-) -> None:
-    """The default model. Strata are merged if they are many, or if some are too small alone."""
-    method = options.pop("method", "nuts")
-    model = registry.get("flexible", pooling=pooling, **options)
-    chosen = pooling is not None or len(a.counts.strata) < 2
-    if chosen or len(a.counts.strata) <= _POOLED:
-        fit = a.steps.run("fit", "fit", a.counts, model, method=method, **shared)
-        if chosen or fit.estimate is not None:
-            return
-    a.steps.run("fit", "fit", a.counts, model.replace(pooling="complete"), method=method, **shared)
 
 
 def _validate(counts: Counts, options: dict[str, Any], level: float) -> None:
@@ -164,12 +154,24 @@ def _method(counts: Counts, model: Model) -> str:
 
 
 def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> None:
-    options = dict(options)
-    pooling = options.pop("pooling", "none")
-    if a.counts.strata and (pooling != "none" or len(a.counts.strata) > _APART):
-        options["pooling"] = "complete"  # partial pooling has no AIC to compare by
+    stated, options = options.get("pooling"), dict(options)
+    merged = stated == "partial" or len(a.counts.strata) > _APART  # partial pooling has no AIC
+    if not a.counts.strata:
+        options.pop("pooling", None)
+    elif merged:
+        options["pooling"] = "complete"
     with reusing(a.fit):
         a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
+    if merged and a.comparison and default_fit(a.comparison):
+        of_people = {name: options.get(name) for name in _OF_PEOPLE}
+        _unmerged_default(a, registry.get("flexible", pooling=stated, **of_people), shared)
+
+
+def _unmerged_default(a: Analysis, model: Model, shared: dict[str, Any]) -> None:
+    """Put in the comparison the total that `fit` gives, so that the report has only one."""
+    name = "fit" if with_pooling(model, a.counts) == a.fit.model else "default"
+    if name == "fit" or a.steps.attempt(name, "fit", a.counts, model, **shared):
+        a.steps.swap_default("comparison", name)
 
 
 def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
@@ -192,10 +194,7 @@ def _strata(a: Analysis, pooling: str | None, shared: dict[str, Any]) -> None:
         a.steps.attempt("by_stratum", "fit", a.counts, model, method="nuts", draws=1000, **shared)
     elif not fit.strata:
         model = fit.model.replace(pooling="none")
-        how: dict[str, Any] = {"method": fit.method}
-        if count > _SAMPLED and not a.named:  # too many to sample
-            model, how = registry.get("mt"), {"method": "conditional"}
-        a.steps.attempt("by_stratum", "fit", a.counts, model, **how, **shared)
+        a.steps.attempt("by_stratum", "fit", a.counts, model, method=fit.method, **shared)
 
 
 def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
@@ -211,7 +210,7 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
         return
     most_lists = 4 if a.counts.covariates else 6
     large = len(fit.strata) > 4 or len(fit._design.counts.lists) > most_lists
-    if large or fit.pooled or fit.model.pooling == "partial":
+    if large or fit.pooled or (fit._design.pooled and not fit._design.whitening):
         a.steps.skip(
             "priors",
             "Refitting a model of this size under other priors is slow. 'undercount sensitivity' "
@@ -303,7 +302,8 @@ def _holdout(a: Analysis, shared: dict[str, Any]) -> None:
     if k > _HIDDEN:
         a.steps.skip("holdout", "Hiding this many lists is slow. 'undercount holdout' does it.")
     elif k > 2:
-        model = fit.model.replace(pooling="none")
+        fixed = {name: x for name, x in fit.model.fixed.items() if name != DRIFT_SPREAD.symbol}
+        model = dataclasses.replace(fit.model, pooling="none", fixed=fixed)
         a.steps.attempt("holdout", "holdout", a.counts, model, **_refit(fit), **shared)
         if a.named and not a.steps["holdout"]:  # the main model needs every list
             a.steps.attempt("holdout", "holdout", a.counts, draws=500, **shared)

@@ -54,8 +54,7 @@ def finding(a: Analysis) -> list[Block]:
     count = fit.pooled.seen if fit.pooled else a.counts.observed
     seen = f"{people(count)} were seen on at least one of {len(a.counts.lists)} lists."
     blocks: list[Block] = [Text(bold, "lead"), *warned(reading), Text(f"{seen} {missed}")]
-    if fit.doubt:
-        blocks += map(Text, words.if_independent(fit.doubt))
+    blocks += map(Text, words.if_independent(fit))
     chosen = f" The analyst chose this model, {fit.model.label}." if a.named else ""
     blocks.append(Text(fit.assumption + chosen, label="Assumption"))
     blocks += warned([w for w in fit.warnings if w not in reading])
@@ -66,7 +65,7 @@ def finding(a: Analysis) -> list[Block]:
         blocks.append(Text(" ".join(lines), label="Missed most"))
     blocks += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
     if fit.doubt:
-        blocks.append(Text(words.width(fit.doubt), label="Width"))
+        blocks.append(Text(words.widths(fit)[0], label="Width"))
         blocks.append(Text(remedies(fit), label="To narrow it"))
     blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
     return [*blocks, *_movement(a), Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
@@ -117,6 +116,8 @@ def _proviso(a: Analysis) -> str:
         return ", by a computation that had trouble"
     if "prior_driven" in doubts:
         return ", if the priors are right"
+    if "assumption" in doubts:
+        return ", subject to the warning below"
     return "" if a.fit.doubt else ", if the model’s assumption holds"
 
 

@@ -19,6 +19,7 @@ from undercount.inference.results.level_words import (
 )
 from undercount.inference.results.phrases import limits, percent
 from undercount.inference.results.words import METHOD_NAMES, main_priors
+from undercount.inference.studies.comparison.words import default_fit
 from undercount.models.blocks.overlap import too_little_overlap
 from undercount.plots.distributions import dependence_parameters
 from undercount.reporting import results
@@ -124,7 +125,9 @@ def _comparison(a: Analysis) -> list[Block]:
             "the same counts as well and give a far larger total, so AIC cannot decide that."
         )
     if a.comparison and any(f.model.pooling == "complete" for f in a.comparison.fits):
-        about += " The strata are merged for this comparison."
+        kept = default_fit(a.comparison)
+        but = "" if kept is None or kept.model.pooling == "complete" else ", except in flexible"
+        about += f" The strata are merged for this comparison{but}."
     caption = "The total under each model. An open arrow means that the data give no upper limit."
     verdicts = not (two or a.robust)
     picture = Picture("forest", "comparison", caption)
@@ -152,7 +155,9 @@ def _main(a: Analysis) -> list[Block]:
     if fit.settings.bayesian and fit.estimate is not None:
         pictures.append(Picture("posterior", "fit", "How probable each total is under this model."))
         design = fit._design
-        if not design.pooled and 0 < len(dependence_parameters(design)) <= 6:
+        if (design.hierarchical or not design.pooled) and 0 < len(
+            dependence_parameters(design)
+        ) <= 6:
             caption = "The dependence before and after seeing the data. Where the two agree, the "
             pictures.append(Picture("prior_posterior", "fit", f"{caption}data said nothing."))
     elif _has_curve(fit):

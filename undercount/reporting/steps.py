@@ -15,6 +15,7 @@ from undercount.data.versions import Versions
 from undercount.errors import explain
 from undercount.models import registry
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.pooling import PartialIfStrata, is_unstated
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,18 @@ class Steps:
             self.skip(name, explain(error))
             return None
 
+    def swap_default(self, name: str, fit: str) -> None:
+        """In the comparison of this `name`, put another step's `fit` in the place of its model."""
+        step, new = self.done[name], self[fit]
+        fits = tuple(new if x.model.name == new.model.name else x for x in step.result.fits)
+        code = (
+            f"{step.code}\n"
+            f"fits = [{fit} if x.model.name == {new.model.name!r} else x for x in {name}.fits]\n"
+            f"{name} = type({name})(tuple(fits), {name}.left_out, {name}.searched)"
+        )
+        del self.done[name]  # it now comes after the fit
+        self.done[name] = Step(name, code, dataclasses.replace(step.result, fits=fits))
+
     def skip(self, name: str, why: str) -> None:
         self.done[name] = Step(name, problem=why)
 
@@ -84,6 +97,7 @@ def _model_code(model: Model) -> str:
         f"{f.name}={_literal(options[f.name])}"
         for f in dataclasses.fields(model)
         if getattr(model, f.name) != ({} if f.name in ("priors", "fixed") else f.default)
+        or (isinstance(f.default, PartialIfStrata) and not is_unstated(model))
     ]
     module = "uc." if is_built_in(model) else ""
     return f"{module}{type(model).__name__}({', '.join(given)})"

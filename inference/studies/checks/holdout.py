@@ -18,6 +18,7 @@ from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.studies.checks import words
 from undercount.models.blocks import terms
 from undercount.models.blocks.covariates import with_slopes, without_slopes_of
+from undercount.models.blocks.design import TOTAL
 from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
@@ -142,7 +143,7 @@ def _check_model(model: Model, k: int) -> None:
     if model.not_operating:
         raise NotApplicable("holdout cannot allow for a list that did not operate.")
     for name in (*model.priors, *model.fixed):
-        if name == "N" or name != group_of(name):
+        if name in ("N", TOTAL) or name != group_of(name):
             raise NotApplicable(
                 f"holdout takes no setting for {name}, which means something else for each hidden "
                 "list. It takes settings for whole groups of parameters, and for drift."

@@ -33,6 +33,7 @@ from undercount.models.blocks.binding import bind
 from undercount.models.blocks.covariates import operating
 from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.pooling import with_pooling
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
 
@@ -157,7 +158,7 @@ def reusing(fit: Fit) -> Iterator[None]:
 
 
 def _fitted(counts: Counts, model: Model, settings: Settings) -> Fit:
-    known = _KNOWN.get()
+    known, model = _KNOWN.get(), with_pooling(model, counts)
     if known and known.counts is counts and (known.model, known.settings) == (model, settings):
         return known
     return run(counts, model, settings)

@@ -10,7 +10,7 @@ import numpy as np
 
 from undercount.data.counts import Array
 from undercount.inference.results.fit import Fit
-from undercount.models.blocks.design import Design
+from undercount.models.blocks.design import TOTAL, Design
 from undercount.models.blocks.priors import Prior
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def default_alternatives(design: Design) -> Alternatives:
         return {name: dict(priors) for name, priors in design.model.alternatives.items()} | found
     seen = design.counts.table.sum(1)
     n = float(seen.max() if design.fractions is None else seen.sum())
-    if design.size.value is None and not design.by_person:
+    if design.size.value is None and not (design.by_person or TOTAL in design.model.priors):
         found["N flat, up to 100 times the seen"] = {"N": Prior("Uniform", (0, 100 * n))}
         if len(seen) == 1:
             found["N near twice the seen"] = {

@@ -25,6 +25,7 @@ from undercount.inference.results.warnings import has_not_converged
 from undercount.inference.tables import Tables
 from undercount.inference.uncertain.pooling import is_uncertain
 from undercount.models.blocks.binding import bind
+from undercount.models.blocks.design import TOTAL
 from undercount.models.blocks.inputs import as_fitted
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.priors import POSITIVE, REAL, UNIT, Prior, Range
@@ -260,4 +261,4 @@ def _deviance(counts: Counts, model: Model) -> float:
 
 def _kept(model: Model) -> dict[str, float | None]:
     """The model's values, with every parameter that has a prior left free."""
-    return {name: None for name in model.priors if name != "drift"} | dict(model.fixed)
+    return {name: None for name in model.priors if name not in ("drift", TOTAL)} | dict(model.fixed)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
-from undercount.inference.results.phrases import limits
+from undercount.inference.results.phrases import limits, spanning
 from undercount.inference.results.rows import codes, records
 from undercount.inference.results.warnings import said_once
 from undercount.inference.results.words import METHOD_NAMES, say_warnings
@@ -39,6 +39,12 @@ def _range(study: Sensitivity) -> str:
     if not found:
         return f"Across {over} the data support no estimate."
     text = f"Across {over} the estimate runs from {people(min(found))} to {people(max(found))}."
+    lowers = [f.N.lower for f in allowed if f.N.lower is not None]
+    uppers = [f.N.upper for f in allowed if f.N.upper is not None]
+    if lowers:
+        endless = "" if len(uppers) == len(lowers) else " where there is one"
+        upper = f", and the upper {spanning(uppers)}{endless}" if uppers else ""
+        text += f" The lower limit is {spanning(lowers)}{upper}."
     if len(found) < len(allowed):
         text += " Some give no finite estimate."
     return text

@@ -43,13 +43,15 @@ def log_factors(design: Design, values: Values) -> Tensor:
     factors = pt.atleast_2d(design.model.log_factors(own_values(design, values), design.counts))
     factors = pt.broadcast_to(factors, (design.tables, len(own.unseen_exponents)))
     if design.drift:
-        return drifted_factors(factors, log_unseen(own, factors), values["drift"])
+        drift = values.get("stratum_drift", values["drift"])
+        return drifted_factors(factors, log_unseen(own, factors), drift)
     return factors
 
 
 def own_values(design: Design, values: Values) -> Values:
     """The values without drift, in the same order."""
-    return {symbol: x for symbol, x in values.items() if not (design.drift and symbol == "drift")}
+    drifts = ("drift", "stratum_drift") if design.drift else ()
+    return {symbol: x for symbol, x in values.items() if symbol not in drifts}
 
 
 def log_unseen(design: Design, factors: Tensor) -> Tensor:

@@ -81,6 +81,23 @@ def add_slopes(design: Design, graph: Graph, inputs: Values) -> None:
             graph.values[p.symbol] = p.law.variable(p.symbol, inputs[f"{p.symbol}_args"])
         else:
             graph.values[p.symbol] = inputs[f"{p.symbol}_value"]
+    if design.explained:
+        _take_out_explained(design, graph.values, inputs["slope_root"])
+
+
+def _take_out_explained(design: Design, values: Values, root: Tensor) -> None:
+    """Covariates that shift two lists together make them seem dependent. To first order, they add
+    the covariance of the two shifts to the lists' log odds ratio."""
+    shifts = [
+        sum(
+            root[:, i] * values[p.symbol]
+            for i, p in enumerate(design.slopes)
+            if p.list in (None, j)
+        )
+        for j in range(len(design.counts.lists))
+    ]
+    for p in design.explained:
+        values[p.symbol] -= pt.sum(shifts[p.lists[0]] * shifts[p.lists[1]])
 
 
 def observe_people(design: Design, graph: Graph) -> None:

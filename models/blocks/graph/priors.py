@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,11 +15,13 @@ from pytensor.graph import graph_replace
 from undercount.data.counts import Array
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import SPREAD, Design
+from undercount.models.blocks.drift import stratum_drifts
 from undercount.models.blocks.inputs import posterior_data, uses_ridge
 from undercount.models.blocks.parameters import Parameter, assemble
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import between, unbounded
 from undercount.models.blocks.whitening import Whitening
+from undercount.models.blocks.whitening_strata import StrataWhitening
 
 
 @dataclass
@@ -37,8 +40,10 @@ class Graph:
         """The `values[stratum, parameter]`, and any centres and spreads."""
         rows = design.tables if design.pooled else 1
         columns = [pt.broadcast_to(self.values[p.symbol], (rows, 1)) for p in design.parameters]
+        own_drift = {"stratum_drift": self.values["stratum_drift"]} if design.strata_drift else {}
         return {
             "values": pt.concatenate(columns, axis=1),
+            **own_drift,
             **{f"common_centre {symbol}": x for symbol, x in self.centres.items()},
             **{f"spread {symbol}": x for symbol, x in self.spreads.items()},
         }
@@ -79,6 +84,11 @@ def add_parameters(design: Design, graph: Graph, inputs: Values, plain: bool) ->
         _from_priors(design.own, graph, inputs)
     if design.drift:
         _add_drift(design.drift, graph, inputs)
+    if design.strata_drift:
+        deviations = inputs["drift_spread_value"] * pm.Normal("drift_offset", shape=design.tables)
+        graph.values["stratum_drift"] = stratum_drifts(
+            graph.values["drift"], deviations, inputs["stratum_shares"]
+        )
 
 
 def _from_priors(design: Design, graph: Graph, inputs: Values) -> None:
@@ -138,19 +148,42 @@ def _add_drift(drift: Parameter, graph: Graph, inputs: Values) -> None:
 def _whitened(design: Design, whitening: Whitening, graph: Graph, inputs: Values) -> None:
     values = {p.symbol: inputs[f"{p.symbol}_value"] for p in design.held}
     for p in design.free:
-        if p.symbol not in whitening.symbols:
+        if p.symbol == whitening.scale:
             values[p.symbol] = _variable(design, p, graph, inputs)
     z = pm.Flat("ridge", shape=len(whitening.symbols))
     covered, density = whitening.values(z, values[whitening.scale], inputs)
-    graph.values = values | covered
+    by_stratum: Values = {}
+    if isinstance(whitening, StrataWhitening):
+        by_stratum, of_strata = _whitened_strata(design, whitening, covered, graph, inputs)
+        covered, density = covered | graph.centres, density + of_strata
+    values |= covered
+    graph.values = values | by_stratum
     for p in design.free:
         if p.symbol in covered:
-            raw, width = raw_value(p, graph.values)
+            raw, width = raw_value(p, values)
             own = log_density(p.law, inputs[f"{p.symbol}_args"], raw)
             density += own - pt.log(width)
             if not p.around:
                 graph.log_priors[p.symbol] = own
     pm.Potential("prior", density)
+
+
+def _whitened_strata(
+    design: Design, whitening: StrataWhitening, shared: Values, graph: Graph, inputs: Values
+) -> tuple[Values, Tensor]:
+    """As `_scatter`, for all the rates: their columns, and their log-density at the point."""
+    symbols, shape = whitening.rates, (1 + design.tables, len(whitening.rates))
+    graph.spreads |= {x: SPREAD.variable(f"{x}_spread", SPREAD.args) for x in symbols}
+    spreads = pt.stack(list(graph.spreads.values()))
+    z = pm.Flat("rates_offset", shape=math.prod(shape)).reshape(shape)
+    centres, rates, log_jacobian = whitening.rates_at(
+        z, pt.stack(list(shared.values())), spreads, inputs
+    )
+    graph.centres |= {symbol: centres[j] for j, symbol in enumerate(symbols)}
+    squares = ((rates - centres) ** 2).sum(0) / (spreads * spreads)
+    log_normal = -(squares / 2 + design.tables * pt.log(spreads)).sum()
+    columns = {symbol: rates[:, j, None] for j, symbol in enumerate(symbols)}
+    return columns, log_normal + log_jacobian
 
 
 def _scatter(symbol: str, centre: Tensor, graph: Graph, inputs: Values) -> Tensor:

@@ -14,8 +14,8 @@ from undercount.app.visit import Visit, status
 
 _LEVELS = {"0.95": "95%", "0.9": "90%", "0.8": "80%"}
 _POOLING = {
+    "": "Let them share the lists’ dependence",
     "none": "Estimate each alone, and add them up",
-    "partial": "Let small strata borrow from the rest (slow)",
     "complete": "Merge them",
 }
 
@@ -41,7 +41,7 @@ def settings(input: Inputs, counts: Any) -> Options:
     options: Options = {"seed": w.whole_number(input.seed(), "Seed")}
     if input.level() != "0.95":
         options["level"] = float(input.level())
-    if len(counts.strata) > 1 and input.pooling() != "none":
+    if len(counts.strata) > 1 and input.pooling():
         options["pooling"] = input.pooling()
     return options
 

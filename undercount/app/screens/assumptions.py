@@ -20,6 +20,7 @@ _DEPENDENCE = {
     "": "I do not know (the default)",
     "lists near independence": "Hardly: they find people in unrelated ways",
     "strongly dependent lists": "Strongly: they refer people to each other",
+    "lists that avoid each other": "They avoid each other: people on one seldom need another",
     "own": "I can give a range for the odds ratio",
 }
 _DRIFT = {
@@ -71,7 +72,7 @@ def layout() -> TagList:
     )
 
 
-def beliefs(input: Inputs) -> Options:
+def beliefs(input: Inputs, counts: Any) -> Options:
     """The arguments of `fit` for what the user has stated."""
     priors: dict[str, str] = {}
     if input.dependence() == "own":
@@ -80,7 +81,10 @@ def beliefs(input: Inputs) -> Options:
         if high < 1.01 * low:
             raise uc.UndercountError(f"“{_HIGH}” must be above “{_LOW}”.")
         # The model's parameter is the log of the odds ratio.
-        priors["dependence"] = f"90% between {math.log(low):.4f} and {math.log(high):.4f}"
+        belief = f"90% between {math.log(low):.4f} and {math.log(high):.4f}"
+        # With two lists the pair's own term and drift are all the odds ratio that there is.
+        two = len(counts.lists) == 2
+        priors = {"pair": belief, "drift": "Normal(0, 0.01)"} if two else {"dependence": belief}
     for choice in (input.dependence(), input.drift()):
         priors |= uc.Flexible.alternatives.get(choice, {})
     options: Options = {"priors": priors} if priors else {}
@@ -94,18 +98,14 @@ def serve(visit: Visit) -> None:
 
     def believe() -> tuple[Any, ...] | None:
         counts, default = visit.counts(), visit.fitting.result()
-        if counts and default and (stated := beliefs(input)):
+        if counts and default and (stated := beliefs(input, counts)):
             options = settings(input, counts) | stated
             return jobs.believe, counts, options, visit.folder, default.summary
         return None
 
     def compare() -> tuple[Any, ...] | None:
-        if not (counts := visit.counts()):
-            return None
-        options = settings(input, counts)
-        if options.get("pooling") == "partial":  # too slow to do for every model
-            options["pooling"] = "complete"
-        return jobs.compare, counts, options
+        counts = visit.counts()
+        return (jobs.compare, counts, settings(input, counts)) if counts else None
 
     visit.believing.keep_up(believe)
     comparing.keep_up(compare, "assumptions")
@@ -126,6 +126,6 @@ def serve(visit: Visit) -> None:
     @render.ui
     def compared() -> TagChild:
         shown = comparing.result()
-        if shown and input.pooling() != "none" and len(visit.counts().strata) > 1:
+        if shown and input.pooling() == "complete" and len(visit.counts().strata) > 1:
             return TagList(w.note("The strata are merged for this comparison."), w.show(shown))
         return w.show(shown or [])

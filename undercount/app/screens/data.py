@@ -6,6 +6,7 @@ import itertools
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,10 @@ from undercount.app.visit import Visit, status
 
 _LETTERS = "ABCD"
 _WAYS = {"file": "From a file", "typed": "Type a small table", "example": "Try an example"}
+_MERGING = (
+    "Such as two clinics with separate catchments, or a list that takes its people from another. "
+    "Write east+west, with ; before any further group, and press Enter."
+)
 _TOO_LARGE = (
     f"That is more than the page’s limit of {MOST_MEGABYTES} MB. Keep only the columns that you "
     "need, or use the command line, which reads larger files."
@@ -42,6 +47,10 @@ def layout() -> TagList:
         status("reading"),
         ui.output_ui("as_read"),
         corrections.layout(),
+        tags.details(
+            tags.summary("Lists that are really one"),
+            w.text("merge_lists", "Lists to read as one", _MERGING),
+        ),
         ui.output_ui("to_answer"),
     )
 
@@ -171,8 +180,17 @@ def serve(visit: Visit) -> None:
         visit.source.set(Source(example=input.example()))
 
     @reactive.effect
+    @reactive.event(input.merge_lists)
+    def _merge() -> None:
+        groups = tuple(filter(None, map(str.strip, input.merge_lists().split(";"))))
+        if (source := visit.source()) and source.merge_lists != groups:
+            visit.source.set(replace(source, merge_lists=groups))
+
+    @reactive.effect
     def _read() -> None:
         if source := visit.source():
+            if not source.merge_lists:  # what was stated about other data does not pass to these
+                ui.update_text("merge_lists", value="")
             visit.reading.start(jobs.read, source)
 
     @render.ui

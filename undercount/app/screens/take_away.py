@@ -47,7 +47,7 @@ def serve(visit: Visit) -> None:
     input, reporting = visit.input, Task(visit, "reporting", "Making the report")
 
     def of_fit() -> Options:
-        return settings(input, visit.counts()) | beliefs(input)
+        return settings(input, visit.counts()) | beliefs(input, visit.counts())
 
     def of_report() -> tuple[str, Options]:
         options = of_fit()

@@ -1,0 +1,107 @@
+"""A prior on the sum over strata or people, by importance resampling.
+
+The prior 1/N on each part gives their sum the prior 1/N too, and says nothing else about it. So
+weighting each draw by N times the stated prior puts that prior in its place, and leaves the way
+that the total is divided as it was. This serves every model and sampler alike.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from undercount.data.counts import Array
+from undercount.errors import FitWarning, NotApplicable
+from undercount.inference.bayes.summaries import Sample, summarise
+from undercount.inference.frequentist.support import NO_CEILING
+from undercount.inference.results.answer import Answer
+from undercount.inference.results.phrases import limits
+from undercount.inference.results.settings import MOST_DRAWS, Settings
+from undercount.models.blocks.priors import Prior
+
+_FEWEST = 25  # effective draws in each chain, below which the prior and the counts conflict
+_MOST_REPEATS = 16
+_MOST_SIZES = 20_000_000  # draws of a stratum's size in one run
+
+
+def settings_for(prior: Prior, sample: Sample, settings: Settings) -> Settings:
+    """These settings, or ones with more draws if the prior would leave too few of the `sample`."""
+    wanted = min(2000, settings.draws * settings.chains / 4)
+    needed = wanted / max(_effective(_weights(prior, sample)).sum(), 1)
+    sizes = sample.draws.sizes
+    affordable = min(_MOST_REPEATS, _MOST_SIZES // sizes.size, MOST_DRAWS // sizes[..., 0].size)
+    repeats = max(min(int(np.ceil(needed)), affordable), 1)
+    return settings.replace(draws=settings.draws * repeats)
+
+
+def under(prior: Prior, answer: Answer, settings: Settings) -> Answer:
+    """The answer with this prior on its total."""
+    sample: Sample = answer.sample
+    if sample.unconverged.any():
+        return answer
+    weights = _weights(prior, sample)
+    effective = _effective(weights)
+    if effective.min() < min(_FEWEST, settings.draws / 10):
+        raise NotApplicable(
+            f"The prior {prior} on the total leaves almost none of the posterior, which without "
+            f"it is {_without(sample, settings)}. Either it is very narrow, and needs more "
+            "--draws, or it conflicts with the counts under this model. Widen it, or allow for "
+            "more dependence."
+        )
+    order = _resampled(weights, settings.draws, settings.rng(17))
+    draws, chains = sample.draws.reordered(order), np.arange(len(order))[:, None]
+    totals = draws.sizes.sum(-1)
+    draws.log_prior["N"] = draws.log_prior.get("N", 0) + _log_ratio(prior, totals)
+    resampled = replace(
+        sample,
+        draws=draws,
+        seen=sample.seen[chains, order],
+        doubt=None if sample.doubt is None else sample.doubt[chains, order],
+        withheld=np.zeros_like(sample.withheld),
+    )
+    warnings = [NO_CEILING if w.code == "unbounded" else w for w in answer.warnings]
+    diagnostics = {**answer.diagnostics, **draws.diagnostics()}
+    if effective.sum() < weights.size / 2 and NO_CEILING not in warnings:
+        message = (
+            "The prior on the total sets much of the answer: without it the interval is "
+            f"{_without(sample, settings)}. Report the prior with the estimate."
+        )
+        warnings.append(FitWarning("prior_driven", message))
+    if diagnostics["ess"] < min(400, totals.size / 10):
+        message = (
+            f"The prior on the total leaves an effective sample of {diagnostics['ess']:.0f}, so "
+            "the limits are rough. Take more --draws."
+        )
+        warnings.append(FitWarning("convergence", message))
+    return replace(
+        summarise(resampled, settings),
+        warnings=tuple(dict.fromkeys(warnings)),
+        diagnostics=diagnostics,
+    )
+
+
+def _without(sample: Sample, settings: Settings) -> str:
+    return limits(summarise(sample, settings.replace(interval="credible")).N)
+
+
+def _log_ratio(prior: Prior, totals: Array) -> Array:
+    """Of the stated prior to 1/N."""
+    return np.asarray(prior.log_density(totals) + np.log(totals))
+
+
+def _weights(prior: Prior, sample: Sample) -> Array:
+    """`[chain, draw]`, with the largest 1, or all 0 if no draw is possible."""
+    logs = _log_ratio(prior, sample.draws.sizes.sum(-1))
+    return np.asarray(np.exp(logs - max(logs.max(), -1e300)))
+
+
+def _effective(weights: Array) -> Array:
+    """Kish's effective number of draws in each chain."""
+    return np.asarray(weights.sum(1) ** 2 / np.maximum((weights**2).sum(1), 1e-300))
+
+
+def _resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling of each chain. It keeps their order, so the diagnostics see repeats."""
+    points = (np.arange(count) + rng.random()) / count
+    return np.array([np.searchsorted(x.cumsum() / x.sum(), points) for x in weights])

@@ -1,0 +1,33 @@
+"""What a model of one table does with strata when its user does not say."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
+
+from undercount.data.counts import Counts
+
+if TYPE_CHECKING:
+    from undercount.models.blocks.model import Model
+
+
+class PartialIfStrata(str):
+    """A default for `pooling`. It reads as `none`, and becomes `partial` where there are strata.
+
+    Being a class of its own tells it from a `none` that the user asked for.
+    """
+
+
+def is_unstated(model: Model) -> bool:
+    return isinstance(model.pooling, PartialIfStrata)
+
+
+def with_pooling(model: Model, counts: Counts) -> Model:
+    """The model with its `pooling` settled for these counts."""
+    if len(counts.strata) > 1:
+        return replace(model, pooling="partial") if is_unstated(model) else model
+    # The model of a fit with strata has to serve for one of them too.
+    default = next(option.default for option in fields(model) if option.name == "pooling")
+    if model.pooling == "partial" and isinstance(default, PartialIfStrata):
+        return replace(model, pooling=default)
+    return model
