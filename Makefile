@@ -1,9 +1,11 @@
 BIN := .venv/bin
 PRODUCT := .venv/.product
 TOOLS := .venv/.tools
-PIP := $(BIN)/python -m pip install --quiet --compile -c constraints.txt
+# The pinned Numba and llvmlite have no wheels for Intel Macs, so there pip chooses the versions.
+PINS := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,-c constraints.txt)
+PIP := $(BIN)/python -m pip install --quiet --compile $(PINS)
 
-.PHONY: install demo serve test lint lowest bench validate notebooks
+.PHONY: install demo serve quick test lint lowest bench validate notebooks
 
 install: $(TOOLS)
 
@@ -30,6 +32,9 @@ demo: $(PRODUCT)
 
 serve: .venv/.app
 	$(BIN)/undercount serve
+
+quick: $(TOOLS)
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test: $(TOOLS)
 	$(BIN)/pytest -q -n 2

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount import progress
 from undercount.data.counts import EMPTY, Array, Counts, each_stratum
+from undercount.data.people import of_strata
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference.fit import answer_for, design_for
 from undercount.inference.frequentist import estimators
@@ -23,12 +25,17 @@ from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.results.streams import Stream
 from undercount.inference.tables import Tables
+from undercount.inference.uncertain.combining import is_uncertain
+from undercount.models.blocks.binding import bind
+from undercount.models.blocks.covariates import still_not_operating, with_slopes
 from undercount.models.blocks.design import TOTAL, Design
 from undercount.models.blocks.hooks import blank
-from undercount.models.blocks.inputs import one_table, prepare
+from undercount.models.blocks.inputs import counts_or_versions, prepare
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.pooling import with_pooling
+from undercount.models.blocks.scope import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,14 +74,21 @@ def fit_each(
     runner, settings = start(
         "fit_each", counts, design.model, design, settings, seed, executor, checkpoint
     )
-    thorough = len(counts.table) <= _FEW
-    jobs = [partial(_rows, design, *job, thorough) for job in _cut(Tables.each(tables), settings)]
-    with runner.finished(jobs, "Strata") as results:
-        columns = Finished.together(list(results)).arrays
+    if _is_plain(design.model, counts, settings):
+        cuts, thorough = _cut(Tables.each(tables), settings), len(counts.table) <= _FEW
+        with runner.finished(
+            [partial(_rows, design, *x, thorough) for x in cuts], "Strata"
+        ) as rows:
+            columns = Finished.together(list(rows)).arrays
+    else:
+        fits = _whole_fits(design.model, counts, settings, runner)
+        columns = Finished.together(
+            [_row([x.N], x.log_likelihood, x.warnings) for _, x in fits]
+        ).arrays
     for name in ("estimate", "lower", "upper"):
         columns[name] = columns[name][:, 0]
     columns["estimate"][np.isinf(columns["estimate"])] = np.nan
-    if counts.warnings:
+    if counts.warnings and _is_plain(design.model, counts, settings):
         of_data = ", ".join(dict.fromkeys(warning.code for warning in counts.warnings))
         columns["warnings"] = np.array(
             [f"{of_data}, {x}".rstrip(", ") for x in columns["warnings"]]
@@ -91,43 +105,76 @@ def each_fit(
     runner, settings = start(
         "--each", counts, design.model, design, settings, seed, executor, checkpoint
     )
+    if not _is_plain(design.model, counts, settings):
+        yield from _whole_fits(design.model, counts, settings, runner)
+        return
     cuts = _cut(Tables.each(tables), settings)
     named = zip(counts.strata or ["all"], each_stratum(tables), strict=True)
     jobs = [partial(_answers, design, *job) for job in cuts]
     with runner.finished(jobs, "Strata") as results:
         for (_, own), found in zip(cuts, results, strict=True):
             for answer, (name, table) in zip(found.answers, named, strict=False):
-                yield name, _as_fit(answer, design, table, own)
+                yield name, _as_fit(answer, design.model, table, own, design)
 
 
 def _prepared(
     counts: Counts, name: str | Model, options: dict[str, Any]
 ) -> tuple[Design, Counts, Settings]:
     """The design that the strata share, the counts as the model takes them, and the settings."""
-    model, settings = resolve(name, len(one_table(counts, "--each").lists), **options)
-    settings.refuse_linkage("--each")
-    if counts.covariates or model.not_operating:
-        raise NotApplicable(
-            "--each cannot allow for covariates, or for a list that did not operate. Leave it out: "
-            "fit also takes each stratum alone."
-        )
+    model, settings = resolve(name, len(counts_or_versions(counts).lists), **options)
     model = with_pooling(model, blank(counts.lists))
-    if TOTAL in model.priors:
-        raise NotApplicable("--each gives no total, so it takes no prior on one. Put it on N.")
+    require("fit_each", total=TOTAL in model.priors)
     if model.strata > 1 or model.pooling != "none":
         raise NotApplicable(f"{model.label} fits the strata together, not each alone.")
     if model.fixed.get("N") is not None and counts.strata:
         raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
+    if not _is_plain(model, counts, settings):
+        design = bind(model, counts)
+        require("linkage", covariates=settings.linkage and design.by_person)
+        require(settings.method, covariates=design.by_person)
+        return replace(design, model=model), counts, settings
     counts = model.simplified(counts)
     # Only the table's shape matters to the design, so no prior on N is too narrow for it.
     return prepare(model, blank(counts.lists), settings.method), counts, settings
+
+
+def _is_plain(model: Model, counts: Counts, settings: Settings) -> bool:
+    """Whether a stratum is a row of counts and no more, so that many go into one batch."""
+    return not (counts.covariates or model.not_operating or is_uncertain(counts, settings))
+
+
+def _whole_fits(
+    model: Model, counts: Counts, settings: Settings, runner: Runner
+) -> Generator[tuple[str, Fit]]:
+    """Strata that are not plain, each by the path of `fit`."""
+    each = []
+    for s, name in enumerate(counts.strata or ["all"]):
+        part = counts
+        if counts.strata and counts.table[s].any():
+            part = of_strata(counts, [s]) if model.not_operating else counts.stratum(name)
+        elif counts.strata:
+            part = next(islice(each_stratum(counts), s, None))
+        own = still_not_operating(with_slopes(model, counts), counts, part)
+        each.append((name, own, part, settings.spawn(Stream.EACH, s)))
+    with runner.finished([partial(_whole_answer, *x[1:]) for x in each], "Strata") as results:
+        for (name, own, part, seeded), found in zip(each, results, strict=True):
+            yield name, _as_fit(found.answers[0], own, part, seeded)
+
+
+def _whole_answer(model: Model, counts: Counts, settings: Settings) -> Finished:
+    """A table that cannot be fitted gets the reason as its warning."""
+    try:
+        design = design_for(model, counts, settings.method)
+        return Finished([replace(answer_for(design, counts, settings, Runner()), sample=None)])
+    except UndercountError as error:
+        return Finished([Answer(Estimate(None), warnings=_failure(error))])
 
 
 def _cut(tables: Tables, settings: Settings) -> list[tuple[Tables, Settings]]:
     """Each job's tables and seeded settings. A table that is sampled is a job of its own."""
     size, jobs = tables_per_job(settings), []
     for first in range(0, len(tables), size):
-        some, own = tables[first : first + size], settings.spawn(6, first)
+        some, own = tables[first : first + size], settings.spawn(Stream.EACH, first)
         jobs += _one_by_one(some, own) if settings.bayesian else [(some, own)]
     return jobs
 
@@ -154,43 +201,48 @@ def _rows(design: Design, tables: Tables, settings: Settings, thorough: bool = F
     sizes = [answer.N]
     if design.tables > 1:
         sizes += answer.strata.values() or sizes * design.tables
+    return _row(sizes, None, answer.warnings)
+
+
+def _row(
+    sizes: list[Estimate], log_likelihood: float | None, warnings: Sequence[FitWarning]
+) -> Finished:
     rows = {
         name: np.array([[getattr(x, name) for x in sizes]], dtype=float)
         for name in ("estimate", "lower", "upper")
     }
     rows["upper"][np.isnan(rows["upper"]) & ~np.isnan(rows["lower"])] = np.inf
-    codes = ", ".join(dict.fromkeys(warning.code for warning in answer.warnings))
-    rows |= {"log_likelihood": np.array([np.nan]), "warnings": np.array([codes])}
+    codes = ", ".join(dict.fromkeys(warning.code for warning in warnings))
+    rows |= {"log_likelihood": np.array([log_likelihood], float), "warnings": np.array([codes])}
     return Finished(arrays=rows)
 
 
 def _answers(design: Design, tables: Tables, settings: Settings) -> Finished:
-    """One job's answers. A table that cannot be fitted gets the reason as its warning."""
-    together = None if settings.bayesian else Estimates(design, tables, settings)
-    answers = []
+    """One job's answers."""
+    if settings.bayesian:
+        each = (tables.counts(row, design.counts) for row in range(len(tables)))
+        return Finished.together([_whole_answer(design.model, x, settings) for x in each])
+    together, answers = Estimates(design, tables, settings), []
     for row in range(len(tables)):
         try:
-            if together:
-                answers.append(together.answer(row))
-            else:
-                counts = tables.counts(row, design.counts)
-                own = design_for(design.model, counts, settings.method)
-                answers.append(replace(answer_for(own, counts, settings, Runner()), sample=None))
+            answers.append(together.answer(row))
         except UndercountError as error:
             answers.append(Answer(Estimate(None), warnings=_failure(error)))
     return Finished(answers)
 
 
-def _as_fit(answer: Answer, design: Design, counts: Counts, settings: Settings) -> Fit:
+def _as_fit(
+    answer: Answer, model: Model, counts: Counts, settings: Settings, shared: Design | None = None
+) -> Fit:
     try:
         if not counts.patterns.size:
             raise UndercountError(EMPTY)
-        bayesian = settings.bayesian  # a default prior may depend on the table's counts
-        own = design_for(design.model, counts, settings.method) if bayesian else design.on(counts)
-        return answer.as_fit(own, counts, settings)
+        if shared and not settings.bayesian:  # a default prior may depend on the table's counts
+            return answer.as_fit(shared.on(counts), counts, settings)
+        return answer.as_fit(design_for(model, counts, settings.method), counts, settings)
     except UndercountError as error:
-        return Fit(design.model, counts, settings, Estimate(None), warnings=_failure(error))
+        return Fit(model, counts, settings, Estimate(None), warnings=_failure(error))
 
 
 def _failure(error: UndercountError) -> tuple[FitWarning]:
-    return (FitWarning("not_identified", str(error)),)
+    return (FitWarning("not_identified", error.message, error.reason, error.fields),)

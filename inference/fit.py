@@ -14,7 +14,7 @@ from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference import strata
-from undercount.inference.covariates.idle import empty_lists
+from undercount.inference.data_warnings import empty_lists
 from undercount.inference.jobs.checkpoint import Checkpoint
 from undercount.inference.jobs.runner import Runner, start
 from undercount.inference.parallel import Where
@@ -24,17 +24,17 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import first_few
 from undercount.inference.results.settings import Settings, resolve
 from undercount.inference.splitting import warnings_of_splitting
-from undercount.inference.uncertain.pooling import is_uncertain, pooled_answer
+from undercount.inference.uncertain.combining import combined_answer, is_uncertain
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import (
     counts_or_versions,
     prepare,
-    refuse_by_person,
 )
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.overlap import nested_lists
 from undercount.models.blocks.parameters import group_of
 from undercount.models.blocks.regrouping import informative_lists, regrouped
+from undercount.models.blocks.scope import require
 from undercount.models.blocks.terms import split
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
@@ -69,9 +69,9 @@ def fit(
         executor: Where strata or versions are fitted, as in `fit_each`. The result does not depend
             on it. Without one, a sampler uses every core.
         checkpoint: A file that records finished strata or versions. The same call resumes from it.
-        **options: `draws` per chain and `chains` for NUTS, `replicates` for the bootstrap,
-            `weight` for the integrated likelihood, the rates `missed_links` and `false_links`, and
-            any of the model's own options.
+        **options: `draws`, `chains`, `tune` and `target_accept` as in `pm.sample`, `replicates`
+            for the bootstrap, `weight` for the integrated likelihood, the rates
+            `missed_links` and `false_links`, and any of the model's own options.
 
     >>> import undercount as uc
     >>> result = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
@@ -101,9 +101,7 @@ def _beside_independence(result: Fit, doubt: Doubt) -> Fit:
     independent = run(counts, model, settings).N
     if independent.estimate is None:
         independent = run(counts, model.replace(pooling="complete"), settings).N
-    return replace(
-        result, doubt=replace(doubt, independent=independent), datatree=vars(result)["datatree"]
-    )
+    return result._replace(doubt=replace(doubt, independent=independent))
 
 
 def _fewest_shared(counts: Counts) -> int:
@@ -122,7 +120,7 @@ def run(
     """`seed` is the one that the user gave, if any, which a checkpoint has to match."""
     design = design_for(model, counts, settings.method)
     if settings.linkage:
-        refuse_by_person(design, "The correction for errors of linkage")
+        require("linkage", covariates=design.by_person)
     runner, settings = start("fit", counts, model, design, settings, seed, executor, checkpoint)
     return answer_for(design, counts, settings, runner).as_fit(design, counts, settings)
 
@@ -145,7 +143,7 @@ def design_for(model: Model, counts: Counts, method: str) -> Design:
 def answer_for(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
     counts = regrouped(counts, design.regrouping)
     if is_uncertain(counts, settings):
-        answer = pooled_answer(design, counts, settings, runner)
+        answer = combined_answer(design, counts, settings, runner)
     else:
         answer = strata.answer(design, settings, runner)
     if answer.refusal:

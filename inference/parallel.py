@@ -6,6 +6,7 @@ import io
 import multiprocessing
 import os
 import pickle
+import threading
 import uuid
 import weakref
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -27,6 +28,7 @@ from typing import Any
 import cloudpickle
 
 from undercount import progress
+from undercount.cores import usable_cores
 from undercount.errors import UndercountError
 from undercount.inference.results.settings import whole
 
@@ -56,10 +58,10 @@ def as_finished[T](
     threads: bool = False,
 ) -> Generator[tuple[int, T]]:
     """As `run_jobs`, in silence. With `threads` and nowhere else to go, jobs share every core."""
-    if where is None and threads and len(jobs) > 1 and _cores() > 1:
+    if where is None and threads and len(jobs) > 1 and usable_cores() > 1:
         (key, arguments), *rest = jobs.items()
         yield key, function(*arguments)  # any compiling happens here, where it can be shown
-        with ThreadPoolExecutor(_cores()) as pool:
+        with ThreadPoolExecutor(usable_cores()) as pool:
             yield from _submit(pool, function, dict(rest))
         return
     with _executor(where) as executor:
@@ -82,11 +84,6 @@ def check_executor(where: object) -> None:
             "executor must be a number of processes, a concurrent.futures executor, a Dask client "
             f"or a Dask scheduler's address, not {where!r}."
         )
-
-
-def _cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _submit[T](
@@ -195,7 +192,7 @@ def _executor(where: Where) -> Iterator[Executor | None]:
         yield None
     elif isinstance(where, int | Integral):
         context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(whole("workers", where, 1), context) as pool:
+        with ProcessPoolExecutor(whole("workers", where, 1), context, _end_with_parent) as pool:
             yield pool
     elif isinstance(where, str):
         with _dask_client(where) as client:
@@ -204,6 +201,17 @@ def _executor(where: Where) -> Iterator[Executor | None]:
         yield where.get_executor(pure=False)
     else:
         yield where
+
+
+def _end_with_parent() -> None:
+    """A worker waits for work for ever, unless something tells it that its parent was killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _dask_client(address: str) -> Any:

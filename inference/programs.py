@@ -101,7 +101,7 @@ def with_log_priors(parts: Any, outputs: Values) -> Values:
 
 def size_prior(design: Design) -> Program:
     """The log prior of N."""
-    law = design.size.law
+    law = design.size.effective_prior
 
     def graph() -> Lowerable:
         from undercount.models.blocks.graph import log_size_prior

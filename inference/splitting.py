@@ -18,6 +18,8 @@ from undercount.inference import strata
 from undercount.inference.jobs.runner import Runner
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.priors import RECIPROCAL
 
@@ -31,10 +33,12 @@ def warnings_of_splitting(
 ) -> list[FitWarning]:
     """For strata that were sampled alone, and whose sum is `total`."""
     estimate, lower, upper = total.estimate, total.lower, total.upper
-    comparable = design.size.law == RECIPROCAL and not design.model.not_operating
+    comparable = design.size.effective_prior == RECIPROCAL and not design.model.not_operating
     if estimate is None or lower is None or upper is None or not comparable:
         return []
-    quick = settings.replace(draws=min(settings.draws, 500), chains=2, level=0.95).spawn(18)
+    quick = settings.replace(draws=min(settings.draws, 500), chains=2, level=0.95).spawn(
+        Stream.RANDOM_SPLIT
+    )
     dealt = _dealt_at_random(design.counts, quick.rng(0))
     try:
         apart, whole = (_quantiles(design, x, quick, runner) for x in (dealt, dealt.collapse()))
@@ -55,7 +59,7 @@ def warnings_of_splitting(
     message = (
         "Fitting each stratum alone distorts the total, since each leans on its own priors. "
         f"Merely dealing these people at random into such strata {' and '.join(effects)}. Use "
-        f"--pooling {pooling}."
+        f"{option('pooling', pooling)}."
     )
     return [FitWarning("prior_driven", message)]
 

@@ -11,10 +11,13 @@ from undercount.data.counts import Counts
 from undercount.inference.frequentist import solve as frequentist
 from undercount.inference.jobs.records import Finished
 from undercount.inference.jobs.runner import Runner, tables_per_job
+from undercount.inference.people.patterns import Data, batches, design_of, parts
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
 from undercount.inference.results.warnings import in_strata
 from undercount.inference.tables import Tables
+from undercount.messages import Message, quoted
 from undercount.models.blocks.binding import without_total
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare
@@ -28,7 +31,7 @@ def answer(design: Design, settings: Settings, runner: Runner) -> Answer:
     if settings.bayesian:
         (found,) = posteriors([(design, settings)], runner, "Strata")
         return found
-    return estimate(design, Tables.of(design.counts), settings, runner)
+    return estimate(design, None, settings, runner)
 
 
 def posteriors(
@@ -70,51 +73,43 @@ def _samplers(design: Design, settings: Settings) -> list[tuple[Design, Callable
     from undercount.inference.bayes.solve import sample  # slow to import
 
     def seeded(stratum: int) -> Settings:
-        return settings.spawn(5, stratum) if design.alone else settings
+        return settings.spawn(Stream.STRATUM, stratum) if design.alone else settings
 
     if design.by_person:
-        from undercount.inference.covariates.posterior import posterior  # slow to import
-        from undercount.inference.covariates.solve import parts
-
-        return [(x.design, partial(posterior, x, seeded(s))) for s, x in enumerate(parts(design))]
+        each = enumerate(parts(design))
+        return [(x.design, partial(sample, x.design, seeded(s), x)) for s, x in each]
     designs = [design]
     if design.alone:  # a default prior may depend on its table's counts
         like, tables = design.merged().counts, Tables.each(design.counts)
-        each = (tables.counts(s, like) for s in range(len(tables)))
+        strata = (tables.counts(s, like) for s in range(len(tables)))
         model = without_total(design.model) if design.total else design.model
-        designs = [prepare(model, counts, settings.method) for counts in each]
+        designs = [prepare(model, counts, settings.method) for counts in strata]
     return [(one, partial(sample, one, seeded(s))) for s, one in enumerate(designs)]
 
 
-def estimate(design: Design, table: Tables, settings: Settings, runner: Runner) -> Answer:
-    """The frequentist answer for one table. With covariates there is only the design's own."""
-    counts = design.counts
-    if design.by_person:
-        from undercount.inference.covariates.solve import maxima  # slow to import
-
-        solved = maxima(design, settings)
-        if not design.alone:
-            return solved.answer(0)
-        strata = [solved.answer(row) for row in range(len(counts.strata))]
-        return _refusal(counts, strata) or _with_strata(solved.total(counts), counts, strata)
+def estimate(design: Design, table: Tables | None, settings: Settings, runner: Runner) -> Answer:
+    """The frequentist answer for the design's own counts, or for a `table` in their place."""
+    data = batches(design) if table is None else [table.apart() if design.alone else table]
     if not design.alone:
-        return estimates(design, table, settings, runner, "Fitting").answers[0]
-    design, tables = design.merged(), table.apart()
-    found = estimates(design, tables, settings, runner, "Strata")
+        return estimates(design, data, settings, runner, "Fitting").answers[0]
+    found, counts = estimates(design, data, settings, runner, "Strata"), design.counts
     return _refusal(counts, found.answers) or _with_strata(
-        frequentist.total(design, counts, tables, found, settings), counts, found.answers
+        frequentist.total(design, data, found, settings), counts, found.answers
     )
 
 
 def estimates(
-    design: Design, tables: Tables, settings: Settings, runner: Runner, description: str
+    design: Design, data: Sequence[Data], settings: Settings, runner: Runner, description: str
 ) -> Finished:
     """The frequentist answer for each of many tables, and what it takes to add them up."""
-    size = tables_per_job(settings)
-    jobs = [
-        partial(frequentist.solve, design, tables[first : first + size], settings, first)
-        for first in range(0, len(tables), size)
-    ]
+    size, jobs, first = tables_per_job(settings), [], 0
+    for batch in data:
+        cut: list[Data] = [batch]
+        if isinstance(batch, Tables):
+            cut = [batch[i : i + size] for i in range(0, len(batch), size)]
+        for part in cut:
+            jobs.append(partial(frequentist.solve, design_of(design, part), part, settings, first))
+            first += len(part)
     with runner.finished(jobs, description) as results:
         return Finished.together(list(results))
 
@@ -122,7 +117,7 @@ def estimates(
 def _refusal(counts: Counts, strata: list[Answer]) -> Answer | None:
     for name, one in zip(counts.strata, strata, strict=True):
         if one.refusal:
-            return replace(one, refusal=f"In {name}: {one.refusal}")
+            return replace(one, refusal=Message(f"In {name}: {quoted(one.refusal)}"))
     return None
 
 

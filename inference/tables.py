@@ -186,7 +186,9 @@ def prior_values(design: Design, count: int, rng: np.random.Generator) -> Array:
     def one(p: Parameter) -> Any:
         if p.value is not None:
             return np.full(count, p.value)
-        return next(shares) if p in design.simplex else p.law.quantile(rng.random(count))
+        return (
+            next(shares) if p in design.simplex else p.effective_prior.quantile(rng.random(count))
+        )
 
     raw = np.column_stack([one(p) for p in design.parameters])
     return programs.from_raw(design)(count, raw=raw)["values"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from undercount.data.counts import MAX_LISTS, Counts
 from undercount.errors import NotApplicable
+from undercount.messages import option
 from undercount.models.bbm import independent_stratum, known_ratio, two_strata
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.model import Model
@@ -78,8 +79,8 @@ class Wolter1(Petersen):
     def check(self, design: Design, method: str) -> None:
         if self.ratio is None:
             raise NotApplicable(
-                f"{self.name} needs the known ratio of the strata's sizes: give --ratio R, for "
-                f"{' over '.join(design.counts.strata)}."
+                f"{self.name} needs the known ratio of the strata's sizes: give "
+                f"{option('ratio')}, for {' over '.join(design.counts.strata)}."
             )
 
     def assumption(self, counts: Counts) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns, pattern_codes
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
+from undercount.messages import function, option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import Formula
 from undercount.models.blocks.model import MAX_ENUMERATED, Model
@@ -172,12 +173,14 @@ class Latent(Model):
     def check(self, design: Design, method: str) -> None:
         k = len(design.counts.lists)
         if method in ("mle", "conditional") and not self.knows_every_pattern(design.counts):
-            raise NotApplicable(f"Beyond {MAX_ENUMERATED} lists, latent needs --method gibbs.")
+            raise NotApplicable(
+                f"Beyond {MAX_ENUMERATED} lists, latent needs {option('method', 'gibbs')}."
+            )
         if method in ("mle", "conditional") and not design.identified:
-            fewer = f"--classes {k // 2}, or " if k > 3 else ""
+            fewer = f"{option('classes', k // 2)}, or " if k > 3 else ""
             raise NotApplicable(
                 f"{self.classes} classes are not identified by {k} lists: that takes "
-                f"{2 * self.classes}. Use {fewer}--method gibbs."
+                f"{2 * self.classes}. Use {fewer}{option('method', 'gibbs')}."
             )
 
     def concerns(self, design: Design) -> list[FitWarning]:
@@ -186,7 +189,7 @@ class Latent(Model):
         message = (
             f"{self.classes} classes are not identified by {len(design.counts.lists)} lists, so "
             "the answer rests partly on the priors, however many people were seen. Try others "
-            "with 'undercount sensitivity'."
+            f"with {function('sensitivity')}."
         )
         return [FitWarning("prior_driven", message)]
 
@@ -195,7 +198,7 @@ class Latent(Model):
 
     def variants(self, counts: Counts) -> list[Model]:
         if len(counts.strata) > 8:
-            raise NotApplicable("slow with this many strata. Name it in --models.")
+            raise NotApplicable(f"slow with this many strata. Name it in {option('models')}.")
         return [self]
 
     def structure(self, counts: Counts) -> object:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values, pt
+from undercount.messages import option
 from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, capture_rates
@@ -115,8 +116,8 @@ class MBM(Copying):
     def check(self, design: object, method: str) -> None:
         if not self.terms:
             raise NotApplicable(
-                "mbm needs to know which list copies which: --terms A:B says that B copies A. "
-                "With no such relation the model is mt."
+                f"mbm needs to know which list copies which: {option('terms', 'A:B')} says that B "
+                "copies A. With no such relation the model is mt."
             )
 
     def variants(self, counts: Counts) -> list[Model]:

@@ -15,6 +15,7 @@ import numpy as np
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
 from undercount.errors import FitWarning, NotApplicable, unknown
 from undercount.lazy import Tensor, Values, pt
+from undercount.messages import function
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.factors import design_matrix, side_by_side
 from undercount.models.blocks.hooks import blank
@@ -42,7 +43,7 @@ _LOWER_BOUND = FitWarning(
 _THREE_LISTS = FitWarning(
     "assumption",
     "With three lists every mixing form fits the counts alike, so the data cannot choose among "
-    "them, and their totals can differ several-fold. 'undercount compare' shows them all.",
+    f"them, and their totals can differ several-fold. {function('compare')} shows them all.",
 )
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
+from undercount.messages import function, option
+from undercount.models.blocks.covariates import LimitedRate
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.factors import log_chances, outcomes
 from undercount.models.blocks.hooks import Formula, Ridge
@@ -21,13 +23,18 @@ _INTEGRATED = (
     "Chatterjee and Mukherjee (2018), A New Integrated Likelihood for Estimating Population Size "
     "in Dependent Dual-record System"
 )
-_OPTIONS = """Two lists cannot estimate phi: every value fits equally well and gives another N.
-Say what you believe about it:
-  --prior "phi=90% between 1.1 and 1.8"   a belief in plain terms
-  --prior "phi=Uniform(1, 2)"             any positive distribution
-  --fix phi=1.5                           one value (1 means independent lists)
-  --direction prone|averse|unknown        only whether it is above or below 1
-or see them all: undercount sensitivity DATA --model mtb --vary phi=0.5,1,1.5,2"""
+_WAYS = {
+    option("priors", {"phi": "90% between 1.1 and 1.8"}): "a belief in plain terms",
+    option("priors", {"phi": "Uniform(1, 2)"}): "any positive distribution",
+    option("fixed", {"phi": 1.5}): "one value, where 1 means independent lists",
+    option("direction", "prone"): "or averse or unknown: only whether it is above or below 1",
+}
+_OPTIONS = (
+    "Two lists cannot estimate phi: every value fits equally well and gives another N.\n"
+    "Say what you believe about it:\n"
+    + "".join(f"  {way}   ({meaning})\n" for way, meaning in _WAYS.items())
+    + f"or see them all: {function('sensitivity')} with {option('vary', {'phi': [0.5, 1, 1.5, 2]})}"
+)
 
 
 def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
@@ -36,8 +43,12 @@ def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
     return abs(phi - 1) * p
 
 
+def _most_p(v: Values) -> Tensor:
+    return pt.minimum(1, 1 / v["phi"])
+
+
 def _room_for_p(v: Values) -> tuple[Tensor, Tensor]:
-    return 0, pt.minimum(1, 1 / v["phi"])
+    return 0, _most_p(v)
 
 
 def _room_for_phi(v: Values) -> tuple[Tensor, Tensor]:
@@ -70,7 +81,6 @@ class Mtb(Model):
     direction: str | None = None
 
     name = "mtb"
-    takes_covariates = False
     assumes = "One list affects the next"
     title = "behavioural response"
     citation = f"Chao and others (2000); {_INTEGRATED}"
@@ -113,7 +123,8 @@ class Mtb(Model):
 
     def parameters(self, counts: Counts) -> list[Parameter]:
         first, *later = capture_rates(counts.lists, "chance that {} finds someone new")
-        later = [replace(p, span=_room_for_p, given="× min(1, 1/phi)") for p in later]
+        limit = {"span": _room_for_p, "given": "× min(1, 1/phi)", "most": _most_p}
+        later = [LimitedRate(**vars(p) | limit) for p in later]
         prior = Prior.parse(self.phi_priors[self.direction])
         meaning = "how many times likelier a list is to find someone seen before"
         return [first, *later, Parameter("phi", meaning, "positive", prior=prior)]
@@ -142,8 +153,8 @@ class Mtb(Model):
     def check(self, design: Design, method: str) -> None:
         if method in ("mle", "conditional") and self.direction and "phi" not in self.fixed:
             raise NotApplicable(
-                f"A direction is a prior on phi, which {method} does not use. Use --method nuts, "
-                "or fix a value with --fix phi=1.5."
+                f"A direction is a prior on phi, which {method} does not use. Use "
+                f"{option('method', 'nuts')}, or fix a value with {option('fixed', {'phi': 1.5})}."
             )
         stated = self.direction or "phi" in self.priors or method == "integrated"
         if not (design.identified or stated):
@@ -222,7 +233,7 @@ class SEMWiG(Lee):
             if both == first:
                 raise NotApplicable(
                     f"Everyone on {counts.lists[0]} is on {counts.lists[1]}, which leaves no room "
-                    "for aversion. Use --direction prone."
+                    f"for aversion. Use {option('direction', 'prone')}."
                 )
             phi = replace(phi, prior=Prior("Uniform", (both / first, 1)), given="(x11/x1. to 1)")
         return [p1, replace(p2, span=None, given=""), phi]

@@ -7,6 +7,7 @@ from os.path import commonprefix
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import Formula, blank
 from undercount.models.blocks.model import Model
@@ -145,7 +146,9 @@ class Robust(Model):
 
     def variants(self, counts: Counts) -> list[Model]:
         if not looks_robust(counts):
-            raise NotApplicable("for two lists in two periods. If these are, name it in --models.")
+            raise NotApplicable(
+                f"for two lists in two periods. If these are, name it in {option('models')}."
+            )
         return [self]
 
     def example(self) -> Counts:

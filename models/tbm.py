@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
+from undercount.messages import option
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.terms import Term
 from undercount.models.mbm import CITATION, Copying
@@ -35,7 +36,7 @@ class TBM(Copying):
 
     def variants(self, counts: Counts) -> list[Model]:
         if counts.covariates and not self.absent[self.direction]:
-            raise NotApplicable("slow to sample with covariates. Name it in --models.")
+            raise NotApplicable(f"slow to sample with covariates. Name it in {option('models')}.")
         return [self]
 
 

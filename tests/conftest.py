@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import pytest
@@ -24,6 +25,8 @@ def cli(monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["undercount", *map(str, arguments)])
         with pytest.raises(SystemExit) as stopped:
             main()
-        return Outcome(stopped.value.code or 0, *capsys.readouterr())
+        outcome = Outcome(stopped.value.code or 0, *capsys.readouterr())
+        assert not re.search(r"\ufdd0|\\ufdd0", outcome.out + outcome.err), "a placeholder shows"
+        return outcome
 
     return run

@@ -1,14 +1,31 @@
 """The errors and warnings that undercount gives on purpose."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Any, Self
 
+from undercount.messages import Message, Option, quoted
 from undercount.text import for_console
 
 
 class UndercountError(ValueError):
-    """Bad input. The message names the cause and what to do."""
+    """Bad input. The message names the cause and what to do.
+
+    For a program, `reason` names the cause where it has a name, `fields` say what it concerns, and
+    `remedy` lists the options that the message advises.
+    """
+
+    def __init__(
+        self, message: str = "", reason: str = "", fields: Mapping[str, Any] | None = None
+    ) -> None:
+        self.message = Message(message if isinstance(message, str) else str(message))
+        super().__init__(self.message)
+        self.reason, self.fields, self.remedy = reason, dict(fields or {}), self.message.remedy
+
+    @classmethod
+    def like(cls, warning: "FitWarning") -> Self:
+        return cls(warning.message, warning.reason, warning.fields)
 
 
 class NotApplicable(UndercountError):
@@ -28,11 +45,26 @@ class FitWarning:
     """Something that a reader of the result must know.
 
     `code` is one of `boundary`, `unbounded`, `not_identified`, `prior_driven`, `poor_fit`,
-    `convergence`, `assumption`, `lower_bound` and `reading`.
+    `convergence`, `assumption`, `lower_bound` and `reading`. `reason`, `fields` and `remedy` are as
+    in `UndercountError`.
     """
 
     code: str
     message: str
+    reason: str = field(default="", compare=False)
+    fields: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    remedy: list[Option] = field(default_factory=list, compare=False)
+
+    def __post_init__(self) -> None:
+        message, stored = Message(self.message), list[Any](self.remedy)
+        if stored and isinstance(stored[0], Mapping):  # as `asdict` left them
+            message = Message.restored(message, [Option(**x) for x in stored])
+        object.__setattr__(self, "message", message)
+        object.__setattr__(self, "remedy", message.remedy)
+
+    def within(self, before: str = "", after: str = "") -> "FitWarning":
+        """The same warning, with more words around it."""
+        return replace(self, message=f"{before}{quoted(self.message)}{after}")
 
     def __str__(self) -> str:
         return for_console(f"{self.code}: {self.message}")
@@ -40,5 +72,6 @@ class FitWarning:
 
 def explain(error: Exception) -> str:
     """Any error as a sentence, for a part of a result that could not be made."""
-    known = isinstance(error, UndercountError)
-    return str(error) if known else f"It failed ({type(error).__name__}): {error}"
+    if isinstance(error, UndercountError):
+        return error.message
+    return f"It failed ({type(error).__name__}): {error}"

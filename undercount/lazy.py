@@ -33,7 +33,8 @@ def allow_read_only_home() -> None:
     if "pytensor" in sys.modules or "compiledir" in flags:
         return
     usual = _pytensor_folder()
-    nearest = next(folder for folder in (usual, *usual.parents) if folder.exists())
+    # Unlike `Path.exists`, this does not fail within a folder that cannot be entered.
+    nearest = next(folder for folder in (usual, *usual.parents) if os.access(folder, os.F_OK))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         folder = tempfile.mkdtemp(prefix="undercount-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Progress on standard error: bars on a terminal, and elsewhere an occasional plain line."""
+"""Progress on standard error: bars on a terminal, a line in a notebook, or else a log."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from time import monotonic
 from typing import Any
 
 from undercount.text import printable
 
 FIRST_LINE, BETWEEN_LINES = 10.0, 30.0  # seconds
+FIRST_IN_NOTEBOOK = 2.0
 _BRIEF = 0.3  # seconds. An inner task is shown only once it has lasted this long.
 
 
@@ -66,7 +68,7 @@ def task(description: str, total: float | None = None) -> Iterator[Callable[[flo
         _RUNNING.append(new)
         stack.callback(_RUNNING.remove, new)
         if len(_RUNNING) == 1:
-            stack.enter_context(_bars() if sys.stderr.isatty() else _lines())
+            stack.enter_context(_display())
         yield new.report
 
 
@@ -78,15 +80,21 @@ def track[T](items: Sequence[T], description: str) -> Iterator[T]:
 
 
 def _is_watched() -> bool:
-    """False in worker threads and processes, the local page's included, and in notebooks."""
+    """False in worker threads and processes, the local page's included."""
     program = getattr(getattr(sys.modules.get("__main__"), "__spec__", None), "name", "")
     return (
         sys.stderr is not None
         and threading.current_thread() is threading.main_thread()
         and multiprocessing.parent_process() is None
         and not program.startswith("undercount.app.")
-        and not type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+        and not type(sys.stderr).__module__.startswith("marimo")
     )
+
+
+def _display() -> Any:
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return _in_notebook()
+    return _bars() if sys.stderr.isatty() else _every(FIRST_LINE, BETWEEN_LINES, _log)
 
 
 def _shown() -> list[_Task]:
@@ -101,16 +109,16 @@ def _duration(seconds: float) -> str:
 
 
 @contextmanager
-def _lines() -> Iterator[None]:
+def _every(first: float, between: float, show: Callable[[str], None]) -> Iterator[None]:
+    """Give `show` the state of the work after `first` seconds, and then at intervals."""
     finished = threading.Event()
 
     def write() -> None:
-        pause = FIRST_LINE
+        pause = first
         while not finished.wait(pause) and (tasks := _shown()):
             steps = "; ".join(f"{x.description} {x.state}".strip() for x in tasks)
-            with suppress(OSError, ValueError):  # a closed log must not cost the result
-                print(f"[{_duration(tasks[0].age)}] {steps}", file=sys.stderr, flush=True)
-            pause = BETWEEN_LINES
+            show(f"[{_duration(tasks[0].age)}] {steps}")
+            pause = between
 
     writer = threading.Thread(target=write, daemon=True)
     writer.start()
@@ -119,6 +127,29 @@ def _lines() -> Iterator[None]:
     finally:
         finished.set()
         writer.join()
+
+
+def _log(line: str) -> None:
+    with suppress(OSError, ValueError):  # a closed log must not cost the result
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _in_notebook() -> Iterator[None]:
+    """One line that is rewritten in place and emptied at the end. Brief work shows none."""
+    handle = import_module("IPython.display").DisplayHandle()
+    shown: list[str] = []
+
+    def show(line: str) -> None:
+        (handle.update if shown else handle.display)({"text/plain": line}, raw=True)
+        shown.append(line)
+
+    try:
+        with _every(FIRST_IN_NOTEBOOK, 1.0, show):
+            yield
+    finally:
+        if shown:
+            show("")
 
 
 def _bars() -> Any:

@@ -26,12 +26,16 @@ from undercount.inference.results.levels import Level
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.warnings import NOT_CONVERGED
+from undercount.messages import function
 from undercount.models import registry
 from undercount.models.blocks.design import TOTAL
 from undercount.models.blocks.drift import DRIFT_SPREAD
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.options import OF_PEOPLE
 
 FORMAT = 4  # each fit is written in the lowest format that holds it
+_IF_STATED = (*LINKAGE, "tune", "target_accept")
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")
 _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -51,7 +55,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "model": fit.model.to_dict(),
         "priors": fit.to_dict()["priors"],
         "settings": {
-            k: x for k, x in asdict(fit.settings).items() if k not in LINKAGE or x is not None
+            k: x for k, x in asdict(fit.settings).items() if k not in _IF_STATED or x is not None
         },
         "N": fit.N.to_dict(),
         "strata": {name: x.to_dict() for name, x in fit.strata.items()},
@@ -83,7 +87,7 @@ def _format(fit: Fit) -> int:
     by_person = design.by_person and (design.pooled or design.total)
     if named or by_person or design.regrouping or design.strata_drift or design.explained:
         return 4
-    if fit.counts.covariates or {"slopes", "not_operating"} & fit.model.to_dict().keys():
+    if fit.counts.covariates or OF_PEOPLE.keys() & fit.model.to_dict().keys():
         return 3
     uncertain = fit.pooled or any(getattr(fit.settings, name) is not None for name in LINKAGE)
     return 2 if uncertain else 1
@@ -113,7 +117,7 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
         raise UndercountError(f"Cannot read {path}: {error.strerror}.") from None
     damaged = UndercountError(
         f"{path} is damaged, or is not a fit saved by undercount. Restore it from a copy, or fit "
-        "again with --save."
+        f"again with {function('save')}."
     )
     try:
         with warnings.catch_warnings():
@@ -152,7 +156,7 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) ->
             "uc.load(path, model=MyModel())."
         )
     options = {key: x for key, x in saved["model"].items() if key != "name"}
-    found = tuple(FitWarning(**x) for x in saved["warnings"])
+    found = tuple(map(_warning, saved["warnings"]))
     guesses = [warning for warning in found if warning.code == "reading"]
     counts = _counts(saved["counts"], guesses)
     if "tables" in saved:
@@ -179,6 +183,13 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) ->
             k: Level(**x | {"N": Estimate(**x["N"])}) for k, x in saved.get("levels", {}).items()
         },
     )
+
+
+def _warning(saved: dict[str, Any]) -> FitWarning:
+    """Formats before 4 hold only text, in which one phrase marked an answer as withheld."""
+    if "reason" not in saved and "The sampler is far from converging" in saved["message"]:
+        return FitWarning(**saved, reason=NOT_CONVERGED)
+    return FitWarning(**saved)
 
 
 def _counts(saved: dict[str, Any], warnings: list[FitWarning]) -> Counts:

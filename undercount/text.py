@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from undercount.messages import Message, Option, Wording, worded
+
 WIDTH = 92
 # How to write our own signs on a console that lacks them.
 _SPELLED = {
@@ -89,24 +91,26 @@ def html_table(rows: Sequence[Sequence[str]], align: str) -> str:
     return f"<table><thead>{line(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"
 
 
+def _paragraph(lines: Sequence[str], label: str, wording: Wording) -> str:
+    indent = "  " if label else ""
+    return "\n".join(
+        wrap(worded(line, wording), indent if i else label, indent) for i, line in enumerate(lines)
+    )
+
+
 class Page:
     """Paragraphs and tables, written once and shown as text or as HTML."""
 
     def __init__(self) -> None:
-        self._text: list[str] = []
+        self._text: list[Callable[[Wording], str]] = []
         self._html: list[Callable[[], str]] = []  # a long table is seldom wanted as HTML
 
     def say(self, *lines: str, label: str = "", strong: bool = False) -> "Page":
         """Add a paragraph of one or more lines, behind an optional label."""
         if lines:
             first = f"{label}: " if label else ""
-            self._text.append(
-                "\n".join(
-                    wrap(line, "  " if i and label else first, "  " if label else "")
-                    for i, line in enumerate(lines)
-                )
-            )
-            parts = [escape(line) for line in lines]
+            self._text.append(partial(_paragraph, lines, first))
+            parts = [escape(Message(line)) for line in lines]
             if strong:
                 parts[0] = f"<strong>{parts[0]}</strong>"
             head = f"<strong>{escape(first)}</strong>" if label else ""
@@ -116,12 +120,12 @@ class Page:
     def table(self, rows: Sequence[Sequence[str]], align: str) -> "Page":
         """Add a table whose first row is the header. A header alone adds nothing."""
         if len(rows) > 1:
-            self._text.append(text_table(rows, align))
+            self._text.append(lambda _: text_table(rows, align))
             self._html.append(partial(html_table, list(rows), align))
         return self
 
-    def text(self) -> str:
-        return for_console("\n\n".join(self._text))
+    def text(self, wording: Wording = Option.in_python) -> str:
+        return for_console("\n\n".join(part(wording) for part in self._text))
 
     def html(self) -> str:
         return f"<div>{''.join(part() for part in self._html)}</div>"

@@ -65,7 +65,7 @@ def _ranks(case: int, start: int) -> list[list[float]]:
     rng, rows = np.random.default_rng([case, start]), list[list[float]]()
     while len(rows) < 50:
         values = prior_values(design, 1, rng)
-        sizes = np.round(design.size.law.quantile(rng.random((1, model.strata))))
+        sizes = np.round(design.size.effective_prior.quantile(rng.random((1, model.strata))))
         drawn = draw(design, values, sizes, rng)
         if not drawn.observed.all():  # selecting on the data leaves the ranks uniform
             continue

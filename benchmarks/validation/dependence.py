@@ -7,7 +7,6 @@ from benchmarks.validation.tables import table
 from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
 from undercount.inference.studies.checks.dependence import likelihood_ratio
-from undercount.inference.tables import Tables
 from undercount.models.blocks.binding import bind
 
 _THREE = {"p1": 0.4, "p2": 0.5, "p3": 0.6}
@@ -31,7 +30,7 @@ def _rejections(case: int, true_null: bool) -> float:
         counts = uc.draw(model.replace(fixed=zeroed), size, seed=seed)
         null, full = bind(model.replace(fixed={name: 0}), counts), bind(model, counts)
         settings = Settings("conditional", None, seed=seed, replicates=99)
-        rejected.append(likelihood_ratio(null, full, Tables.of(counts), settings)[1] <= 0.05)
+        rejected.append(likelihood_ratio(null, full, settings)[1] <= 0.05)
     return float(np.mean(rejected))
 
 

@@ -12,7 +12,7 @@ from benchmarks.validation.tables import expect, table
 from undercount.data.counts import Array
 from undercount.inference.engine.newton import Optima
 from undercount.inference.frequentist import estimators
-from undercount.inference.frequentist.optimum import Likelihood
+from undercount.inference.frequentist.of_tables import OfTables
 from undercount.inference.parallel import run_jobs
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables, draw, prior_values
@@ -52,7 +52,7 @@ def from_priors(case: str, size: str, rng: np.random.Generator) -> tuple[Design,
     return design, drawn[drawn.observed.all(1)][:TABLES]
 
 
-def _scattered(likelihood: Likelihood, tries: int, count: int, rng: np.random.Generator) -> Array:
+def _scattered(likelihood: OfTables, tries: int, count: int, rng: np.random.Generator) -> Array:
     """`[try, row, coordinate]`, anywhere in range and blind to the counts."""
     free, (d,) = likelihood.design.free, likelihood.program.inputs["z"]
     z = rng.uniform(0, np.pi / 2, (tries, count, d))
@@ -62,7 +62,7 @@ def _scattered(likelihood: Likelihood, tries: int, count: int, rng: np.random.Ge
     return z
 
 
-def _computable(likelihood: Likelihood, rows: Array, found: Optima) -> Array:
+def _computable(likelihood: OfTables, rows: Array, found: Optima) -> Array:
     """The heights, less those where the error of computing the likelihood makes false peaks.
 
     That is beyond what stands for infinity, and for `mth` where `sigma` is too wide for its nodes.
@@ -76,22 +76,22 @@ def _computable(likelihood: Likelihood, rows: Array, found: Optima) -> Array:
 
 def exhaustive(design: Design, tables: Tables, method: str, rng: np.random.Generator) -> Array:
     """The highest log-likelihood from scattered starts, on a fine grid of N, and near that grid."""
-    likelihood, count = Likelihood(design, tables, method == "conditional"), len(tables)
+    likelihood, count = OfTables(design, tables, method == "conditional"), len(tables)
     thinning = 3 if len(likelihood.program.code) > 10_000 else 1  # `mth` takes ten times as long
     pins, scattered = PINS // thinning, SCATTERED // thinning
 
     unseen_per_seen = [0, *np.geomspace(0.002, 30, pins - 5), 100, 1e3, 1e4, np.inf]
     unseen = np.minimum(np.outer(unseen_per_seen, likelihood.n), likelihood.far).ravel()
     on_grid = np.tile(np.arange(count), pins)
-    grid = likelihood.climb(on_grid, _scattered(likelihood, 2, len(on_grid), rng), unseen)
+    grid = likelihood.maximum(on_grid, _scattered(likelihood, 2, len(on_grid), rng), unseen)
     for shift in (count, -count):  # each pin from its neighbour's maximum, up and then down
         starts = np.stack([grid.z, np.roll(grid.z, shift, axis=0)])
-        grid = likelihood.climb(on_grid, starts, unseen)
+        grid = likelihood.maximum(on_grid, starts, unseen)
 
     rows = np.tile(np.arange(count), pins + scattered)
     near_grid = likelihood.repinned(grid.z, on_grid, None)[None]
     anywhere = _scattered(likelihood, 1, scattered * count, rng)
-    free = likelihood.climb(rows, np.concatenate([near_grid, anywhere], axis=1))
+    free = likelihood.maximum(rows, np.concatenate([near_grid, anywhere], axis=1))
 
     heights = [_computable(likelihood, on_grid, grid), _computable(likelihood, rows, free)]
     constant = -gammaln(tables.x + 1).sum((1, 2))

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from undercount.data.counts import Array
+from undercount.inference.bayes.ridge_tracing import TracedRidge
 from undercount.inference.bayes.runs import in_runs
-from undercount.inference.bayes.straighten import Straightened
 from undercount.inference.engine.native import machine
 from undercount.inference.engine.program import Program
 
@@ -41,7 +41,7 @@ class OneProgram:
 
     program: Program
     packed: Array  # one row of the program's inputs
-    ridge: Straightened | None = None
+    ridge: TracedRidge | None = None
 
     @property
     def work(self) -> int:

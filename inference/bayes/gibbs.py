@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -16,11 +15,15 @@ import numpy as np
 from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 from undercount import progress
+from undercount.cores import usable_cores
 from undercount.data.counts import Array, Counts
-from undercount.errors import FitWarning, NotApplicable
+from undercount.errors import NotApplicable
 from undercount.inference.bayes.draws import Draws
+from undercount.inference.bayes.retrying import Attempt, Sampled, until_clean
 from undercount.inference.engine.native import compiled
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.multinomial import draw_unseen
 from undercount.models.blocks.priors import FLAT, Prior
@@ -32,19 +35,23 @@ _PIECES = 20  # of each run, between which progress shows and Ctrl-C works
 
 
 class _Chains:
-    """Chains that carry on from where they stopped."""
+    """Chains that carry on from where they stopped, with more sweeps between draws if need be."""
+
+    advice = f"use fewer classes ({option('classes')}), fewer lists or the default model"
 
     def __init__(self, design: Design, model: Latent, settings: Settings) -> None:
         from undercount.inference.bayes.gibbs_sweeps import Sweeps  # slow to import
 
         counts, k = design.counts, len(design.counts.lists)
+        self.design, self.model, self.settings = design, model, settings
+        self.thin, self.affordable = _FIRST_THINNING, float(_MOST_WORK)
         self.sweeps, self.priors = compiled(Sweeps), _prior_numbers(design)
         self.on = np.full((len(counts.patterns), k + 1), -1)
         for row, pattern in zip(self.on, counts.patterns, strict=True):
             row[: pattern.sum()] = np.flatnonzero(pattern)
         self.x = counts.table[0].astype(float)
         self.work = model.classes * (len(self.x) + 4 * k + 20)  # of one sweep
-        self.rngs = [settings.rng(4, chain) for chain in range(settings.chains)]
+        self.rngs = [settings.rng(Stream.SAMPLER, chain) for chain in range(settings.chains)]
         alpha = design.find("concentration")[0].value or 1.0
         self.states = [
             np.concatenate(
@@ -62,45 +69,46 @@ class _Chains:
             rng, state = self.rngs[chain], self.states[chain]
             self.sweeps.run(rng, self.on, self.x, self.priors, thin, state, kept[chain, start:end])
 
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(usable_cores()) as pool:
             for start, end in progress.track(list(itertools.pairwise(edges)), "Sampling"):
                 list(pool.map(partial(advance, start, end), range(len(self.states))))
         return kept
 
+    def draw(self, attempt: int) -> tuple[Draws, dict[str, Any]]:
+        states, rng = (
+            self.run(self.settings.draws, self.thin),
+            self.settings.rng(Stream.GIBBS_SIZES, attempt),
+        )
+        return _expand(self.design, self.model, states, rng), {"thinning": self.thin}
 
-def posterior(design: Design, settings: Settings) -> tuple[Draws, dict[str, Any], list[FitWarning]]:
-    """Sample, and again with more sweeps between draws until the diagnostics are clean."""
-    model = design.model
-    assert isinstance(model, Latent)
-    chains, total = _Chains(design, model, settings), settings.draws * settings.chains
-    wanted, thin, spent = min(2000, total / 4), _FIRST_THINNING, 0
-    chains.run(max(settings.draws // 4, 200), thin)  # each later attempt warms up on the last
-    for attempt in itertools.count(1):
-        draws = _expand(design, model, chains.run(settings.draws, thin), settings.rng(13, attempt))
-        diagnostics = draws.diagnostics() | {"attempts": attempt, "thinning": thin}
-        if diagnostics["rhat"] < 1.01 and diagnostics["ess"] >= wanted:
-            break
-        spent += thin * total * chains.work
-        affordable = (_MOST_WORK - spent) / (total * chains.work)
-        needed = thin * max(1.3 * wanted / diagnostics["ess"], 1.5)
-        apart = diagnostics["rhat"] > (2 if attempt == 1 else 1.3)  # chains that will never meet
-        if apart or affordable < 1.5 * thin or needed > 5 * affordable:
-            break
-        thin = math.ceil(min(needed, 5 * thin, affordable))
-    if diagnostics["rhat"] < 1.01 and diagnostics["ess"] >= 400:
-        return draws, diagnostics, []
-    message = (
-        f"The sampler has not converged (R-hat {diagnostics['rhat']:.3f}, effective sample "
-        f"{diagnostics['ess']:.0f}), so the estimate and its interval may be far off. Use fewer "
-        "--classes or fewer lists, take more --draws, or use the default model."
-    )
-    return draws, diagnostics, [FitWarning("convergence", message)]
+    def improve(self, last: Attempt) -> bool:
+        sweep = self.settings.draws * self.settings.chains * self.work  # one more between draws
+        self.affordable -= self.thin * sweep
+        most, needed = self.affordable / sweep, self.thin * max(1.3 * last.shortfall, 1.5)
+        if last.rhat > (2 if last.number == 1 else 1.3) or most < max(1.5 * self.thin, needed / 5):
+            return False
+        self.thin = math.ceil(min(needed, 5 * self.thin, most))
+        return True
+
+
+def posterior(design: Design, settings: Settings) -> Sampled:
+    assert isinstance(design.model, Latent)
+    chains = _Chains(design, design.model, settings)
+    # Each later attempt warms up on the last.
+    chains.run(settings.tune or max(settings.draws // 4, 200), _FIRST_THINNING)
+    return until_clean(chains, settings)
 
 
 def _prior_numbers(design: Design) -> Array:
     """The numbers of the conjugate priors, or an error if a setting is not conjugate."""
-    rates = {p.law if p.value is None else None for p in design.parameters if p.group == "p"}
-    sticks = {p.law if p.value is None else None for p in design.parameters if p.group == "stick"}
+    rates = {
+        p.effective_prior if p.value is None else None for p in design.parameters if p.group == "p"
+    }
+    sticks = {
+        p.effective_prior if p.value is None else None
+        for p in design.parameters
+        if p.group == "stick"
+    }
     (concentration,), size = design.find("concentration"), design.size
     rate = rates.pop()
     if rate == FLAT:
@@ -111,17 +119,17 @@ def _prior_numbers(design: Design) -> Array:
         or rate is None
         or rate.family != "Beta"
         or sticks != {FLAT}
-        or concentration.law.family != "Gamma"
+        or concentration.effective_prior.family != "Gamma"
         or size.value is not None
-        or size.law.family not in sizes
+        or size.effective_prior.family not in sizes
     ):
         raise NotApplicable(
-            "gibbs takes one Beta prior for all of p, a Gamma prior or a value for concentration, "
-            "and either drift or a NegativeBinomial prior on N. For anything else use --method "
-            "nuts, with few --classes."
+            "gibbs takes one Beta prior for all of p, a Gamma prior or a value for "
+            "concentration, and either drift or a NegativeBinomial prior on N. For anything else "
+            f"use {option('method', 'nuts')}, with few classes."
         )
-    gamma = concentration.law.args if concentration.value is None else (0, 0)
-    mean, shape = size.law.args or (1, 0)
+    gamma = concentration.effective_prior.args if concentration.value is None else (0, 0)
+    mean, shape = size.effective_prior.args or (1, 0)
     return np.array([*rate.args, *gamma, shape, shape / mean], dtype=float)
 
 
@@ -136,13 +144,13 @@ def _expand(design: Design, model: Latent, kept: Array, rng: np.random.Generator
     if design.drift:  # the counts say nothing about it, so it is drawn afterwards
         values["drift"] = np.full(len(alpha), design.drift.value, dtype=float)
         if design.drift.value is None:
-            values["drift"] = design.drift.law.quantile(rng.random(len(alpha)))
-            log_prior["drift"] = design.drift.law.log_density(values["drift"])
+            values["drift"] = design.drift.effective_prior.quantile(rng.random(len(alpha)))
+            log_prior["drift"] = design.drift.effective_prior.log_density(values["drift"])
         p0 = 1 / (1 + (1 - p0) / p0 * np.exp(-values["drift"]))
-    size = n + draw_unseen(design.size.law, np.array(n), np.log(p0), rng)
+    size = n + draw_unseen(design.size.effective_prior, np.array(n), np.log(p0), rng)
     binomial = gammaln(size + 1) - gammaln(size - n + 1) + xlogy(size - n, p0) + n * np.log1p(-p0)
     log_likelihood = conditional + binomial - gammaln(counts.table + 1).sum()
-    log_prior["N"] = design.size.law.log_density(size)
+    log_prior["N"] = design.size.effective_prior.log_density(size)
     parameters = {p: values[p.symbol] for p in design.free}
     parameters |= {p: formula(values) for p, formula in model.extras(counts).items()}
     # The classes' shares are exact here, where a tiny concentration would blur them.
@@ -176,6 +184,6 @@ def _log_priors(design: Design, rates: Array, alpha: Array) -> dict[str, Array]:
     found = {"p": (xlogy(a, rates) + xlog1py(b, -rates) - betaln(a, b)).sum((0, 1))}
     (concentration,) = design.find("concentration")
     if concentration.value is None:
-        shape, rate = concentration.law.args
+        shape, rate = concentration.effective_prior.args
         found["concentration"] = shape * np.log(rate * alpha) - rate * alpha - gammaln(shape)
     return found

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.bayes.doubt import doubt_draws, has_doubt
 from undercount.inference.bayes.draws import Draws
+from undercount.inference.bayes.non_identified import has_non_identified_part, non_identified_draws
 from undercount.models.blocks.design import Design
 
 
@@ -32,7 +32,7 @@ class Joined:
             {name: np.zeros_like(x) for name, x in first.log_prior.items()},
             levels={name: np.zeros_like(x) for name, x in first.levels.items()},
         )
-        self.ranks = self._by_doubt(first).argsort(1) if has_doubt(design) else None
+        self.ranks = self._by_doubt(first).argsort(1) if has_non_identified_part(design) else None
         self.largest = 0, first  # the stratum with the largest median, and its draws
 
     def add(self, part: Draws) -> None:
@@ -51,15 +51,15 @@ class Joined:
         self.added += 1
 
     def finish(self) -> tuple[Draws, Array | None]:
-        """The draws, and any `doubt_draws`. The largest stratum's drift stands for all."""
+        """The draws, and any `non_identified_draws`. The largest stratum's drift stands for all."""
         if self.ranks is None:
             return self.draws, None
         draws, (shown, part) = self.draws, self.largest
-        doubt = doubt_draws(self.design, draws)
+        doubt = non_identified_draws(self.design, draws)
         (drift,) = (p for p in draws.parameters if p.symbol == "drift")
         draws.parameters[drift] = draws.parameters[drift][..., [shown]]
         draws.log_prior["drift"] = part.log_prior["drift"]
         return draws, doubt
 
     def _by_doubt(self, part: Draws) -> Array:
-        return doubt_draws(self.design, part)[..., 0].argsort(1)
+        return non_identified_draws(self.design, part)[..., 0].argsort(1)

@@ -11,15 +11,16 @@ import numpy as np
 from scipy.special import gammaln
 
 from undercount.data.counts import Array
-from undercount.errors import FitWarning
 from undercount.inference import programs
 from undercount.inference.bayes.density import Density, OneProgram
 from undercount.inference.bayes.diagnostics import worst_rhat
 from undercount.inference.bayes.draws import Draws
+from undercount.inference.bayes.retrying import CLEAN_RHAT, Attempt, Sampled, until_clean
+from undercount.inference.bayes.ridge_tracing import trace_ridge
 from undercount.inference.bayes.sampler import sample
 from undercount.inference.bayes.starts import starting_points
-from undercount.inference.bayes.straighten import straighten
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
 from undercount.inference.tables import in_order, reported
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import STRATUM_DRIFT
@@ -39,14 +40,11 @@ MANY_COORDINATES = 60  # beyond this, low-rank adaptation costs more than it sav
 _MOST_WORK = 3e10  # machine instructions in one attempt, after which there is no other
 
 
-Sampled = tuple[Draws, dict[str, Any], list[FitWarning]]
-
-
 @dataclass(frozen=True)
 class Target:
     """A posterior, and how best to sample it.
 
-    `expand` makes draws from the sampler's points and statistics. `straightened` gives the same
+    `expand` makes draws from the sampler's points and statistics. `along_ridge` gives the same
     target along its ridge, and is tried if the first attempt mixes badly.
     """
 
@@ -55,7 +53,7 @@ class Target:
     expand: Callable[[Array, dict[str, Array], np.random.Generator], Draws]
     adaptation: str
     caution: int = 0
-    straightened: Callable[[], Target | None] = lambda: None
+    along_ridge: Callable[[], Target | None] = lambda: None
 
 
 def posterior(design: Design, settings: Settings) -> Sampled:
@@ -63,7 +61,7 @@ def posterior(design: Design, settings: Settings) -> Sampled:
     (d,), expand = program.inputs["z"], partial(_expand, design)
     if not d:
         return without_sampling(expand, settings)
-    starts = starting_points(design, data, settings.rng(4))
+    starts = starting_points(design, data, settings.rng(Stream.SAMPLER))
     packed = program.pack(data | {"z": starts[0]}, 1)
     few = d <= MANY_COORDINATES and not (design.pooled or design.whitening)
     # Few strata say little about their spread, which leaves the posterior a narrow neck.
@@ -72,10 +70,10 @@ def posterior(design: Design, settings: Settings) -> Sampled:
         OneProgram(program, packed), starts, expand, "low_rank" if few else "diag", caution
     )
 
-    def straightened() -> Target | None:
+    def along_ridge() -> Target | None:
         if design.identified or design.pooled or uses_ridge(design):
             return None
-        ridge = straighten(programs.log_posterior(design, 2), data, starts[0])
+        ridge = trace_ridge(programs.log_posterior(design, 2), data, starts[0])
         if ridge is None:
             return None
         return replace(
@@ -85,53 +83,55 @@ def posterior(design: Design, settings: Settings) -> Sampled:
             expand=lambda w, statistics, rng: expand(ridge.point(w), statistics, rng),
         )
 
-    return until_clean(replace(target, straightened=straightened), settings)
+    return until_clean(Nuts(replace(target, along_ridge=along_ridge), settings), settings)
 
 
 def without_sampling(expand: Callable[..., Draws], settings: Settings) -> Sampled:
     """Where every parameter is fixed, N is still drawn."""
     shape = (settings.chains, settings.draws)
     still = {"diverging": np.zeros(shape, bool), "energy": np.zeros(shape), "lp": np.zeros(shape)}
-    draws = expand(np.zeros((*shape, 0)), still, settings.rng(4))
+    draws = expand(np.zeros((*shape, 0)), still, settings.rng(Stream.SAMPLER))
     return draws, draws.diagnostics(), []
 
 
-def until_clean(target: Target, settings: Settings) -> Sampled:
-    """Sample, and again with safer settings until the diagnostics are clean."""
-    wanted = min(2000, settings.draws * settings.chains / 4)
-    caution, thin = target.caution, 1
-    for attempt in range(_ATTEMPTS):
-        rng, length = settings.rng(4, attempt), settings.draws * thin
-        options = _CAUTION[caution] | {"adaptation": target.adaptation}
-        z, statistics = sample(
-            target.density, target.starts, rng, settings.chains, length, **options
+class Nuts:
+    """Divergences call for smaller steps, slow mixing for a ridge, and few draws for thinning."""
+
+    advice = "use a simpler model or tighter priors"
+
+    def __init__(self, target: Target, settings: Settings) -> None:
+        self.target, self.settings = target, settings
+        self.caution, self.thin, self.work = target.caution, 1, 0.0
+        self.options = _CAUTION[self.caution] | settings.tuning
+
+    def draw(self, attempt: int) -> tuple[Draws, dict[str, Any]]:
+        target, settings, thin = self.target, self.settings, self.thin
+        rng, shape = (
+            settings.rng(Stream.SAMPLER, attempt - 1),
+            (settings.chains, settings.draws * thin),
         )
+        z, statistics = sample(
+            target.density, target.starts, rng, *shape, **self.options, adaptation=target.adaptation
+        )
+        self.work = statistics["n_steps"].sum() * target.density.work
         kept = {name: x[:, ::thin] for name, x in statistics.items()}
         kept["diverging"] = statistics["diverging"].reshape(len(z), -1, thin).any(-1)
-        draws = target.expand(z[:, ::thin], kept, rng)
-        diagnostics = draws.diagnostics() | {"attempts": attempt + 1}
-        rhat = max(diagnostics["rhat"], draws.worst_rhat)
-        clean = rhat < 1.01 and not diagnostics["divergences"]
-        hopeless = statistics["n_steps"].sum() * target.density.work > _MOST_WORK
-        if hopeless or (clean and diagnostics["ess"] >= wanted) or (attempt > 1 and rhat > 1.3):
-            break
-        crawling = attempt == 0 and (rhat > 1.02 or diagnostics["ess"] < wanted / 5)
-        along_ridge = target.straightened() if crawling else None
-        if diagnostics["divergences"]:
-            caution = min(caution + 1, len(_CAUTION) - 1)
-        if along_ridge:
-            target = along_ridge
-        elif diagnostics["ess"] < wanted or rhat >= 1.01:
-            more = np.clip(1.4 * wanted / diagnostics["ess"], 2, 5)
-            thin = min(int(np.ceil(thin * more)), _MOST_THINNING)
-    if clean and diagnostics["ess"] >= 400:
-        return draws, diagnostics, []
-    message = (
-        f"The sampler had trouble even with safer settings (R-hat {rhat:.3f}, effective sample "
-        f"{diagnostics['ess']:.0f}, {diagnostics['divergences']} divergences), so the interval may "
-        "be off. Take more --draws, or use a simpler model or tighter priors."
-    )
-    return draws, diagnostics, [FitWarning("convergence", message)]
+        return target.expand(z[:, ::thin], kept, rng), {}
+
+    def improve(self, last: Attempt) -> bool:
+        if self.work > _MOST_WORK or last.number == _ATTEMPTS:
+            return False
+        if last.divergences:
+            self.caution = min(self.caution + 1, len(_CAUTION) - 1)
+            safer = _CAUTION[self.caution].items()
+            self.options = {name: max(x, self.options.get(name, 0)) for name, x in safer}
+        mixes_slowly = last.number == 1 and (last.rhat > 1.02 or last.shortfall > 5)
+        if mixes_slowly and (along_ridge := self.target.along_ridge()):
+            self.target = along_ridge
+        elif last.shortfall > 1 or last.rhat >= CLEAN_RHAT:
+            more = np.clip(1.4 * last.shortfall, 2, 5)
+            self.thin = min(int(np.ceil(self.thin * more)), _MOST_THINNING)
+        return True
 
 
 def _expand(
@@ -141,7 +141,9 @@ def _expand(
     out = programs.posterior_values(design)(count, z=z.reshape(count, z.shape[2]), **data)
     n = data["observed"]
     unseen = (
-        out["unseen"] if "unseen" in out else draw_unseen(design.size.law, n, out["log_p0"], rng)
+        out["unseen"]
+        if "unseen" in out
+        else draw_unseen(design.size.effective_prior, n, out["log_p0"], rng)
     )
     sizes = np.round(n + np.maximum(unseen, 0))
 
@@ -163,7 +165,7 @@ def _expand(
     log_prior = {k.removeprefix("prior "): x for k, x in out.items() if k.startswith("prior ")}
     if design.size.value is None:
         size = np.maximum(sizes if design.fractions is None else sizes.sum(1), 1)
-        args = np.array(design.size.law.args)
+        args = np.array(design.size.effective_prior.args)
         density = programs.size_prior(design)(size.size, size=size, args=args)["value"]
         log_prior["N"] = density.reshape(count, -1).sum(1)
     parameters = {p: x.reshape(*shape, -1) for p, x in reported(single, values, by_table).items()}

@@ -11,6 +11,7 @@ from undercount.inference.frequentist.support import NO_CEILING, PULLED, WITHHEL
 from undercount.inference.jobs.journal import Record
 from undercount.inference.jobs.records import packed, unpacked
 from undercount.inference.results.warnings import NOT_CONVERGED
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.parameters import Parameter
 
@@ -44,21 +45,21 @@ class Posterior:
         if not self.unconverged:
             return self.warnings
         remedy = (
-            "Use fewer --classes or fewer lists, or the default model."
+            f"Use fewer classes ({option('classes')}) or fewer lists, or the default model."
             if method == "gibbs"
             else "Use a simpler model, fewer lists or tighter priors."
         )
         message = (
-            f"{NOT_CONVERGED} (R-hat {self.rhat:.2f}, effective sample "
+            f"The sampler is far from converging (R-hat {self.rhat:.2f}, effective sample "
             f"{self.diagnostics['ess']:.0f}). Another seed could give quite another answer, so no "
-            f"estimate or limit is given. {remedy} More --draws may also help."
+            f"estimate or limit is given. {remedy} More draws ({option('draws')}) may also help."
         )
         others = [
             _ENDLESS if warning in (WITHHELD, NO_CEILING) else warning
             for warning in self.warnings
             if warning.code != "convergence" and warning != PULLED
         ]
-        return (FitWarning("convergence", message), *others)
+        return (FitWarning("convergence", message, NOT_CONVERGED), *others)
 
     def to_record(self) -> Record:
         draws, names = self.draws, dict[str, list[Any]]()

@@ -7,7 +7,6 @@ that run on PyTensor's backend, and all others if the private classes are not as
 
 from __future__ import annotations
 
-import os
 import sys
 import threading
 import warnings
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from undercount import progress
+from undercount.cores import usable_cores
 from undercount.data.counts import Array
 from undercount.inference.bayes.density import Callback, Density
 from undercount.inference.engine.native import machine
@@ -96,7 +96,7 @@ def _by_callbacks(
     kinds = {"low_rank": core.PyNutsSettings.LowRank, "diag": core.PyNutsSettings.Diag}
     settings = kinds[rest.pop("adaptation", "diag")](rest.pop("seed"))
     tune, draws, chains = (rest.pop(name) for name in ("tune", "draws", "chains"))
-    cores = rest.pop("cores", None) or min(chains, os.cpu_count() or 1)
+    cores = rest.pop("cores", None) or min(chains, usable_cores())
     report, _ = rest.pop("progress_callback", None), rest.pop("progress_bar")
     settings.update(rest | {"num_tune": tune, "num_draws": draws, "num_chains": chains})
     running = core.PySampler.from_pymc(

@@ -10,16 +10,19 @@ import numpy as np
 from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
-from undercount.inference.bayes import gibbs, nuts
-from undercount.inference.bayes.doubt import doubt_draws, has_doubt
+from undercount.inference.bayes import gibbs, nuts, of_people
 from undercount.inference.bayes.joining import Joined
+from undercount.inference.bayes.non_identified import has_non_identified_part, non_identified_draws
 from undercount.inference.bayes.posterior import Posterior
 from undercount.inference.bayes.summaries import Sample, summarise
+from undercount.inference.frequentist.goodness import POOR
 from undercount.inference.frequentist.support import judge
+from undercount.inference.people.patterns import CovariatePatterns
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import in_strata
+from undercount.inference.tables import Tables
 from undercount.models.blocks.design import Design
 
 _TINY = FitWarning(
@@ -29,24 +32,39 @@ _TINY = FitWarning(
 )
 
 
-def sample(design: Design, settings: Settings) -> Posterior:
-    """Sample the design's own table."""
-    posterior = gibbs.posterior if settings.method == "gibbs" else nuts.posterior
-    draws, diagnostics, trouble = posterior(design, settings)
+def sample(
+    design: Design, settings: Settings, people: CovariatePatterns | None = None
+) -> Posterior:
+    """Sample the design's own table, or its `people`."""
+    if people is None:
+        posterior = gibbs.posterior if settings.method == "gibbs" else nuts.posterior
+        draws, diagnostics, trouble = posterior(design, settings)
+    else:
+        people = people.coarse()
+        draws, diagnostics, trouble = of_people.posterior(people, settings)
     sizes = np.quantile(draws.sizes.sum(-1), [0.025, 0.5, 0.975])
     # Along a straight ridge, such as a hierarchy's, the means lie on it and the medians need not.
     middle = np.mean if design.hierarchical else np.median
     typical = {p.symbol: float(middle(x)) for p, x in draws.parameters.items()}
     with progress.task("Checking against the likelihood"):
-        doubts, withheld = judge(design, sizes, typical, settings)
-    warnings = (*design.model.concerns(design.own), *doubts, *trouble)
-    return Posterior(design, draws, diagnostics, warnings, withheld)
+        support = judge(design, people or Tables.of(design.counts), sizes, typical, settings)
+        poor = people and design.pooled and of_people.strata_fit_poorly(people, draws)
+    warnings = (
+        *design.model.concerns(design.own),
+        *support.warnings,
+        *[POOR] * bool(poor),
+        *trouble,
+    )
+    silent = of_people.uninformed(people) if people else frozenset()
+    return Posterior(
+        design, draws, diagnostics, warnings, support.withheld, support.unknown_levels, silent
+    )
 
 
 def answer(part: Posterior, settings: Settings) -> Answer:
     """The answer for a table that was sampled whole."""
     design, draws, strata = part.design, part.draws, part.draws.sizes.shape[2]
-    doubt = doubt_draws(design, draws) if has_doubt(design) else None
+    doubt = non_identified_draws(design, draws) if has_non_identified_part(design) else None
     found = Sample.of(
         design,
         draws,

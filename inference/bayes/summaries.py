@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from undercount.data.counts import Array, Counts
-from undercount.inference.bayes.doubt import split_interval
 from undercount.inference.bayes.draws import Draws
+from undercount.inference.bayes.non_identified import split_interval
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.rows import qualified

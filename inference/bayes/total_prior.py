@@ -18,6 +18,8 @@ from undercount.inference.frequentist.support import NO_CEILING
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.phrases import limits
 from undercount.inference.results.settings import MOST_DRAWS, Settings
+from undercount.inference.results.streams import Stream
+from undercount.messages import option
 from undercount.models.blocks.priors import Prior
 
 _FEWEST = 25  # effective draws in each chain, below which the prior and the counts conflict
@@ -45,11 +47,11 @@ def under(prior: Prior, answer: Answer, settings: Settings) -> Answer:
     if effective.min() < min(_FEWEST, settings.draws / 10):
         raise NotApplicable(
             f"The prior {prior} on the total leaves almost none of the posterior, which without "
-            f"it is {_without(sample, settings)}. Either it is very narrow, and needs more "
-            "--draws, or it conflicts with the counts under this model. Widen it, or allow for "
-            "more dependence."
+            f"it is {_without(sample, settings)}. Either it is very narrow, and needs more draws "
+            f"({option('draws')}), or it conflicts with the counts under this model. Widen it, or "
+            "allow for more dependence."
         )
-    order = _resampled(weights, settings.draws, settings.rng(17))
+    order = _resampled(weights, settings.draws, settings.rng(Stream.PRIOR_ON_TOTAL))
     draws, chains = sample.draws.reordered(order), np.arange(len(order))[:, None]
     totals = draws.sizes.sum(-1)
     draws.log_prior["N"] = draws.log_prior.get("N", 0) + _log_ratio(prior, totals)
@@ -71,7 +73,7 @@ def under(prior: Prior, answer: Answer, settings: Settings) -> Answer:
     if diagnostics["ess"] < min(400, totals.size / 10):
         message = (
             f"The prior on the total leaves an effective sample of {diagnostics['ess']:.0f}, so "
-            "the limits are rough. Take more --draws."
+            f"the limits are rough. Take more draws ({option('draws')})."
         )
         warnings.append(FitWarning("convergence", message))
     return replace(

@@ -18,8 +18,8 @@ _STEP = 1e-6
 def agrees(program: Program, inputs: Inputs, outputs: Values) -> bool:
     """Whether the values and any derivatives are the graph's, at a few points.
 
-    A point counts when the first output is finite there. Elsewhere the two must still agree,
-    except where PyTensor gives NaN: on the machine, zero times anything is zero.
+    A point counts when the first output is finite there, and at least one must. Elsewhere the two
+    must still agree, except where PyTensor gives NaN: here zero times anything is zero.
     """
     reference, rng = interpreted(inputs, list(outputs.values())), np.random.default_rng(0)
     counted = 0
@@ -33,15 +33,15 @@ def agrees(program: Program, inputs: Inputs, outputs: Values) -> bool:
             if not _close(found[name][0], x, 1e-6, 1e-6):
                 return False
         if np.isfinite(expected[0]).any():
-            if "gradient" in found and not _slopes_agree(program, reference, row, rng):
+            if "gradient" in found and not _derivatives_agree(program, reference, row, rng):
                 return False
             counted += 1
         if counted == _POINTS:
             break
-    return True
+    return counted > 0
 
 
-def _slopes_agree(
+def _derivatives_agree(
     program: Program,
     reference: Callable[[Array], list[Array]],
     row: Array,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +11,10 @@ from typing import Any
 import llvmlite.binding
 import numba
 import numpy as np
+import scipy.special
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from scipy.special import cython_special
 
 from undercount.inference.engine.instructions import MULTIPLY_ADD, Op
 
@@ -21,7 +22,32 @@ LANES = 64  # rows that go through each instruction together
 
 
 def _special(name: str, arguments: int) -> Any:
-    """SciPy's C function, bound by name so that the code which calls it can be cached."""
+    """SciPy's function, bound by name so that the code which calls it can be cached."""
+    try:
+        address = _in_c(name, arguments)
+    except (ImportError, KeyError, ValueError):
+        address = _through_python(name, arguments)
+    llvmlite.binding.add_symbol(f"undercount_{name}", address)
+    return types.ExternalFunction(
+        f"undercount_{name}", types.float64(*[types.float64] * arguments, types.intc)
+    )
+
+
+@functools.cache
+def _callback(name: str, arguments: int) -> Any:
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * arguments, ctypes.c_int)
+    return kind(lambda *x: float(getattr(scipy.special, name)(*x[:-1])))
+
+
+def _through_python(name: str, arguments: int) -> int | None:
+    """The address of a way to call SciPy's public function. It is slower, and gives the same."""
+    return ctypes.cast(_callback(name, arguments), ctypes.c_void_p).value
+
+
+def _in_c(name: str, arguments: int) -> int | None:
+    """The address of the C function, from a table that is private to Cython."""
+    from scipy.special import cython_special
+
     signature = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)".encode()
     api = ctypes.pythonapi
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
@@ -34,10 +60,7 @@ def _special(name: str, arguments: int) -> Any:
         if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
         and label(capsule) == signature
     )
-    llvmlite.binding.add_symbol(f"undercount_{name}", pointer(capsule, signature))
-    return types.ExternalFunction(
-        f"undercount_{name}", types.float64(*[types.float64] * arguments, types.intc)
-    )
+    return int(pointer(capsule, signature))
 
 
 _psi, _erfcx, _betainc = _special("psi", 1), _special("erfcx", 1), _special("betainc", 3)
@@ -249,7 +272,7 @@ def _run_once(code: Any, ends: Any, r: Any) -> None:
 def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
     """nutpie's callback. `user_data` holds the addresses and lengths of a program's arrays.
 
-    Then come the table of a `Straightened` change of coordinates, if it has any knots, and the
+    Then come the table of a `TracedRidge` change of coordinates, if it has any knots, and the
     ends of the runs.
     """
     header = numba.carray(user_data, 9, np.int64)

@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import math
 import multiprocessing
+import platform
 import shutil
 import sys
 import threading
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from undercount import progress
+from undercount.cores import usable_cores
 from undercount.inference.engine import store
 
 if TYPE_CHECKING:
@@ -65,13 +67,21 @@ def _home(kind: Any) -> Path:
     """A folder for each case that Numba tells apart: the source's place and time, the versions,
     and the processor's name and features. Computers that share a home then keep one each."""
     import numba
-    from numba.core.registry import cpu_target
 
     shared = [Path(__file__).with_name(name) for name in ("instructions.py", "machine.py")]
     sources = [Path(inspect.getfile(kind)), *shared]
     code = [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    return store.entry(kind.__name__.lower(), (code, sys.version, numba.__version__, processor))
+    return store.entry(kind.__name__.lower(), (code, sys.version, numba.__version__, _processor()))
+
+
+def _processor() -> object:
+    """As Numba names it. That interface is private, and the computer's own name does as well."""
+    try:
+        from numba.core.registry import cpu_target
+
+        return cpu_target.target_context.codegen().magic_tuple()
+    except (ImportError, AttributeError, TypeError):
+        return platform.machine(), platform.node()
 
 
 def _load(kind: Any, home: Path) -> Any:
@@ -90,16 +100,11 @@ def _checksum(home: Path) -> str:
 
 
 def cores() -> int:
-    """How many threads to use: all that Numba may, which `NUMBA_NUM_THREADS` can limit.
-
-    In a worker, whether a process or a thread, it is one: whoever started it shares out the cores.
-    """
-    from numba import config
-
+    """How many threads to use. In a worker it is one: whoever started it shares out the cores."""
     in_worker = threading.current_thread() is not threading.main_thread()
     if in_worker or multiprocessing.parent_process() is not None:
         return 1
-    return int(vars(config)["NUMBA_NUM_THREADS"])
+    return usable_cores()
 
 
 def in_parts(work: Callable[[slice], None], rows: int, fewest: int) -> None:

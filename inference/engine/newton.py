@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from undercount.inference.engine.native import compiled, in_parts, machine
 from undercount.inference.engine.program import Program
 
 _WORTH_A_THREAD = 500_000  # instructions in one evaluation of all its rows
+
+
+class Surface(Protocol):
+    """What can be maximised. `run` gives each row's `value`, `gradient` and `hessian` in `z`."""
+
+    @property
+    def inputs(self) -> Mapping[str, tuple[int, ...]]: ...
+
+    def run(self, packed: Array) -> dict[str, Array]: ...
 
 
 @dataclass
@@ -42,76 +51,74 @@ class Optima:
 
 
 def maximise(
-    program: Program, packed: Array, scale: Array, ceiling: Array, iterations: int = 300
+    program: Surface,
+    packed: Array,
+    scale: Array,
+    ceiling: Array,
+    iterations: int = 300,
+    held: Sequence[int] = (),
 ) -> Optima:
-    """Climb from each row of inputs, whose first columns are the start.
+    """Maximise from each row of inputs, whose first columns are the start.
 
     `scale` is about the size of the terms that make up the value, which sets its rounding error.
     A row stops early once the program's output `total` passes its `ceiling`. Rows never affect
     each other, so neither does the number of threads that share them. One whose start is
-    impossible ends with the value minus infinity.
+    impossible ends with the value minus infinity. The coordinates `held` stay where they start.
     """
-    if not program.on_machine:
-        return _climb(program, packed, scale, ceiling, iterations)
-    best = _unclimbed(len(packed), *program.inputs["z"])
+    if not (isinstance(program, Program) and program.on_machine):
+        return _iterate(program, packed, scale, ceiling, iterations, held)
+    best = _blank(len(packed), *program.inputs["z"])
 
-    def climb(rows: slice) -> None:
-        best[rows] = _climb(program, packed[rows], scale[rows], ceiling[rows], iterations)
+    def part(rows: slice) -> None:
+        best[rows] = _iterate(program, packed[rows], scale[rows], ceiling[rows], iterations, held)
 
     _compiled()  # here, where its progress can be shown
-    in_parts(climb, len(packed), 1 + _WORTH_A_THREAD // (1 + len(program.code)))
+    in_parts(part, len(packed), 1 + _WORTH_A_THREAD // (1 + len(program.code)))
     return best
 
 
-def maximise_holding(
-    program: Program, packed: Array, scale: Array, ceiling: Array, held: list[int]
-) -> Optima:
-    """As `maximise`, with the coordinates `held` left where they start."""
-    return _climb(program, packed, scale, ceiling, 300, held)
-
-
 def _compiled() -> tuple[Any, Any, Any]:
-    from undercount.inference.engine import moves
+    from undercount.inference.engine import newton_steps
 
-    bookkeeping = compiled(moves.Machine)
+    bookkeeping = compiled(newton_steps.Machine)
     return bookkeeping.keep, machine().damped_steps, bookkeeping.propose
 
 
-def _unclimbed(count: int, d: int) -> Optima:
+def _blank(count: int, d: int) -> Optima:
     z, hessian = np.empty((count, d)), np.empty((count, d, d))
     return Optima(z, np.full(count, -np.inf), hessian, np.zeros(count), np.zeros(count, bool))
 
 
-def _evaluate(program: Program, packed: Array) -> tuple[Array, ...]:
+def _evaluate(program: Surface, packed: Array) -> tuple[Array, ...]:
     with np.errstate(all="ignore"):
         out = program.run(packed)
     total = out["total"] if "total" in out else np.zeros(len(packed))
     return out["value"], out["gradient"], out["hessian"], total
 
 
-def _climb(
-    program: Program,
+def _iterate(
+    program: Surface,
     packed: Array,
     scale: Array,
     ceiling: Array,
     iterations: int,
-    held: Sequence[int] = (),
+    held: Sequence[int],
 ) -> Optima:
     """The rows that are still `going` stand first in `rows`, `trial` and the other working."""
     keep, damped_steps, propose = _compiled()
     going, (d,) = len(packed), program.inputs["z"]
     trial, scale, ceiling = (np.array(x, float, order="C") for x in (packed, scale, ceiling))
-    found, rows, damping = _unclimbed(going, d), np.arange(going), np.empty(going)
-    gradient, slope, steps = np.empty((3, going, d))
-    bend = np.empty((going, d, d))
+    found, rows, damping = _blank(going, d), np.arange(going), np.empty(going)
+    gradient, gradient_now, steps = np.empty((3, going, d))
+    hessian_now = np.empty((going, d, d))
     best = found.z, found.value, gradient, found.hessian, found.total
     for _ in range(iterations + 1):
         if not going:
             break
         new = _evaluate(program, trial[:going])
-        keep(rows[:going], scale, trial, new, best, damping, slope, bend)
+        keep(rows[:going], scale, trial, new, best, damping, gradient_now, hessian_now)
         for j in held:
-            slope[:going, j] = bend[:going, j] = bend[:going, :, j] = 0
-        damped_steps(bend[:going], slope[:going], damping, steps)
+            gradient_now[:going, j] = hessian_now[:going, j] = hessian_now[:going, :, j] = 0
+        damped_steps(hessian_now[:going], gradient_now[:going], damping, steps)
         going = propose(rows[:going], scale, ceiling, steps, best, damping, trial, found.converged)
     return found

@@ -12,12 +12,13 @@ from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.frequentist.batch import Batch, parameter_rows, with_total
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
+from undercount.messages import option
 from undercount.models.bbm import independent_stratum, phi_from_alpha
 from undercount.models.blocks.design import Design
 
 _NO_OVERLAP = (
     "Nobody is on both lists, so the data give no upper limit on N and this formula divides by "
-    "zero. Use mt with --method mle for a lower limit."
+    f"zero. Use mt with {option('method', 'mle')} for a lower limit."
 )
 
 
@@ -105,7 +106,9 @@ def _wolter2(x: Array, design: Design) -> Formula:
 def _bbm(x: Array, design: Design) -> Formula:
     """Both models find p1 first. List 2's rates on and off list 1 then differ by alpha."""
     if design.fractions is not None:
-        raise NotApplicable("The moment estimators take no ratio. Use --method mle or nuts.")
+        raise NotApplicable(
+            f"The moment estimators take no ratio. Use {option('method', 'mle')} or nuts."
+        )
     model, (x11, x10, x01) = design.model, _cells(x)
     averse, first = model.option("direction") == "averse", x11 + x10
     c, r = x11 / first, x01 / first
@@ -124,12 +127,14 @@ def _bbm(x: Array, design: Design) -> Formula:
     values |= {f"phi{s + 1}": phi_from_alpha(alpha, p2[:, s], averse) for s in range(2)}
     clipped = FitWarning(
         "boundary",
-        "The moment estimate of alpha is negative and is shown as 0: the data point to dependence "
-        "in the other direction. N is not adjusted for this. Prefer --method mle or nuts.",
+        "The moment estimate of alpha is negative and is shown as 0: the data point to "
+        "dependence in the other direction. N is not adjusted for this. Prefer "
+        f"{option('method', 'mle')} or nuts.",
     )
     message = (
         f"The moment equations of {model.name} have no valid solution for these counts: they give "
-        "a probability outside 0 to 1, or fewer people than were seen. Use --method mle or nuts."
+        "a probability outside 0 to 1, or fewer people than were seen. Use "
+        f"{option('method', 'mle')} or nuts."
     )
     valid = (odds > 0) & (np.isfinite(sizes) & (sizes >= x.sum(-1) - 1e-9)).all(1)
     return Formula(
@@ -152,9 +157,13 @@ def _robust(x: Array, design: Design) -> Formula:
     excess = FitWarning(
         "assumption",
         "More people are estimated to be covered by both lists than by one of them. That can be "
-        "chance if the lists cover the same people, or a sign of dependence. Prefer --method mle.",
+        "chance if the lists cover the same people, or a sign of dependence. Prefer "
+        f"{option('method', 'mle')}.",
     )
-    low = "The robust estimate is below the number of people seen. Use --method mle or nuts."
+    low = (
+        f"The robust estimate is below the number of people seen. Use {option('method', 'mle')} "
+        "or nuts."
+    )
     return Formula(
         size[:, None],
         {"N1": first, "N2": second, "N11": both, "N_classic": n1 * n2 / n11},
@@ -180,7 +189,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
     with np.errstate(all="ignore"):
         x = tables.over(all_patterns(len(design.counts.lists)))
         found = _FORMULAS[design.model.name](x, design)
-        batch = Batch.of(found.sizes)
+        batch = Batch.of(found.sizes, tables)
         if detailed or settings.interval in ("wald", "log-wald"):
             _add_standard_errors(batch, x, found, design, settings.z)
         batch.refuse("not_identified", "Nobody was seen in this table.", ~tables.observed.all(1))
@@ -191,7 +200,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         for warning, rows in found.flags.items():
             batch.flag(warning, rows & np.isfinite(batch.estimate[:, 0]))
         if settings.interval in ("wald", "log-wald"):
-            batch.add_wald(tables.observed, settings)
+            batch.add_wald(settings)
             batch.lower[~np.isfinite(batch.estimate)] = np.nan
             batch.upper[~np.isfinite(batch.estimate)] = np.nan
     return batch

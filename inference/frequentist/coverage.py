@@ -50,7 +50,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         size = np.where(
             stable, intercept / (1 - slope), intercept + slope * (intercept + slope * start)
         )
-    batch = Batch.of(size[:, None])
+    batch = Batch.of(size[:, None], tables)
     batch.parameters[_COVERAGE] = np.column_stack([coverage, np.full((len(x), 3), np.nan)])
     batch.refuse("not_identified", "Nobody was seen in this table.", seen == 0)
     endless = (

@@ -10,12 +10,13 @@ from scipy.special import gammaln
 from undercount.data.counts import Array, all_patterns
 from undercount.errors import NotApplicable
 from undercount.inference.frequentist.mtb_estimators import hyperparameters
-from undercount.inference.frequentist.optimum import Likelihood
+from undercount.inference.frequentist.search import likelihood_of
 from undercount.inference.frequentist.solution import Solution
+from undercount.inference.people.patterns import batches
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import is_papers_integrated
 from undercount.inference.tables import Tables
-from undercount.models.blocks.inputs import one_table, refuse_by_person
+from undercount.models.blocks.inputs import one_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,9 +32,7 @@ def likelihood_curve(fit: Fit) -> pd.DataFrame:
     """
     import pandas as pd
 
-    one_table(fit.counts, "A likelihood curve")
-    fit.settings.refuse_linkage("A likelihood curve")
-    refuse_by_person(fit._design, "A likelihood curve")
+    one_table(fit.counts, "likelihood_curve", fit.settings.linkage)
     if fit._design.alone:
         raise NotApplicable("Each stratum has its own curve: fit counts.stratum(name).")
     if fit.curve:
@@ -54,9 +53,10 @@ def likelihood_curve(fit: Fit) -> pd.DataFrame:
 def _profile(fit: Fit) -> tuple[Array, Array]:
     design = fit._design
     with np.errstate(all="ignore"):
-        likelihood = Likelihood(design, Tables.of(design.counts), fit.method == "conditional")
+        likelihood = likelihood_of(design, batches(design)[0], fit.method == "conditional")
         solution, floor = Solution(likelihood, 12, True), likelihood.floor[0]
-        lower, upper = (x[0, 0, 0] for x in solution.limits(np.array([fit.settings.z + 1.2])))
+        limits = solution.limits(np.array([fit.settings.z + 1.2]), columns=np.array([True]))
+        lower, upper = (x[0, 0, 0] for x in limits)
         if fit.N.upper is not None:
             upper = min(upper, floor + 2 * (fit.N.upper - floor))
         elif not np.isfinite(upper):

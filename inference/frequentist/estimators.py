@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from undercount import progress
 from undercount.data.counts import Array
 from undercount.errors import FitWarning
-from undercount.inference.frequentist.batch import Batch, with_total
+from undercount.inference.frequentist.batch import Batch
+from undercount.inference.frequentist.of_people import OfPeople
+from undercount.inference.people.cells import redrawn
+from undercount.inference.people.patterns import Data
 from undercount.inference.results.settings import Settings, is_papers_integrated
-from undercount.inference.tables import Tables, draw, draw_cells
+from undercount.inference.results.streams import Stream
+from undercount.inference.tables import Tables, draw, draw_cells, like_fitted_in_parts
 from undercount.models.blocks.design import Design
 from undercount.models.classic import Coverage
 
-Estimator = Callable[[Design, Tables, Settings, bool], Batch]
+Estimator = Callable[[Design, Any, Settings, bool], Batch]  # only the likelihoods take people
 _ESTIMATORS = {
     "mle": ("likelihood", "estimate"),
     "conditional": ("likelihood", "estimate"),
@@ -37,7 +42,7 @@ ENDLESS = FitWarning(
 )
 
 
-def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool = False) -> Batch:
+def estimate(design: Design, tables: Data, settings: Settings, detailed: bool = False) -> Batch:
     """Estimates and intervals for every table."""
     batch = _estimator(design, settings)(design, tables, settings, detailed)
     if settings.interval == "bootstrap":
@@ -62,11 +67,29 @@ def redraw(batch: Batch, row: int, design: Design, tables: Tables, settings: Set
     The cell probabilities are the fitted model's, or each count over the estimated size for a
     method that estimates nothing but N.
     """
-    sizes, rng = np.tile(batch.sizes[row], (settings.replicates, 1)), settings.rng(2, row)
+    sizes, rng = (
+        np.tile(batch.sizes[row], (settings.replicates, 1)),
+        settings.rng(Stream.BOOTSTRAP, row),
+    )
     if batch.values is not None:
         return draw(design, batch.values[[row]], sizes, rng)
     people = np.maximum(np.round(sizes), tables.observed[row]).astype(np.int64)
     return draw_cells(tables.patterns, tables.x[row] / people[0, :, None], people, rng)
+
+
+def like_fitted(
+    batch: Batch, data: Data, row: int, count: int, rng: np.random.Generator
+) -> Iterable[Data]:
+    """Batches of new data from a table's maximum likelihood, with as many seen on average."""
+    solution = batch.solution
+    assert solution is not None
+    if isinstance(likelihood := solution.likelihood, OfPeople):
+        at, people = likelihood.by_pattern(solution.every, solution.best.z), likelihood.people
+        sizes = np.minimum(people.seen[0] + at["unseen"][0], likelihood.far[0])
+        return redrawn(people, at["values"][0], sizes, count, rng)
+    assert isinstance(data, Tables)
+    values, seen = solution.values[row], data.observed[row]
+    return like_fitted_in_parts(likelihood.design, values, seen, count, rng, count)
 
 
 def percentiles(replicates: Array, settings: Settings) -> Array:
@@ -83,28 +106,35 @@ def _in_parts(tables: Tables) -> list[Tables]:
     return [tables[i : i + size] for i in range(0, len(tables), size)]
 
 
-def _bootstrap(
-    batch: Batch, design: Design, tables: Tables, settings: Settings, keep: bool
-) -> None:
+def _bootstrap(batch: Batch, design: Design, tables: Data, settings: Settings, keep: bool) -> None:
     fit, count = _estimator(design, settings), len(tables)
     failed, is_open = np.full(count, np.nan), np.isposinf(batch.upper).any(1)
-    batch.replicates = np.full((count, settings.replicates), np.nan) if keep else None
-    rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open & ~batch.profiled)
+    batch.replicates = (
+        np.full((count, settings.replicates, batch.seen.shape[1]), np.nan) if keep else None
+    )
+    rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open & ~batch.profiled[:, 0])
     for row in progress.track(rows.tolist(), "Bootstrap"):
-        plain = settings.spawn(3, row).replace(interval=None)
-        drawn = redraw(batch, row, design, tables, settings)
-        parts = progress.track(_in_parts(drawn), "Replicates")
-        again = np.vstack([fit(design, part, plain, False).estimate for part in parts])
+        plain = settings.spawn(Stream.BOOTSTRAP_FITS, row).replace(interval=None)
+        if isinstance(tables, Tables):
+            parts: Iterable[Data] = _in_parts(redraw(batch, row, design, tables, settings))
+        else:
+            parts = like_fitted(
+                batch, tables, row, settings.replicates, settings.rng(Stream.BOOTSTRAP, row)
+            )
+        again = np.empty((0, batch.seen.shape[1]))
+        with progress.task("Replicates", settings.replicates) as report:
+            for part in parts:
+                again = np.vstack([again, fit(design, part, plain, False).estimate])
+                report(len(again))
         finite = np.isfinite(again).all(1)
         failed[row] = (~finite).sum()
         batch.lower[row], batch.upper[row] = percentiles(again, settings)
         batch.se[row] = again.std(0, ddof=1) if finite.all() else batch.se[row]
         if batch.replicates is not None:
-            batch.replicates[row] = again[:, 0]
-    seen = with_total(tables.observed)
-    batch.lower, batch.upper = np.maximum(batch.lower, seen), np.maximum(batch.upper, seen)
+            batch.replicates[row] = again
+    batch.lower, batch.upper = (np.maximum(x, batch.seen) for x in (batch.lower, batch.upper))
     with np.errstate(invalid="ignore"):
-        batch.drop_empty_intervals(seen)
+        batch.drop_empty_intervals()
     batch.diagnostics |= {
         "replicates": np.where(np.isnan(failed), 0, settings.replicates),
         "replicates_without_estimate": failed,

@@ -14,10 +14,11 @@ from undercount.errors import FitWarning, NotApplicable
 from undercount.inference import programs
 from undercount.inference.engine.newton import maximise
 from undercount.inference.frequentist.batch import Batch
-from undercount.inference.frequentist.likelihood import OPEN, RISING
 from undercount.inference.frequentist.support import judge
+from undercount.inference.frequentist.verdict import OPEN, RISING
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables, prior_values
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import posterior_data
 
@@ -27,7 +28,8 @@ FALLING = FitWarning(
     "The curve is in the result.",
 )
 ROUGH = FitWarning(
-    "convergence", "The numerical integration is imprecise here. Prefer --method nuts."
+    "convergence",
+    f"The numerical integration is imprecise here. Prefer {option('method', 'nuts')}.",
 )
 _TAIL = 4  # degrees of freedom of the proposal
 
@@ -81,24 +83,26 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
     if design.tables > 1 and design.fractions is None:
         raise NotApplicable(
             "The integrated likelihood is a curve in one N. With two strata it needs their known "
-            "--ratio; otherwise use --method nuts, which integrates the same way."
+            f"{option('ratio')}; otherwise use {option('method', 'nuts')}, which integrates the "
+            "same way."
         )
     if not design.free:
         raise NotApplicable("Every parameter is fixed, so there is nothing to integrate. Use mle.")
     if design.size.value is not None or design.size_is_stated:
         raise NotApplicable("The integrated likelihood is a curve in N: leave N free of priors.")
-    batch = Batch.of(np.full(tables.observed.shape, np.nan))
+    batch = Batch.of(np.full(tables.observed.shape, np.nan), tables)
     shares = np.ones(1) if design.fractions is None else np.array([1, *design.fractions])
     for row in progress.track(np.flatnonzero(tables.observed.all(1)).tolist(), "Integrating"):
         one = replace(design, counts=tables.counts(row, design.counts))
         with np.errstate(all="ignore"):
             sizes, logs, used = _curve(one, settings, 4096 if detailed else 256)
-        peak, this = logs.argmax(), np.arange(len(tables)) == row
-        inside = np.flatnonzero(logs >= logs[peak] - settings.z**2 / 2)
-        falling, is_open = peak == 0, inside[-1] == len(sizes) - 1
-        answer = sizes[[inside[0], peak, inside[-1]]]
-        found, withheld = judge(one, answer, _typical(one), settings)
-        rising = withheld or logs[-1] > logs[peak] - 0.05
+        mode, this = logs.argmax(), np.arange(len(tables)) == row
+        inside = np.flatnonzero(logs >= logs[mode] - settings.z**2 / 2)
+        falling, is_open = mode == 0, inside[-1] == len(sizes) - 1
+        answer = sizes[[inside[0], mode, inside[-1]]]
+        support = judge(one, Tables.of(one.counts), answer, _typical(one), settings)
+        found, withheld = support.warnings, support.withheld
+        rising = withheld or logs[-1] > logs[mode] - 0.05
         if rising:
             batch.estimate[row] = np.inf
         elif not falling:
@@ -106,7 +110,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         if settings.interval == "profile" and not falling:
             batch.lower[row] = answer[0] * shares
             batch.upper[row] = (np.inf if is_open or rising else answer[2]) * shares
-        batch.log_likelihood[row] = logs[peak]
+        batch.log_likelihood[row] = logs[mode]
         if falling:
             batch.flag(FALLING, this)
         if not withheld and (rising or is_open):
@@ -116,7 +120,7 @@ def estimate(design: Design, tables: Tables, settings: Settings, detailed: bool)
         batch.flag(ROUGH, this & (used < 0.02))
         if detailed:
             keep = np.unique(
-                np.linspace(0, (logs > logs[peak] - 8).nonzero()[0][-1], 400).astype(int)
+                np.linspace(0, (logs > logs[mode] - 8).nonzero()[0][-1], 400).astype(int)
             )
             batch.curves.append({"N": sizes[keep].tolist(), "log_likelihood": logs[keep].tolist()})
     return batch
@@ -128,12 +132,13 @@ def _typical(design: Design) -> dict[str, float]:
         medians = np.median(prior_values(design, 999, np.random.default_rng(0)), axis=0)
         return {p.symbol: float(x) for p, x in zip(design.parameters, medians, strict=True)}
     return {
-        p.symbol: share if p in design.simplex else float(p.law.quantile(0.5)) for p in design.free
+        p.symbol: share if p in design.simplex else float(p.effective_prior.quantile(0.5))
+        for p in design.free
     }
 
 
 def _curve(design: Design, settings: Settings, points: int) -> tuple[Array, Array, float]:
-    """The curve on a fine grid, interpolated from grids that close in on the peak."""
+    """The curve on a fine grid, interpolated from grids that close in on the mode."""
     from scipy.interpolate import Akima1DInterpolator
 
     seen = design.counts.table.sum(1)

@@ -9,12 +9,14 @@ from undercount.errors import FitWarning
 from undercount.inference.frequentist.batch import Batch
 from undercount.inference.frequentist.closed_forms import lincoln_petersen, nour
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
 from undercount.inference.tables import Tables
+from undercount.messages import option
 from undercount.models.blocks.design import Design
 
 _NO_OVERLAP = (
     "Nobody is on both lists, so the Lincoln-Petersen estimate that this method starts from is "
-    "infinite. Use mt with --method mle for a lower limit."
+    f"infinite. Use mt with {option('method', 'mle')} for a lower limit."
 )
 _BURN_IN, _ITERATIONS = 50, 150
 
@@ -41,12 +43,12 @@ def integrated(design: Design, tables: Tables, settings: Settings, detailed: boo
         first, independent = x11 + x10, lincoln_petersen(x)
         b = n * (s1 - 1) - r2 - first * s2
         root = (b + np.sqrt(b * b + 4 * r2 * first * (n - s2))) / (2 * r2)
-        batch = Batch.of(np.maximum(np.floor(root) + 1, n)[:, None])
+        batch = Batch.of(np.maximum(np.floor(root) + 1, n)[:, None], tables)
     batch.refuse("unbounded", _NO_OVERLAP, x11 == 0, np.inf)
     batch.refuse(
         "assumption",
         "Lincoln-Petersen is within 2 of the number seen, where this estimator's weight is not "
-        "defined. Use --direction prone, or mtb with a prior on phi.",
+        f"defined. Use {option('direction', 'prone')}, or mtb with a prior on phi.",
         (direction != "prone") & (independent - n <= 2),
     )
     batch.refuse(
@@ -68,14 +70,17 @@ def integrated(design: Design, tables: Tables, settings: Settings, detailed: boo
 
 def sem(design: Design, tables: Tables, settings: Settings, detailed: bool) -> Batch:
     """Stochastic EM within Gibbs: the median over chains of each chain's mean N."""
-    x, rng = tables.over(all_patterns(2))[:, 0], settings.rng(1)
+    x, rng = tables.over(all_patterns(2))[:, 0], settings.rng(Stream.SEM)
     usable = (x > 0).all(1)
     means = np.full((len(x), 401 if detailed else 9), np.nan)
     prone = design.model.option("direction") == "prone"
     means[usable] = _chains(x[usable], means.shape[1], prone, rng)
-    batch = Batch.of(np.median(means, axis=1, keepdims=True))
+    batch = Batch.of(np.median(means, axis=1, keepdims=True), tables)
     batch.refuse("unbounded", _NO_OVERLAP, x[:, 0] == 0, np.inf)
-    inside = "One list lies inside the other, which leaves SEM nowhere to move. Use --method nuts."
+    inside = (
+        "One list lies inside the other, which leaves SEM nowhere to move. Use "
+        f"{option('method', 'nuts')}."
+    )
     batch.refuse("assumption", inside, ~usable)
     low, high = np.quantile(means, settings.tails, axis=1)
     batch.diagnostics = {"chains_lower": low, "chains_upper": high}

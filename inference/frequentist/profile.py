@@ -3,73 +3,127 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from undercount.data.counts import Array
 from undercount.inference.engine.newton import Optima
-from undercount.inference.frequentist.optimum import TOTAL, Likelihood
+from undercount.inference.frequentist.objective import TOTAL, Likelihood
 
-_LADDER = np.array([0, 0.01, 0.05, 0.15, 0.4, 1, 2.5, 8, 50])  # unseen per person seen
+_GRID = np.array([0, 0.01, 0.05, 0.15, 0.4, 1, 2.5, 8, 50])  # unseen per person seen
 
 
+@dataclass(frozen=True)
 class Profile:
-    """The profile of the total or of one stratum, for some rows of a likelihood.
+    """The profile of one `target` for some rows of a likelihood, at a `grid[row, point]` of
+    numbers unseen from nobody to infinity. Limits are then found between its points.
 
-    It starts as a ladder from nobody unseen to infinity, climbed from fresh starts, so that a
-    second peak or a limit at infinity is not missed. Limits are then found between its rungs.
+    Each point is maximised from so many fresh `starts`, beside any near it.
     """
 
-    def __init__(self, likelihood: Likelihood, rows: Array, target: int, tries: int) -> None:
-        self.likelihood, self.rows, self.target, self.tries = likelihood, rows, target, tries
-        self.seen = likelihood.floor[rows] if target == TOTAL else likelihood.observed[rows, target]
-        self.rungs = np.column_stack([self.seen[:, None] * _LADDER, likelihood.far[rows]])
-        self.ladder = self.at(np.repeat(np.arange(len(rows)), len(_LADDER) + 1), self.rungs.ravel())
-        self.heights = self.ladder.value.reshape(self.rungs.shape)
+    likelihood: Likelihood
+    rows: Array
+    target: int
+    starts: int
+    grid: Array
+    heights: Array
+    z: Array  # [row, point, coordinate]
+
+    @classmethod
+    def whole(cls, likelihood: Likelihood, rows: Array, target: int, starts: int) -> Profile:
+        """From fresh starts all the way, so that no second maximum is missed."""
+        seen = _least(likelihood, rows, target)
+        grid = np.column_stack([seen[:, None] * _GRID, likelihood.far[rows]])
+        z = np.zeros((*grid.shape, *likelihood.program.inputs["z"]))
+        profile = cls(likelihood, rows, target, starts, grid, np.full(grid.shape, -np.inf), z)
+        profile._fill(np.ones(grid.shape, bool))
+        return profile
+
+    @classmethod
+    def near(
+        cls,
+        likelihood: Likelihood,
+        rows: Array,
+        target: int,
+        best: Optima,
+        size: Array,
+        se: Array,
+        root: float,
+    ) -> Profile:
+        """From the `best` outwards, in steps that suit the `size` and its `se`, as far as the
+        profile takes to drop by half the square of `root`."""
+        unseen = np.clip(
+            np.nan_to_num(size - likelihood.seen[rows, target]), 1, likelihood.far[rows]
+        )
+        factor = np.exp(np.fmin(1.3 * root * se / unseen + 0.01, 2))
+        inner = unseen[:, None] * factor[:, None] ** np.array([-2, -1, 1, 2])
+        far = likelihood.far[rows, None]
+        grid = np.column_stack([0 * far, np.minimum(inner, far), far])
+        z = np.repeat(best.z[:, None], grid.shape[1], axis=1)
+        profile = cls(likelihood, rows, target, 0, grid, np.full(grid.shape, -np.inf), z)
+        going = np.ones((len(rows), 2), bool)  # downwards and upwards
+        for points in ([2, 3], [1, 4], [0, 5]):
+            wanted = np.zeros(grid.shape, bool)
+            wanted[:, points] = going
+            profile._fill(wanted)
+            going = _root(best.value[:, None] - profile.heights[:, points]) <= root
+        return profile
+
+    @property
+    def seen(self) -> Array:
+        return _least(self.likelihood, self.rows, self.target)
+
+    def _fill(self, wanted: Array) -> None:
+        if wanted.any():
+            near = [] if self.starts else [self.z[wanted]]
+            found = self.at(np.nonzero(wanted)[0], self.grid[wanted], *near)
+            self.heights[wanted], self.z[wanted] = found.value, found.z
 
     def at(self, which: Array, unseen: Array, *near: Array) -> Optima:
         """The profile of `rows[which]`, from fresh starts and from any points `near`."""
         rows = self.rows[which]
-        fresh = self.likelihood.starts(rows, range(self.tries), unseen, self.target)
-        warm = [self.likelihood.repinned(z, rows, self.target)[None] for z in near]
-        return self.likelihood.climb(rows, np.concatenate([*warm, fresh]), unseen, self.target)
+        starts = [self.likelihood.repinned(z, rows, self.target) for z in near]
+        # From a slope that has run off to infinity there is no way back.
+        if fresh := self.starts or int(np.abs(starts).max(initial=0) > 8):
+            starts += list(self.likelihood.starts(rows, range(fresh), unseen, self.target))
+        return self.likelihood.maximum(rows, np.stack(starts), unseen, self.target)
 
-    def highest_rungs(self, how_many: int | None) -> Array:
-        """Starts `[place, row]` with N free, at each row's finite rungs from the highest down."""
-        count, rungs = self.rungs.shape
-        order = np.argsort(-self.heights[:, :-1], axis=1, kind="stable")[:, :how_many]
-        at = (np.arange(count) * rungs + order.T).ravel()
-        z = self.likelihood.released(self.rows[at // rungs], self.ladder.z[at], self.rungs.flat[at])
-        return z.reshape(-1, count, z.shape[1])
+    def highest(self, how_many: int | None) -> Array:
+        """Starts `[place, row]` with N free, at each row's finite points from the highest down."""
+        point = np.argsort(-self.heights[:, :-1], axis=1, kind="stable")[:, :how_many].T
+        row = np.broadcast_to(np.arange(len(self.rows)), point.shape).ravel()
+        at = row, point.ravel()
+        z = self.likelihood.released(self.rows[row], self.z[at], self.grid[at])
+        return z.reshape(*point.shape, z.shape[1])
 
-    def limits(self, peaks: Sequence[Optima], sizes: Array, roots: Array) -> tuple[Array, Array]:
+    def limits(self, maxima: Sequence[Optima], sizes: Array, roots: Array) -> tuple[Array, Array]:
         """The outermost sizes `[row, root]` at which twice the drop is each of `roots` squared.
 
-        `peaks` are the maxima that were found, the best first, and `sizes[peak, row]` is where they
+        `maxima` are those that were found, the best first, and `sizes[maximum, row]` is where they
         are. Where the profile never drops that far, the upper limit is infinite and the lower is
         the number seen.
         """
         from scipy.optimize.elementwise import find_root
 
-        # The points known so far, `[row, point]`: the peaks and then the rungs.
-        unseen = np.clip(np.nan_to_num(sizes - self.seen), 0, self.rungs[:, -1])
-        t, rungs = np.log1p(np.column_stack([*unseen, self.rungs])), np.log1p(self.rungs)
-        heights = np.column_stack([*(peak.value for peak in peaks), self.heights])
-        ladder = self.ladder.z.reshape(*self.rungs.shape, -1)
-        z = np.concatenate([np.stack([peak.z for peak in peaks], axis=1), ladder], axis=1)
-        best, top = peaks[0], heights.max(1)
+        # The points known so far, `[row, point]`: the maxima and then the grid.
+        unseen = np.clip(np.nan_to_num(sizes - self.seen), 0, self.grid[:, -1])
+        t, grid = np.log1p(np.column_stack([*unseen, self.grid])), np.log1p(self.grid)
+        heights = np.column_stack([*(maximum.value for maximum in maxima), self.heights])
+        z = np.concatenate([np.stack([maximum.z for maximum in maxima], axis=1), self.z], axis=1)
+        best, top = maxima[0], heights.max(1)
 
-        # A limit lies between the outermost point inside and the next rung, `[side, row, root]`.
+        # `[side, row, root]`: a limit lies between the outermost point inside and the grid's next.
         inside = _root(top[:, None] - heights)[:, None, :] <= roots[None, :, None]
         inner = np.stack([np.where(inside, x[:, None], -np.inf).argmax(2) for x in (-t, t)])
         reach = t[np.arange(len(t))[:, None], inner][..., None]
         outer = np.stack(
-            [(rungs[:, None] < reach[0]).sum(2) - 1, (rungs[:, None] <= reach[1]).sum(2)]
+            [(grid[:, None] < reach[0]).sum(2) - 1, (grid[:, None] <= reach[1]).sum(2)]
         )
         limits = np.stack([np.zeros(inner.shape[1:]), np.full(inner.shape[1:], np.inf)])
-        side, row, root = np.nonzero((outer >= 0) & (outer < rungs.shape[1]) & inside.any(2))
+        side, row, root = np.nonzero((outer >= 0) & (outer < grid.shape[1]) & inside.any(2))
         if len(row):
-            ends = t[row, inner[side, row, root]], rungs[row, outer[side, row, root]]
+            ends = t[row, inner[side, row, root]], grid[row, outer[side, row, root]]
             latest = z[row, inner[side, row, root]]
 
             def excess(x: Array, job: Array) -> Array:
@@ -85,9 +139,13 @@ class Profile:
                 tolerances={"fatol": 1e-4, "xatol": 1e-9},
                 maxiter=60,
             )
-            # A bracket fails only if its outer end has climbed inside on this second try.
+            # A bracket fails only if its outer end has come inside on this second try.
             limits[side, row, root] = np.expm1(np.where(np.isfinite(solved.x), solved.x, ends[1]))
         return limits[0] + self.seen[:, None], limits[1] + self.seen[:, None]
+
+
+def _least(likelihood: Likelihood, rows: Array, target: int) -> Array:
+    return np.asarray(likelihood.floor[rows] if target == TOTAL else likelihood.seen[rows, target])
 
 
 def _root(drop: Array) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.inference.frequentist.batch import with_total
-from undercount.inference.frequentist.optimum import TOTAL, Likelihood, highest
+from undercount.inference.engine.newton import Optima
+from undercount.inference.frequentist.objective import TOTAL, Likelihood, at_boundary, highest
 from undercount.inference.frequentist.profile import Profile
 from undercount.inference.frequentist.search import TIE, agree, has_many_maxima, search
 from undercount.inference.tables import in_order
@@ -15,55 +15,58 @@ from undercount.inference.tables import in_order
 class Solution:
     """The maxima of a batch of tables, and what kind of maximum each is.
 
-    Every table gets `tries` starts. The `careful` ones, and any that look troubled, also get a
-    profile from nobody unseen to infinity. Those are `rows`, and `peaks` has the ends of all their
-    climbs with N free.
+    Every table gets so many `starts`. The `careful` ones, and any that look troubled, also get a
+    profile from nobody unseen to infinity. Those are `rows`, and `maxima` has where all their
+    starts ended with N free. `exact` is `best` after any approximation is lifted.
     """
 
-    def __init__(self, likelihood: Likelihood, tries: int, careful: bool) -> None:
-        self.likelihood, every = likelihood, np.arange(len(likelihood.n))
-        ends = search(likelihood, tries)
+    def __init__(self, likelihood: Likelihood, starts: int, careful: bool) -> None:
+        self.likelihood, self.starts = likelihood, starts
+        self.every = np.arange(len(likelihood.n))
+        ends = search(likelihood, starts)
         self.best = highest(ends)
-        self.rising, self.flat = np.zeros((2, len(every)), dtype=bool)
-        self.at_infinity = np.full(len(every), -np.inf)
-        troubled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
-        troubled |= ~agree(ends) & has_many_maxima(likelihood.design)
-        # A free multiplier such as phi often leaves a second maximum at nobody unseen.
-        troubled |= careful or any(p.kind == "positive" for p in likelihood.design.free)
-        if len(likelihood.design.counts.lists) <= 3:
-            cells = 2 ** len(likelihood.design.counts.lists) - 1
-            troubled |= ((likelihood.tables.x > 0).sum(-1) < cells).any(-1)
-        sized = likelihood.design.size.value is not None
-        self.rows = np.flatnonzero(troubled & likelihood.observed.all(1) & (not sized))
-        self.tries = max(2, tries // 4)
+        self.rising, self.flat = np.zeros((2, len(self.every)), dtype=bool)
+        self.at_infinity = np.full(len(self.every), -np.inf)
+        wanted = (careful | self._troubled(ends)) & (likelihood.design.size.value is None)
+        self.rows = np.flatnonzero(wanted & ~likelihood.empty)
         if len(self.rows):
-            self.peaks = [end[self.rows] for end in ends]
+            self.maxima = [end[self.rows] for end in ends]
             self._examine(careful)
-        self.values, self.sizes = likelihood.natural(every, self.best.z)
         self._put_in_order()
+        self.exact, exact = self.best, likelihood.exact
+        if exact is not likelihood:
+            self.exact = exact.maximum(self.every, self.best.z[None])
+        self.approximation = np.nan_to_num(self.exact.value - self.best.value)
+        self.values, self.sizes = exact.natural(self.every, self.exact.z)
+        self.edges = at_boundary(likelihood.free, self.best.z, likelihood.n) & ~likelihood.silent
+
+    def _troubled(self, ends: list[Optima]) -> Array:
+        likelihood = self.likelihood
+        unsettled = ~self.best.converged | ~(self.best.total < 20 * likelihood.n)
+        disputed = ~agree(ends) & has_many_maxima(likelihood.design)
+        # A free multiplier such as phi often leaves a second maximum at nobody unseen.
+        multiplied = any(p.kind == "positive" for p in likelihood.free)
+        return np.asarray(unsettled | disputed | multiplied | likelihood.sparse)
 
     def _put_in_order(self) -> None:
         """Move to the equal maximum whose labels are in order, in a model that has labels."""
-        design, every = self.likelihood.design, np.arange(len(self.values))
-        values = in_order(design, self.values)
-        if values is not self.values:
+        design, found = self.likelihood.design, self.likelihood.natural(self.every, self.best.z)[0]
+        if (values := in_order(design, found)) is not found:
             z, free = self.best.z.copy(), [p.value is None for p in design.parameters]
             z[:, : sum(free)] = np.arcsin(np.sqrt(values[:, free]))
-            self.best = self.likelihood.climb(every, z[None])
-            self.values, self.sizes = self.likelihood.natural(every, self.best.z)
+            self.best = self.likelihood.maximum(self.every, z[None])
 
     def _examine(self, careful: bool) -> None:
         likelihood, rows = self.likelihood, self.rows
-        self.profile = profile = Profile(likelihood, rows, TOTAL, self.tries)
-        # Any rung may stand on the slope of a second peak, which an interval must not leave out.
-        rungs = profile.highest_rungs(None if careful and has_many_maxima(likelihood.design) else 1)
-        starts = np.concatenate([self.best.z[rows][None], rungs])
-        again = likelihood.ends(rows, starts)
+        self.profile = profile = Profile.whole(likelihood, rows, TOTAL, max(2, self.starts // 4))
+        # Any point may stand on the slope of a second maximum, which an interval must not omit.
+        points = profile.highest(None if careful and has_many_maxima(likelihood.design) else 1)
+        again = likelihood.ends(rows, np.concatenate([self.best.z[rows][None], points]))
         self.best[rows] = best = highest(again)
-        self.peaks += again
+        self.maxima += again
         self.at_infinity[rows] = profile.heights[:, -1]
         self.rising[rows] = (profile.heights[:, -1] >= best.value - TIE) & (best.value > -np.inf)
-        self.rising[rows] |= best.total > likelihood.far[rows]  # it climbed past the last rung
+        self.rising[rows] |= best.total > likelihood.far[rows]  # it went past the grid's end
         if likelihood.conditional:
             unseen = np.minimum(best.total - profile.seen, 10 * profile.seen)
             noise, which = 1e-7 + 1e-13 * profile.seen, np.arange(len(rows))
@@ -71,26 +74,43 @@ class Solution:
                 height = profile.at(which, np.maximum(step, 0), best.z).value
                 self.flat[rows] |= (step >= 0) & (height >= best.value - noise) & (height > -np.inf)
 
-    def is_open(self, z: float) -> Array:
-        return np.asarray(self.at_infinity > self.best.value - z * z / 2)
+    @property
+    def dependence_at_boundary(self) -> Array:
+        free = self.likelihood.free
+        dependence = np.array([p.column is None and p.kind != "real" for p in free], bool)
+        return np.asarray(self.edges[:, dependence].any(1))
 
-    def limits(self, roots: Array) -> tuple[Array, Array]:
-        """Profile limits `[table, total and strata, root]`. Only examined tables have them."""
-        sizes, design, rows = with_total(self.sizes), self.likelihood.design, self.rows
-        limits = np.full((2, *sizes.shape, len(roots)), np.nan)
+    def limits(
+        self, roots: Array, columns: Array | None = None, se: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Profile limits `[table, column, root]`, of the examined tables and any chosen `columns`.
+
+        The levels of covariates are many, so they are profiled only within some `se` of the best.
+        """
+        likelihood, design, rows = self.likelihood, self.likelihood.design, self.rows
+        limits = np.full((2, *self.sizes.shape, len(roots)), np.nan)
         if not len(rows):
             return limits[0], limits[1]
-        peaks = [self.best[rows], *self.peaks]
-        z = np.concatenate([peak.z for peak in peaks])
-        at = with_total(self.likelihood.natural(np.tile(rows, len(peaks)), z)[1])
-        for column in range(sizes.shape[1]):
+        maxima = [self.best[rows], *self.maxima]
+        z = np.concatenate([x.z for x in maxima])
+        at = likelihood.natural(np.tile(rows, len(maxima)), z)[1].reshape(
+            len(maxima), len(rows), -1
+        )
+        for column in range(at.shape[2]) if columns is None else np.flatnonzero(columns).tolist():
             if column and design.fractions is not None:
-                limits[:, :, column] = limits[:, :, 0] * design.fractions[column - 1]
+                limits[:, :, column] = limits[:, :, TOTAL] * design.fractions[column - 1]
                 continue
             profile = self.profile
-            if column:
-                profile = Profile(self.likelihood, rows, column - 1, self.tries)
-            limits[:, rows, column] = profile.limits(
-                peaks, at[:, column].reshape(len(peaks), -1), roots
+            if column and design.by_person and se is not None:
+                guess = at[0, :, column], se[rows, column], roots[-1]
+                profile = Profile.near(likelihood, rows, column, maxima[0], *guess)
+            elif column:
+                profile = Profile.whole(likelihood, rows, column, profile.starts)
+            limits[:, rows, column] = profile.limits(maxima, at[..., column], roots)
+        if likelihood.exact is not likelihood:  # in proportion to the estimates
+            seen = likelihood.seen[rows]
+            ratio = np.nan_to_num((self.sizes[rows] - seen) / (at[0] - seen), nan=1).clip(0.9, 1.1)
+            limits[:, rows] = (
+                seen[..., None] + (limits[:, rows] - seen[..., None]) * ratio[..., None]
             )
         return limits[0], limits[1]

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from undercount import progress
-from undercount.data.counts import Array, Counts
+from undercount.data.counts import Array
 from undercount.errors import FitWarning
 from undercount.inference.frequentist import estimators
 from undercount.inference.frequentist.batch import wald
 from undercount.inference.jobs.records import Finished
+from undercount.inference.people.patterns import Data
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Estimate, finite
+from undercount.inference.results.levels import level_keys
 from undercount.inference.results.rows import qualified
 from undercount.inference.results.settings import Settings
 from undercount.inference.tables import Tables
@@ -22,13 +25,15 @@ from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import Hooks
 
 
-def solve(design: Design, tables: Tables, settings: Settings, first: int) -> Finished:
+def solve(design: Design, tables: Data, settings: Settings, first: int) -> Finished:
     """One job: answers for some tables, which follow `first` others, and their batch's sizes."""
     solved = Estimates(design, tables, _FromRow(**vars(settings), first=first))
     batch = solved.batch
-    arrays = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "se", "profiled")}
+    arrays = {k: getattr(batch, k) for k in ("estimate", "lower", "upper", "se")}
+    arrays["profiled"] = batch.profiled if design.by_person else batch.profiled[:, 0]
     if batch.replicates is not None:
-        arrays["replicates"] = batch.replicates.sum(0, keepdims=True)
+        summed = batch.replicates.sum(0, keepdims=True)
+        arrays["replicates"] = summed if design.by_person else summed[..., 0]
     return Finished([solved.answer(row) for row in range(len(tables))], arrays)
 
 
@@ -47,42 +52,45 @@ class _FromRow(Settings):
 class Estimates:
     """Any method but NUTS on some tables, all in one batch."""
 
-    def __init__(self, design: Design, tables: Tables, settings: Settings) -> None:
+    def __init__(self, design: Design, tables: Data, settings: Settings) -> None:
         self.design, self.tables, self.settings = design, tables, settings
         self.batch = batch = estimators.estimate(design, tables, settings, detailed=True)
         # What follows is worked out once, since there may be 100,000 rows.
         self._sizes = np.stack([batch.estimate, batch.lower, batch.upper, batch.se], -1).tolist()
-        self._by_profile = settings.replace(interval="profile")
+        usual = "log-wald" if design.by_person and settings.interval == "profile" else None
+        self._kinds = settings.replace(interval=usual or settings.interval), _by_profile(settings)
         self._by_wald = settings.replace(interval="wald" if settings.interval else None)
+        self._profiled = batch.profiled.tolist()
         self._has_concerns = type(design.model).concerns is not Hooks.concerns
 
     def answer(self, row: int) -> Answer:
         batch, design = self.batch, self.design
-        # The kind of interval that was given, which may not be the one asked for.
-        shown = self._by_profile if batch.profiled[row] else self.settings
-        size, *strata = [Estimate.of(x, low, up, shown, se) for x, low, up, se in self._sizes[row]]
+        # Each has the kind of interval that was given, which may not be the one asked for.
+        size, *groups = [
+            Estimate.of(x, low, up, self._kinds[profiled], se)
+            for (x, low, up, se), profiled in zip(
+                self._sizes[row], self._profiled[row], strict=True
+            )
+        ]
+        levels = level_keys(design.counts) if design.by_person else []
         log_likelihood, deviance = finite(batch.log_likelihood[row]), finite(batch.deviance[row])
         aic = None
         if deviance is not None and log_likelihood is not None:
-            aic = 2 * self._estimated() - 2 * log_likelihood
+            aic = 2 * batch.estimated - 2 * log_likelihood
         return Answer(
             size,
-            dict(zip(design.counts.strata, strata, strict=False)),
+            dict(zip(design.counts.strata, groups, strict=False)),
             self._parameters(row),
             tuple(self._warnings(row, size.estimate is not None)),
             {name: _plain_number(x[row]) for name, x in batch.diagnostics.items()},
             log_likelihood,
             deviance,
-            None if deviance is None else design.df,
+            None if deviance is None else batch.df,
             aic,
             curve=batch.curves[row] if len(batch.curves) == len(batch.estimate) else None,
+            levels=dict(zip(levels, groups[len(groups) - len(levels) :], strict=True)),
             refusal=next((why.message for why, rows in batch.refusals.items() if rows[row]), ""),
         )
-
-    def _estimated(self) -> int:
-        """How many parameters AIC counts. The conditional likelihood has no sizes."""
-        conditional = self.settings.method == "conditional"
-        return len(self.design.free) if conditional else self.design.dimension
 
     def _parameters(self, row: int) -> dict[str, Estimate]:
         found = {}
@@ -96,17 +104,18 @@ class Estimates:
         warnings = self.batch.warnings(row)
         if estimated and not self._has_concerns:
             return warnings
-        design = self.design.own.on(self.tables.counts(row, self.design.counts))
+        design = self.design.own
+        if not isinstance(self.tables, Tables):  # `void` knows nothing of covariates
+            return [*design.model.concerns(design), *warnings]
+        design = design.on(self.tables.counts(row, design.counts))
         if not estimated and (void := design.model.void(design)):
             warnings = [void, *(w for w in warnings if w.code != void.code)]
         return [*design.model.concerns(design), *warnings]
 
 
-def total(
-    design: Design, counts: Counts, tables: Tables, strata: Finished, settings: Settings
-) -> Answer:
-    """`tables` are the strata of `counts`, and share `design`. The answer has no warnings."""
-    each, diagnostics = strata.arrays, {}
+def total(design: Design, parts: Sequence[Data], strata: Finished, settings: Settings) -> Answer:
+    """`parts` hold the strata of the design, which were fitted alone. There are no warnings."""
+    counts, diagnostics = design.counts, {}
     parameters = {
         qualified(name, stratum): x
         for stratum, answer in zip(counts.strata, strata.answers, strict=True)
@@ -115,36 +124,51 @@ def total(
     if settings.interval == "bootstrap":
         for name in ("replicates", "replicates_without_estimate"):
             diagnostics[name] = sum(answer.diagnostics[name] or 0 for answer in strata.answers)
-    se = np.sqrt((each["se"] ** 2).sum())
-    shown = settings.replace(interval="profile") if each["profiled"].any() else settings
-    limits = _total_limits(design, tables, each, se, settings)
-    size = Estimate.of(each["estimate"].sum(), *limits, shown, se)
-    return Answer(size, parameters=parameters, diagnostics=diagnostics)
-
-
-def _total_limits(
-    design: Design, tables: Tables, each: dict[str, Array], se: Array, settings: Settings
-) -> tuple[Any, Any]:
-    size, seen = each["estimate"].sum(), tables.observed.sum()
-    lower, upper = np.nansum(np.fmax(each["lower"], tables.observed)), each["upper"].sum()
-    if settings.interval is None or np.isnan(size):
-        return lower, upper
-    if each["profiled"].any():
+    seen = np.concatenate([_seen(part) for part in parts])
+    size, *levels = [_sum(strata.arrays, j, seen[:, j], settings) for j in range(seen.shape[1])]
+    profiled = strata.arrays["profiled"].reshape(len(seen), -1)[:, 0].any()
+    if profiled and not np.isnan(strata.arrays["estimate"][:, 0]).any():
         from undercount.inference.frequentist.likelihood import summed_limits  # slow to import
 
         with progress.task("Profile limits of the total"):
-            exact = summed_limits(design, tables, settings)
-        return exact[0], exact[1] if np.isfinite(upper) else upper
-    if not np.isfinite(upper):
-        return lower, upper
+            lower, upper = summed_limits(design.merged(), parts, settings)
+        bounded = np.isfinite(strata.arrays["upper"][:, 0]).all()
+        size = replace(size, lower=finite(lower), upper=finite(upper) if bounded else None)
+    by_level = dict(zip(level_keys(counts), levels, strict=False))
+    return Answer(size, parameters=parameters, diagnostics=diagnostics, levels=by_level)
+
+
+def _seen(data: Data) -> Array:
+    """`[table, total and levels]`."""
+    return data.observed if isinstance(data, Tables) else data.seen @ data.groups.T
+
+
+def _sum(arrays: dict[str, Array], column: int, seen: Array, settings: Settings) -> Estimate:
+    """One column over the strata. Profile limits add as standard errors do."""
+    each, lower, upper, errors = (
+        arrays[k][:, column] for k in ("estimate", "lower", "upper", "se")
+    )
+    size, se = each.sum(), np.linalg.norm(errors)
+    if arrays["profiled"].reshape(len(seen), -1)[:, column].any():
+        settings = _by_profile(settings)
+    elif column and settings.interval == "profile":
+        settings = settings.replace(interval="log-wald")
+    limits = np.nansum(np.fmax(lower, seen)), upper[seen > 0].sum()
+    if not (np.isfinite(size) and np.isfinite(limits[1])):
+        return Estimate.of(size, *limits, settings, se)
     if settings.interval == "bootstrap":
-        lower, upper = estimators.percentiles(each["replicates"].sum(0)[:, None], settings)[:, 0]
-        return max(lower, seen), upper
-    if settings.interval == "profile":
-        down = np.linalg.norm(each["estimate"] - each["lower"])
-        up = np.linalg.norm(each["upper"] - each["estimate"])
-        return size - down, size + up
-    return wald(size, se, seen, settings)
+        replicates = arrays["replicates"].sum(0).reshape(settings.replicates, -1)[:, [column]]
+        limits = tuple(np.maximum(estimators.percentiles(replicates, settings)[:, 0], seen.sum()))
+    elif settings.interval == "profile":
+        down, up = (np.sqrt(np.nansum((each - x) ** 2)) for x in (lower, upper))
+        limits = size - down, size + up
+    else:
+        limits = wald(size, np.asarray(se), seen.sum(), settings)
+    return Estimate.of(size, *limits, settings, se)
+
+
+def _by_profile(settings: Settings) -> Settings:
+    return settings.replace(interval="profile")
 
 
 def _plain_number(x: Any) -> float | None:

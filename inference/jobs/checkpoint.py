@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from typing import Any
 
 import numpy as np
 
@@ -33,12 +34,13 @@ def open_checkpoint(
     seed: int | None,
 ) -> Journal:
     """`task` is `fit`, `--each` or `fit_each`, whose jobs differ. `seed` is as the user gave it."""
-    study = {
+    study: dict[str, Any] = {
         "task": task,
         "data": _digest(counts),
         "model": design.model.to_dict() | {"pooling": model.pooling},
         "settings": {name: getattr(settings, name) for name in _SETTINGS} | settings.linkage,
     }
+    study["settings"] |= settings.tuning
     if not is_bundled(design):
         study["declaration"] = _declaration(design.merged().unpooled())
     return Journal(path, FORMAT, study, seed, f"{task} with these data, model, settings and seed")

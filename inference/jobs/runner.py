@@ -53,13 +53,16 @@ def start(
     # Samplers leave Python, so threads can share the cores. But a user's model may run on
     # PyTensor, whose functions serve one thread at a time.
     threads = settings.bayesian and is_bundled(design)
-    return Runner(executor, journal, threads, series_of(design, settings)), settings
+    return Runner(
+        executor, journal, threads, f"{series_of(design, settings)} job".strip()
+    ), settings
 
 
 class Runner:
     """With no executor, jobs run in this process: on a thread for each core if `threads`.
 
-    Of a checkpoint's records, only those of its own `series` count.
+    Of a checkpoint's records, only those count that hold a job's number under this `key`. The
+    numbers go up by `step`.
     """
 
     def __init__(
@@ -67,10 +70,11 @@ class Runner:
         executor: Where = None,
         checkpoint: Journal | None = None,
         threads: bool = False,
-        series: str = "",
+        key: str = "job",
+        step: int = 1,
     ) -> None:
         self.executor, self.checkpoint, self.threads = executor, checkpoint, threads
-        self._key = f"{series} job".strip()
+        self._key, self._step = key, step
         self._count = 0  # of jobs so far. Their numbers run on from one step of a fit to the next.
 
     def unrecorded(self) -> Runner:
@@ -91,13 +95,15 @@ class Runner:
         description: str,
     ) -> Iterator[Iterator[T]]:
         """Each job's result, or its reader's if it is recorded. Leaving the block stops them."""
-        first, self._count = self._count, self._count + len(jobs)
+        first, self._count = self._count, self._count + len(jobs) * self._step
+        numbers = range(first, self._count, self._step)
         if len(jobs) == 1 and self.executor is None and self.checkpoint is None:
             yield iter([jobs[0]()])
             return
         with progress.task(description, len(jobs)) as report:
-            recorded = self._recorded(dict(enumerate(readers, first)))
-            with closing(self._in_order(dict(enumerate(jobs, first)), recorded, report)) as results:
+            recorded = self._recorded(dict(zip(numbers, readers, strict=True)))
+            numbered = dict(zip(numbers, jobs, strict=True))
+            with closing(self._in_order(numbered, recorded, report)) as results:
                 yield results
 
     def _in_order[T: Recordable](

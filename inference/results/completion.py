@@ -7,6 +7,7 @@ import xarray as xr
 
 from undercount.inference.results import predictions, prior_groups
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
 from undercount.models.blocks.design import Design
 
 # The priors' densities with Jacobians, as a sampler sees them. Our own power-scaling uses these.
@@ -28,7 +29,7 @@ def completed(tree: xr.DataTree, design: Design, settings: Settings) -> xr.DataT
         whole["log_prior"] = prior_groups.log_prior(tree, design)
     whole["log_likelihood"][SIGNPOST] = xr.zeros_like(posterior.dataset["N"], dtype=float)
 
-    rng = settings.rng(41)
+    rng = settings.rng(Stream.PRIOR_GROUPS)
     prior = prior_groups.prior_draws(design, min(_PRIOR_DRAWS, predictions.affordable(design)), rng)
     added = {"prior": prior.group}
     if not settings.linkage:  # the model then describes mended tables, and not the one observed

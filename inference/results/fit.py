@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import as_fitted, one_table, refuse_by_person
+from undercount.models.blocks.inputs import as_fitted, one_table
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import Frozen
 from undercount.models.blocks.regrouping import Groups, regrouped
@@ -26,21 +26,21 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    Tree = xr.DataTree | Callable[[], xr.DataTree] | None
+
 
 class _CompletedOnFirstUse:
-    """The field `datatree`. A fit keeps the sampler's draws, or a function that gives them, and
-    whoever first reads the field pays for the groups that only ArviZ needs."""
+    """The field `datatree`, which takes a tree or a function that makes one.
 
-    def __set__(self, fit: Fit, tree: xr.DataTree | None) -> None:
-        vars(fit)["datatree"] = tree
+    A tree is made in two steps, each when it is first needed. `Fit._draws` has the sampler's own
+    groups, which are all that undercount reads. `Fit.datatree` adds those that only ArviZ needs.
+    """
+
+    def __set__(self, fit: Fit, given: Tree) -> None:
+        vars(fit)["_given_tree"] = given
 
     def __get__(self, fit: Fit | None, owner: type) -> xr.DataTree | None:
-        if fit is None or fit._draws is None:  # without a fit, `dataclass` asks for the default
-            return None
-        from undercount.inference.results.completion import completed  # slow to import
-
-        vars(fit)["datatree"] = completed(fit._draws, fit._design, fit.settings)
-        return fit._draws
+        return None if fit is None else fit._completed  # without a fit, it is the field's default
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -148,9 +148,8 @@ class Fit(Printable):
 
         if self._draws is None:
             raise NotApplicable(f"loo needs posterior draws: fit by nuts, not {self.method}.")
-        self.settings.refuse_linkage("loo")
-        refuse_by_person(self._design, "loo")
-        return leave_one_out(self._draws, self._design, one_table(self.counts, "loo"))
+        counts = one_table(self.counts, "loo", self.settings.linkage)
+        return leave_one_out(self._draws, self._design, counts)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `undercount fit --json` prints."""
@@ -191,13 +190,22 @@ class Fit(Printable):
         """Whether the model reproduces the counts exactly."""
         return self.deviance is not None and self.deviance < 0.05
 
-    @property
+    @cached_property
     def _draws(self) -> xr.DataTree | None:
-        """`datatree` as it stands, which is quick and always has the posterior."""
-        if callable(vars(self)["datatree"]):
-            vars(self)["datatree"] = vars(self)["datatree"]()
-        tree: xr.DataTree | None = vars(self)["datatree"]
-        return tree
+        given: Tree = vars(self)["_given_tree"]
+        return given() if callable(given) else given
+
+    @cached_property
+    def _completed(self) -> xr.DataTree | None:
+        if self._draws is None:
+            return None
+        from undercount.inference.results.completion import completed  # slow to import
+
+        return completed(self._draws, self._design, self.settings)
+
+    def _replace(self, **changes: Any) -> Fit:
+        """As `dataclasses.replace`, without making the tree."""
+        return replace(self, **changes, datatree=vars(self)["_given_tree"])
 
     @cached_property
     def _design(self) -> Design:
@@ -211,6 +219,9 @@ class Fit(Printable):
     def __getstate__(self) -> dict[str, Any]:
         """A design may hold functions, which do not pickle."""
         return {name: x for name, x in vars(self).items() if name != "_design"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_given_tree": state.get("datatree")} | state)  # as it was once named
 
     def _page(self) -> Page:
         return words.fit_page(self)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.phrases import limits, listed, percent
+from undercount.messages import function
 from undercount.models.blocks.covariates import Slope
 from undercount.text import Page, number, people
 
@@ -123,10 +124,10 @@ def imposed(fit: Fit) -> list[str]:
 
 
 def say_levels(page: Page, fit: Fit) -> None:
-    page.say(*missed_most(fit), label="Missed most").table(level_rows(fit), "<>><><")
+    page.table(level_rows(fit), "<>><><")
     page.say(*imposed(fit))
     effects = effect_rows(fit)
     if len(effects) > MOST_EFFECTS + 1:
-        page.say(f"{len(effects) - 1} odds ratios: see --json, or summary() in Python.")
+        page.say(f"{len(effects) - 1} odds ratios: see {function('summary')}.")
     else:
         page.table(effects, "<><<")

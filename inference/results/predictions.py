@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from undercount.data.counts import Array, Counts
+from undercount.data.counts import Array, Counts, pattern_codes
 from undercount.errors import NotApplicable
-from undercount.inference.results.trees import SAMPLE, values_of
+from undercount.inference.people.cells import at_values, in_steps
+from undercount.inference.people.patterns import parts
+from undercount.inference.results.trees import SAMPLE, values_and_slopes, values_of
 from undercount.inference.tables import log_factors
 from undercount.models.blocks.design import Design
 
@@ -59,6 +61,32 @@ def posterior_predictive(tree: xr.DataTree, design: Design, rng: np.random.Gener
     return replicated(tree, design, *_thinned(tree, design), rng)
 
 
+def _of_table(tree: xr.DataTree, design: Design, counts: Counts) -> tuple[Array, Array]:
+    """The log chances `[chain, draw, cell]` of the cells that hold anyone, and their people."""
+    logs = _log_shares(design, _thinned(tree, design)[0])
+    occupied = counts.table > 0  # in every stratum, even if the fit merged them
+    logs = np.broadcast_to(logs, (*logs.shape[:2], *occupied.shape))
+    return logs[:, :, occupied], counts.table[occupied]
+
+
+def _of_people(tree: xr.DataTree, design: Design, counts: Counts) -> tuple[Array, Array]:
+    """The same for rows of people, in one order whatever the fit did with the strata."""
+    chains, draws = tree["posterior"]["N"].shape
+    each = [replace(part, by_capture=True) for part in parts(design)]
+    step = -(-chains * draws // max(_MOST_CELLS // sum(len(x.of_row) for x in each), 400))
+    kept = np.arange(chains * draws).reshape(chains, draws)[:, ::step].ravel()
+    logs, keys = [], []
+    for s, people in enumerate(each):
+        values, slopes = (x[kept] for x in values_and_slopes(tree, design, s))
+        steps = in_steps(people, len(kept))
+        summed = np.vstack([at_values(people, values[x], slopes[x])["value"] for x in steps])
+        logs.append((summed / people.seen)[:, people.of_row])
+        keys.append([*people.rows.values.T, pattern_codes(people.rows.patterns)])
+    order = np.lexsort(np.hstack(keys))
+    people_in_row = np.concatenate([x.rows.people for x in each])
+    return np.hstack(logs)[:, order].reshape(chains, -1, len(order)), people_in_row[order]
+
+
 def leave_one_out(tree: xr.DataTree, design: Design, counts: Counts) -> Any:
     """ArviZ's PSIS-LOO over people. Those with one pattern are alike, so it is run on patterns."""
     from arviz_stats import loo
@@ -68,22 +96,20 @@ def leave_one_out(tree: xr.DataTree, design: Design, counts: Counts) -> Any:
             f"{design.model.name} merged some lists, so it predicts other patterns than a model of "
             f"them all. Fit every model to the same {len(design.counts.lists)} lists or fewer."
         )
-    if all(p is design.drift for p in design.free):
+    if all(p is design.drift for p in design.free) and not design.slopes:
         raise NotApplicable("loo needs a free parameter that the counts inform, and all are fixed.")
     if counts.observed > _MOST_PEOPLE:
         raise NotApplicable(f"loo takes at most {_MOST_PEOPLE:,} people. Compare by AIC instead.")
-    logs = _log_shares(design, _thinned(tree, design)[0])
-    occupied = counts.table > 0  # in every stratum, even if the fit merged them
-    logs = np.broadcast_to(logs, (*logs.shape[:2], *occupied.shape))[:, :, occupied]
+    logs, people = (_of_people if design.by_person else _of_table)(tree, design, counts)
     cells = xr.Dataset({"people": ((*SAMPLE, "cell"), logs)})
     groups = {"posterior": cells, "log_likelihood": cells}
     found = loo(xr.DataTree.from_dict(groups), pointwise=True)
 
     def for_each_person(x: Any) -> xr.DataArray:
-        return xr.DataArray(np.repeat(np.asarray(x), counts.table[occupied]), dims="person")
+        return xr.DataArray(np.repeat(np.asarray(x), people), dims="person")
 
     each = for_each_person(found.elpd_i)
-    within_sample = np.log(np.exp(logs).mean((0, 1))) @ counts.table[occupied]
+    within_sample = np.log(np.exp(logs).mean((0, 1))) @ people
     return replace(
         found,
         elpd=float(each.sum()),

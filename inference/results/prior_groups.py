@@ -49,7 +49,7 @@ def log_prior(tree: xr.DataTree, design: Design) -> xr.Dataset:
     size = {}
     if design.size.value is None:
         counted = sizes if design.fractions is None else sizes.sum(1, keepdims=True)
-        size["N"] = _log_density(design.size.law, counted).sum(1).reshape(*shape, 1)
+        size["N"] = _log_density(design.size.effective_prior, counted).sum(1).reshape(*shape, 1)
     if design.total:
         size["N"] = _log_density(design.total, sizes.sum(1)).reshape(*shape, 1)
     size = {name: _never_constant(x) for name, x in size.items()}
@@ -93,7 +93,7 @@ def _densities(design: Design, values: Array) -> dict[str, Array]:
             density = (next(weights) - 1) * np.log(np.maximum(raw, _TINY))
             remainder = remainder - raw
         else:
-            density = _log_density(p.law, raw)
+            density = _log_density(p.effective_prior, raw)
         found[p.symbol] = density - np.log(np.maximum(width, _TINY))
     if design.simplex:
         constant = gammaln(sum(design.concentration)) - gammaln(design.concentration).sum()
@@ -163,7 +163,7 @@ def _pooled_values(design: Design, count: int, rng: np.random.Generator) -> dict
     given["drift_offset"] = rng.standard_normal((count, design.tables))
     given["shares"] = rng.dirichlet(design.concentration, count)
     for p in design.free:
-        own = p.law.quantile(rng.random(count))
+        own = p.effective_prior.quantile(rng.random(count))
         given |= {p.symbol + end: own for end in ("", "_centre", "_standardised")}
         given[f"{p.symbol}_spread"] = SPREAD.quantile(rng.random(count))
         given[f"{p.symbol}_offset"] = rng.standard_normal((count, design.tables))
@@ -172,7 +172,11 @@ def _pooled_values(design: Design, count: int, rng: np.random.Generator) -> dict
 
 def _sizes(design: Design, count: int, rng: np.random.Generator) -> Array:
     """`[draw, stratum]`."""
-    least, fractions, prior = design.counts.table.sum(1), design.fractions, design.size.law
+    least, fractions, prior = (
+        design.counts.table.sum(1),
+        design.fractions,
+        design.size.effective_prior,
+    )
     if design.total:  # divided as the people seen are
         fractions, prior = least / least.sum(), design.total
         least = least.sum(keepdims=True)

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.errors import UndercountError, unknown
 from undercount.inference.results.rates import LINKAGE, parse_rate
+from undercount.messages import option
 from undercount.models import registry
 from undercount.models.blocks.inputs import BAYESIAN, check_method
 from undercount.models.blocks.model import Model
@@ -54,6 +55,8 @@ class Settings:
     # As stated. They stay out of the repr, by which checkpoints know their settings.
     missed_links: str | float | None = field(default=None, repr=False)
     false_links: str | float | None = field(default=None, repr=False)
+    tune: int | None = field(default=None, repr=False)
+    target_accept: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.level, Real) and 0.001 <= self.level <= 0.999999):
@@ -67,6 +70,11 @@ class Settings:
                 rate = parse_rate(name, given)
                 text = given.text() if isinstance(given, Prior) else given
                 object.__setattr__(self, name, rate if isinstance(rate, float) else text)
+        if self.tune is not None:
+            object.__setattr__(self, "tune", whole("tune", self.tune, 20, 1_000_000))
+        accept = self.target_accept
+        if accept is not None and not (isinstance(accept, Real) and 0.1 <= accept < 1):
+            raise UndercountError(f"target_accept must be from 0.1 to below 1, not {accept!r}.")
         if self.draws * self.chains > MOST_DRAWS:
             raise UndercountError(f"draws times chains must be at most {MOST_DRAWS:,}.")
 
@@ -78,6 +86,12 @@ class Settings:
     def linkage(self) -> dict[str, str | float]:
         """The rates of linkage error that are stated and are not zero."""
         return {name: getattr(self, name) for name in LINKAGE if getattr(self, name)}
+
+    @property
+    def tuning(self) -> dict[str, Any]:
+        """The sampler's options that are stated."""
+        stated = {"tune": self.tune, "target_accept": self.target_accept}
+        return {name: x for name, x in stated.items() if x is not None}
 
     @property
     def z(self) -> float:
@@ -96,13 +110,6 @@ class Settings:
     def spawn(self, *stream: int) -> Settings:
         """The same settings with an independent seed."""
         return self.replace(seed=int(self.rng(*stream).integers(2**62)))
-
-    def refuse_linkage(self, what: str) -> None:
-        if self.linkage:
-            raise NotApplicable(
-                f"{what} takes the records as rightly linked. Leave out --missed-links and "
-                "--false-links."
-            )
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
@@ -137,11 +144,17 @@ def resolve(model: str | Model, k: int, **options: Any) -> tuple[Model, Settings
         raise unknown(f"interval for the method {method}:", interval, [*valid, "none"])
     if weight := own.get("weight"):
         if method != "integrated" or k != 2 or not model.weights:
-            raise UndercountError("A weight applies to mtb on two lists, with --method integrated.")
+            raise UndercountError(
+                f"A weight applies to mtb on two lists, with {option('method', 'integrated')}."
+            )
         if weight not in model.weights:
             raise unknown("weight", weight, model.weights)
         if model.priors or model.fixed or model.option("direction"):
             raise UndercountError("A weight takes the place of priors, values and a direction.")
+    if "target_accept" in own and method != "nuts":
+        raise UndercountError(f"{option('target_accept')} is for the method nuts, not {method}.")
+    if "tune" in own and method not in BAYESIAN:
+        raise UndercountError(f"{option('tune')} is for the methods nuts and gibbs, not {method}.")
     own["seed"] = fresh_seed(own.get("seed"))
     return model, Settings(interval=interval, **own)
 

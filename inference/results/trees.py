@@ -81,3 +81,14 @@ def values_of(tree: xr.DataTree, design: Design) -> Array:
     for j, p in enumerate(design.parameters):
         values[..., j] = draws_of(tree, p) if p.value is None else p.value
     return values.reshape(chains, draws, tables, -1)
+
+
+def values_and_slopes(tree: xr.DataTree, design: Design, part: int) -> tuple[Array, Array]:
+    """With covariates: `[draw, stratum, parameter]` and `[draw, slope]` of a part fitted alone."""
+    every, own = (*design.own.parameters, *design.slopes), len(design.own.parameters)
+    draws = np.empty((tree["posterior"]["N"].size, design.tables, len(every)))
+    for j, p in enumerate(every):
+        draws[..., j] = (
+            draws_of(tree, p)[:, part : part + design.tables] if p.value is None else p.value
+        )
+    return draws[..., :own], draws[:, 0, own:]

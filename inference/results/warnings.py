@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
+from undercount.messages import option
 
-NOT_CONVERGED = "The sampler is far from converging"  # begins the warning that withholds an answer
+NOT_CONVERGED = "not_converged"  # the reason that withholds an answer
 MEANINGS = {
     "boundary": "a parameter is at the edge of its range",
     "unbounded": "the data give no upper limit",
@@ -23,7 +24,7 @@ MEANINGS = {
 
 def has_not_converged(warnings: Sequence[FitWarning]) -> bool:
     """Whether the sampler did so badly, anywhere, that the answer is withheld."""
-    return any(w.code == "convergence" and NOT_CONVERGED in w.message for w in warnings)
+    return any(w.reason == NOT_CONVERGED for w in warnings)
 
 
 def said_once(
@@ -38,7 +39,7 @@ def said_once(
     for warning, names in where.items():
         more = f" and {len(names) - 6} more" if len(names) > 6 else ""
         place = everywhere if len(names) == len(places) else ", ".join(names[:6]) + more
-        merged.append(FitWarning(warning.code, f"In {place}: {warning.message}"))
+        merged.append(warning.within(f"In {place}: "))
     return merged
 
 
@@ -47,7 +48,7 @@ def in_strata(counts: Counts, warnings: Sequence[Sequence[FitWarning]]) -> list[
     for warning in said_once(counts.strata, warnings, "every stratum"):
         if warning.code == "unbounded":
             pooling = "complete" if counts.covariates else "partial"
-            hint = f"Small strata can borrow from the rest: --pooling {pooling}."
-            warning = FitWarning(warning.code, f"{warning.message} {hint}")
+            hint = f"Small strata can borrow from the rest: {option('pooling', pooling)}."
+            warning = warning.within(after=f" {hint}")
         merged.append(warning)
     return merged

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Doubt, Estimate
-from undercount.inference.results.level_words import say_levels
+from undercount.inference.results.level_words import missed_most, say_levels
 from undercount.inference.results.phrases import (
     counted,
     first_few,
@@ -20,8 +20,10 @@ from undercount.inference.results.phrases import (
     spanning,
 )
 from undercount.inference.results.warnings import has_not_converged
+from undercount.messages import function, option
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.drift import STRATUM_DRIFT
+from undercount.models.blocks.options import SHARED
 from undercount.models.blocks.parameters import group_of
 from undercount.models.blocks.pooling import with_pooling
 from undercount.models.blocks.priors import RECIPROCAL
@@ -62,7 +64,7 @@ _MOST_PARAMETERS = 40
 def model_names(fits: Sequence[Fit]) -> list[str]:
     """The models' labels, with each long one replaced by its name and a number."""
     models = [fit.model for fit in fits]
-    for name, default in {"pooling": "none", "slopes": "each", "not_operating": ()}.items():
+    for name, default in SHARED.items():
         if len({model.option(name) for model in models}) == 1:  # what all share tells none apart
             models = [model.replace(**{name: default}) for model in models]
     models = [with_pooling(model, model.example()) for model in models]  # nor does the default's
@@ -147,7 +149,8 @@ def assumption(fit: Fit) -> str:
     sentences += _person_by_person(fit._design)
     if drift and drift.value is None and not drift.around:
         sentences.append(
-            f"The number missed may be off by the factor exp(drift), with drift ~ {drift.law}."
+            "The number missed may be off by the factor exp(drift), with drift ~ "
+            f"{drift.effective_prior}."
         )
     elif drift and drift.value:
         sentences.append(
@@ -177,7 +180,7 @@ def _strata(design: Design) -> list[str]:
 
 def _prior_is_for_each_stratum(design: Design) -> bool:
     several = len(design.counts.table) > 1 and design.fractions is None
-    return several and design.size.law != RECIPROCAL
+    return several and design.size.effective_prior != RECIPROCAL
 
 
 def _person_by_person(design: Design) -> list[str]:
@@ -202,9 +205,9 @@ def certainty(fit: Fit) -> list[str]:
         return []
     line = "The interval takes this as certain. To allow for doubt, use the default model"
     if fit.settings.bayesian:
-        return [f'{line}, or add --prior "drift=Normal(0, 1)".']
+        return [f"{line}, or add {option('priors', {'drift': 'Normal(0, 1)'})}."]
     return [
-        f"{line}, or vary drift with 'undercount sensitivity'."
+        f"{line}, or vary drift with {function('sensitivity')}."
         if fit.model.has_graph
         else f"{line}."
     ]
@@ -258,8 +261,7 @@ def remedies(fit: Fit) -> str:
     if fit.doubt and fit.doubt.share < 0.5:
         ways.append("lists that hold more people")
     ways.append(
-        "knowledge of how the lists were made, or of the total, stated as a model (--model) or a "
-        "prior (--prior)"
+        "knowledge of how the lists were made, or of the total, stated as a model or a prior"
     )
     return f"{'; '.join(ways[:-1])}; or {ways[-1]}."
 
@@ -286,15 +288,39 @@ def say_data(page: Page, counts: Counts) -> Page:
     return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
 
 
+class Paragraph(NamedTuple):
+    label: str
+    lines: Sequence[str]
+    warning: FitWarning | None = None
+
+
+def description(fit: Fit, typing: bool = True) -> list[Paragraph]:
+    """What stands between the headline and the tables, in the terminal, the page and the report.
+
+    A reader who is not `typing` commands is not told of options.
+    """
+
+    def warned(warnings: Iterable[FitWarning]) -> list[Paragraph]:
+        return [Paragraph(f"Warning ({w.code})", [w.message], w) for w in warnings]
+
+    how = f" See {option('model')} and {option('priors')} for that." * typing
+    paragraphs = [
+        *warned(fit.counts.warnings),
+        Paragraph("", if_independent(fit)),
+        Paragraph("Assumes", [fit.assumption, *certainty(fit) * typing]),
+        *warned(w for w in fit.warnings if w not in fit.counts.warnings),
+        Paragraph("Missed most", missed_most(fit)),
+        Paragraph("Doubt about the data", data_doubt(fit)),
+        Paragraph("Width", widths(fit)),
+        Paragraph("To narrow it", [remedies(fit) + how] if fit.doubt else []),
+    ]
+    return [x for x in paragraphs if x.lines]
+
+
 def fit_page(fit: Fit) -> Page:
     page, counts = Page().say(*headline(fit), strong=True), fit.counts
-    say_warnings(page, counts.warnings)
-    page.say(*if_independent(fit))
-    page.say(fit.assumption, *certainty(fit), label="Assumes")
-    say_warnings(page, [w for w in fit.warnings if w not in counts.warnings])
-    page.say(*data_doubt(fit), label="Doubt about the data")
-    if fit.doubt:
-        page.say(*widths(fit), label="Width").say(remedies(fit), label="To narrow it")
+    for x in description(fit):
+        page.say(*x.lines, label=x.label)
     seen = dict(zip(counts.strata, counts.table.sum(1).tolist(), strict=False))
     rows = [(s, people(seen[s]), people(x.estimate), limits(x)) for s, x in fit.strata.items()]
     page.table([("stratum", "seen", "estimate", "interval"), *rows], "<>><")
@@ -321,7 +347,7 @@ def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:
     shown = main_parameters(fit)
     rows = [[name, number(x.estimate), limits(x, number)] for name, x in shown.items()]
     if len(rows) > _MOST_PARAMETERS:
-        page.say(f"{len(rows)} parameters: see --json, or summary() in Python.")
+        page.say(f"{len(rows)} parameters: see {function('summary')}.")
     elif fit.settings.bayesian:
         rows = [[*row, priors.pop(row[0], "")] for row in rows]
         page.table([("parameter", "estimate", "interval", "prior"), *rows], "<><<")

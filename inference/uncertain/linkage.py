@@ -20,7 +20,9 @@ from undercount.data.counts import Array, Counts, pattern_codes
 from undercount.errors import NotApplicable
 from undercount.inference.results.rates import LINKAGE, parse_rate, quantiles
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
 from undercount.inference.tables import Tables
+from undercount.messages import option
 
 
 def expected(counts: Counts, settings: Settings) -> Tables:
@@ -28,7 +30,7 @@ def expected(counts: Counts, settings: Settings) -> Tables:
     missed, false = (float(x[0]) for x in _rates(settings, np.array([0.5]), np.array([0.5])))
     if reason := _ruled_out(counts, missed, false):
         raise NotApplicable(reason)
-    return _mended(counts, missed, false, settings.rng(15), at_random=False)[0]
+    return _mended(counts, missed, false, settings.rng(Stream.EXPECTED_LINKS), at_random=False)[0]
 
 
 def imputed(counts: Counts, settings: Settings, many: int, rng: np.random.Generator) -> Tables:
@@ -60,7 +62,10 @@ def _rates(settings: Settings, first: Array, second: Array) -> tuple[Array, Arra
 
 def _ruled_out(counts: Counts, missed: float, false: float) -> str:
     if false and len(counts.lists) > 2:
-        return "False links can be allowed for with two lists only. With more, use --versions."
+        return (
+            "False links can be allowed for with two lists only. With more, use "
+            f"{option('versions')}."
+        )
     merged = Counts(counts.lists, counts.patterns, counts.table.sum(0))
     links = merged.cells.get("11", 0)
     if false and (missed + false >= 1 or links <= false * merged.list_sizes[counts.lists[0]]):

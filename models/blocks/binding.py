@@ -68,7 +68,7 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     parameters = settled[: len(own)]
     slopes = tuple(p for p in settled if isinstance(p, covariates.Slope))
     shares = [p for p in parameters if p.kind == "share"]
-    if sum(p.value if p.value is not None else p.law.support[0] for p in shares) > 1:
+    if sum(p.value if p.value is not None else p.effective_prior.support[0] for p in shares) > 1:
         raise UndercountError(f"The shares {shares[0].group} must add up to at most 1.")
     length = 1 + sum(p.value is None and p.prior is None for p in shares)
     weights = dirichlet.args if dirichlet else (1.0,)

@@ -7,15 +7,19 @@ average person seen. A list that did not operate somewhere is summed over there.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
+from undercount.data.covariate import plain_number
 from undercount.data.people import Rows, rows_of
 from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.lazy import Tensor, Values
+from undercount.messages import option
 from undercount.models.blocks.parameters import Parameter
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import split
@@ -24,7 +28,7 @@ if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
 
 FORMS = ("each", "shared", "none")
-MOST_IDLE = 6  # lists that did not operate in one place: each doubles the work
+MOST_ABSENT = 6  # lists that did not operate in one place: each doubles the work
 _PRIOR = Prior("Normal", (0, 1.5))
 
 
@@ -45,6 +49,29 @@ class Pair(Parameter):
     lists: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True)
+class LimitedRate(Parameter):
+    """A capture rate that other parameters keep below some `most`. Slopes shift the log odds of its
+    fraction of that, so that nobody's rate can pass it."""
+
+    most: Callable[[Values], Tensor] = lambda values: 1
+
+
+def effect(slope: Slope, counts: Counts) -> Parameter:
+    """The quantity to report, such as `odds_ratio[hospital:age]`."""
+    covariate, index = counts.covariates[slope.covariate], slope.index
+    if covariate.unit != 1:
+        index += f" per {plain_number(covariate.unit)}"
+    return Parameter(slope.symbol.replace("slope", "odds_ratio"), "", "positive", index)
+
+
+def odds_ratio(slope: Slope, counts: Counts, x: Array) -> Array:
+    """The slope `x` as an odds ratio in the user's own units."""
+    covariate = counts.covariates[slope.covariate]
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(x * covariate.unit / (covariate.scale or 1)))
+
+
 def rates(parameters: Sequence[Parameter]) -> list[Parameter]:
     """The capture rates, which slopes shift: one for each list, or one for all."""
     return [p for p in parameters if p.column is not None]
@@ -54,7 +81,8 @@ def can_shift(model: Model, parameters: Sequence[Parameter], k: int) -> bool:
     found = rates(parameters)
     columns = [p.column for p in found]
     plain = all(p.kind in ("probability", "real") for p in found)
-    plain = plain and not any(p.span for p in parameters)
+    limited = any(isinstance(p, LimitedRate) for p in found)
+    plain = plain and (limited or not any(p.span for p in parameters))
     fits = model.takes_covariates and model.has_graph and model.strata == 1
     return fits and plain and columns in ([0], list(range(k)))
 
@@ -107,14 +135,14 @@ def slopes(model: Model, parameters: Sequence[Parameter], counts: Counts) -> lis
     if not counts.covariates and model.slopes not in ("each", "none"):
         raise UndercountError(
             f"{model.name} was given slopes ({', '.join(split(model.slopes))}), but the data have "
-            "no covariates. Name their columns with --covariates. For terms between lists, use "
-            "loglinear."
+            f"no covariates. Name their columns with {option('covariates')}. For terms between "
+            "lists, use loglinear."
         )
     shifted = bool(counts.covariates) and model.slopes != "none"
     if (shifted or model.not_operating) and not can_shift(model, parameters, len(counts.lists)):
         what = "covariates" if shifted else "a list that did not operate"
         raise NotApplicable(
-            f"{model.name} cannot allow for {what}. Use flexible, mt, loglinear, mth, bbm or a tbm."
+            f"{model.name} cannot allow for {what}. Use flexible, mt, loglinear, mth, mtb or a tbm."
         )
     found: list[Slope] = []
     for j, position in _chosen(model, counts, len(rates(parameters)) == 1):
@@ -188,21 +216,37 @@ def operating(model: Model, counts: Counts, rows: Rows) -> Array:
     """`[row, list]`: whether the list could have found these people."""
     working = np.ones(rows.patterns.shape, bool)
     for item in model.not_operating:
-        # A list's own name may hold the sign.
-        name = next((x for x in counts.lists if item.startswith(f"{x}@")), item.partition("@")[0])
-        j, place = _list(name.strip(), counts.lists, item), item[len(name) + 1 :].strip()
+        j, place = _list_and_place(item, counts)
         there = _place(place, counts, rows)
         if found := rows.people[there] @ rows.patterns[there, j]:
             raise UndercountError(
                 f"{counts.lists[j]} is said not to have operated in {place}, but it holds "
-                f"{found:,} from there. Correct the data, or leave out --not-operating {item}."
+                f"{found:,} from there. Correct the data, or leave out "
+                f"{option('not_operating', item)}."
             )
         working[there, j] = False
-    if (~working).sum(1).max() > MOST_IDLE:
+    if (~working).sum(1).max() > MOST_ABSENT:
         raise NotApplicable(
-            f"At most {MOST_IDLE} lists can be not operating in one place. Merge some lists."
+            f"At most {MOST_ABSENT} lists can be not operating in one place. Merge some lists."
         )
     return working
+
+
+def still_not_operating(model: Model, counts: Counts, part: Counts) -> Model:
+    """The model for a `part` of the counts, with only the lists and places that are in it."""
+    kept = []
+    for item in model.not_operating:
+        j, place = _list_and_place(item, counts)
+        with suppress(UndercountError):  # the place is elsewhere
+            if counts.lists[j] in part.lists and _place(place, part, rows_of(part)).any():
+                kept.append(f"{counts.lists[j]}@{place}")
+    return replace(model, not_operating=tuple(kept))
+
+
+def _list_and_place(item: str, counts: Counts) -> tuple[int, str]:
+    # A list's own name may hold the sign.
+    name = next((x for x in counts.lists if item.startswith(f"{x}@")), item.partition("@")[0])
+    return _list(name.strip(), counts.lists, item), item[len(name) + 1 :].strip()
 
 
 def _place(place: str, counts: Counts, rows: Rows) -> Array:
@@ -222,12 +266,14 @@ def _place(place: str, counts: Counts, rows: Rows) -> Array:
         return np.asarray(found[0])
     if not (counts.strata or places):
         raise UndercountError(
-            f"There is no place {place!r}: the data have no strata. Name them with --strata, or "
-            "if you kept one stratum, leave that list out of --lists."
+            f"There is no place {place!r}: the data have no strata. Name them with "
+            f"{option('strata')}, or if you kept one stratum, leave that list out of "
+            f"{option('lists')}."
         )
     if any(x.numeric and place.startswith(f"{x.name}=") for x in counts.covariates):
         raise UndercountError(
             f"There is no level {place!r} among: {', '.join(places)}. For a range of your own, "
-            "add a column that marks it, and name that in --strata or --covariates."
+            f"add a column that marks it, and name that in {option('strata')} or "
+            f"{option('covariates')}."
         )
     raise unknown("stratum or level", place, [*counts.strata[:40], *places])

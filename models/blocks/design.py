@@ -49,7 +49,7 @@ class Design:
     @property
     def size_is_stated(self) -> bool:
         """Whether the user gave a prior on N, or on the total."""
-        return self.size.law != RECIPROCAL or self.total is not None
+        return self.size.effective_prior != RECIPROCAL or self.total is not None
 
     @property
     def explained(self) -> list[Pair]:
@@ -171,8 +171,8 @@ class Design:
 
     def without_hyperparameters(self) -> Design:
         """For a likelihood, to which they make no difference: any that are free are held at 1."""
-        idle = [p for p in self.free if p.symbol in self.hyperparameters]
-        parameters = [replace(p, value=1.0) if p in idle else p for p in self.parameters]
+        unused = [p for p in self.free if p.symbol in self.hyperparameters]
+        parameters = [replace(p, value=1.0) if p in unused else p for p in self.parameters]
         return replace(self, parameters=tuple(parameters))
 
     def exponents(self, patterns: Array) -> Array:
@@ -205,8 +205,8 @@ class Design:
             if p in self.explained:
                 return f"{p.given} less what the covariates explain"
             if p.around:
-                return p.given or f"{p.law} around {', '.join(sorted(p.parents))}"
-            return f"{p.law} {p.given}".strip()
+                return p.given or f"{p.effective_prior} around {', '.join(sorted(p.parents))}"
+            return f"{p.effective_prior} {p.given}".strip()
 
         every = (self.size, *self.parameters, *self.slopes, *filter(None, [self.drift_spread]))
         rows = [(p.name, prior(p), p.meaning) for p in every]
@@ -246,8 +246,12 @@ def check_size(design: Design) -> None:
     least = seen.max() if design.fractions is None else smallest_total(seen, design.fractions)
     if size.value is not None and len(seen) > 1 and design.fractions is None:
         raise NotApplicable("With strata, N can be fixed only together with a known ratio.")
-    if (size.law.support[1] if size.value is None else size.value) < least:
-        what = f"The prior {size.law} on N" if size.value is None else f"N = {size.value:g}"
+    if (size.effective_prior.support[1] if size.value is None else size.value) < least:
+        what = (
+            f"The prior {size.effective_prior} on N"
+            if size.value is None
+            else f"N = {size.value:g}"
+        )
         raise NotApplicable(f"{what} leaves no room for the {least:,.0f} people who were seen.")
     if design.total and design.total.support[1] < seen.sum():
         raise NotApplicable(

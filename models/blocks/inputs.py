@@ -10,10 +10,12 @@ import numpy as np
 from undercount.data.counts import Array, Counts
 from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.messages import option
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.covariates import covariance_root, covariate_columns
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.priors import UNIT
+from undercount.models.blocks.scope import require
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
@@ -53,14 +55,10 @@ def counts_or_versions(counts: object) -> Counts:
     return counts
 
 
-def one_table(counts: object, what: str) -> Counts:
-    """For what has no way to pool versions of the data."""
+def one_table(counts: object, task: str, linkage: object = None) -> Counts:
+    """The counts, unless the `task` cannot take their versions or any rates of `linkage`."""
     found = counts_or_versions(counts)
-    if isinstance(found, Versions):
-        raise NotApplicable(
-            f"{what} takes one table, and the data have {len(found.versions):,} versions. Choose "
-            "one with --where, use --missing keep or drop, or in Python take one of .versions."
-        )
+    require(task, versions=isinstance(found, Versions), linkage=linkage)
     return found
 
 
@@ -73,46 +71,37 @@ def as_fitted(model: Model, counts: Counts) -> Counts:
 def prepare(model: Model, counts: Counts, method: str) -> Design:
     """The model bound to the counts for this method, or an error that says why it cannot be."""
     check_method(model, method)
+    require(
+        method, covariates=model.not_operating or (counts.covariates and model.slopes != "none")
+    )
     design = bind(model, as_fitted(model, counts))
     model, counts = design.model, design.counts
-    if design.by_person:
-        _check_by_person(design, method)
+    require(method, covariates=design.by_person)
+    if design.size.value is not None or design.size.effective_prior.family != "Reciprocal":
+        require("N", covariates=design.by_person)
     if design.pooled and len(counts.strata) < 2:
-        raise NotApplicable("Partial pooling needs two or more strata. Name them with --strata.")
+        raise NotApplicable(
+            f"Partial pooling needs two or more strata. Name them with {option('strata')}."
+        )
     for name, row in zip(counts.strata, counts.table, strict=False):
         if not (row.any() or design.pooled):
             raise NotApplicable(f"Nobody was seen in the stratum {name}. Merge it with another.")
     model.check(design.merged().own, method)
     if method in ("mle", "conditional") and design.hierarchical:
-        raise NotApplicable(f"{model.name} has hierarchical priors, so it needs --method nuts.")
+        raise NotApplicable(
+            f"{model.name} has hierarchical priors, so it needs {option('method', 'nuts')}."
+        )
     if method in ("mle", "conditional") and design.drift in design.free:
-        raise NotApplicable("No counts can estimate drift. Give it a value, or use --method nuts.")
+        raise NotApplicable(
+            f"No counts can estimate drift. Give it a value, or use {option('method', 'nuts')}."
+        )
     if method in ("mle", "conditional") and not (design.identified or design.slopes):
         raise NotApplicable(
-            f"These data cannot identify every parameter of {model.name}, so its likelihood has no "
-            f"single maximum. Fix one (--fix {model.dial or 'NAME'}=VALUE), or use --method nuts."
+            f"These data cannot identify every parameter of {model.name}, so its likelihood has "
+            f"no single maximum. Fix one (give {option('fixed')} a value for "
+            f"{model.dial or 'it'}), or use {option('method', 'nuts')}."
         )
     return design.without_hyperparameters() if method in ("mle", "conditional") else design
-
-
-def _check_by_person(design: Design, method: str) -> None:
-    what = by_person_cause(design)
-    if method not in ("nuts", "conditional"):
-        raise NotApplicable(f"With {what}, the methods are nuts and conditional, not {method}.")
-    if design.size.value is not None or design.size.law.family != "Reciprocal":
-        raise NotApplicable(
-            f"With {what}, N takes no value, and no prior for each stratum. Put a prior on total."
-        )
-
-
-def by_person_cause(design: Design) -> str:
-    return "covariates" if design.counts.covariates else "a list that did not operate"
-
-
-def refuse_by_person(design: Design, what: str) -> None:
-    """For what can work only with one table of cells."""
-    if design.by_person:
-        raise NotApplicable(f"{what} cannot allow for {by_person_cause(design)}.")
 
 
 def uses_ridge(design: Design) -> bool:
@@ -122,7 +111,7 @@ def uses_ridge(design: Design) -> bool:
     return (
         design.model.ridge(design.counts) is not None
         and not (design.held or design.pooled or design.size.value is not None)
-        and all(p.law.support == UNIT for p in rest)
+        and all(p.effective_prior.support == UNIT for p in rest)
     )
 
 
@@ -137,7 +126,7 @@ def posterior_data(design: Design) -> dict[str, Array]:
         if p.value is not None:
             given[f"{p.symbol}_value"] = p.value
         elif p not in design.simplex:
-            given[f"{p.symbol}_args"] = p.law.args
+            given[f"{p.symbol}_args"] = p.effective_prior.args
     if design.simplex:
         given["concentration"] = design.concentration
     if design.fractions is not None:
@@ -162,7 +151,7 @@ def prior_data(design: Design) -> dict[str, Array]:
 def posterior_structure(design: Design) -> tuple[object, ...]:
     """All that the posterior's graph depends on, apart from `posterior_data`."""
     priors = tuple(
-        None if p.value is not None or p in design.simplex else p.law.structure
+        None if p.value is not None or p in design.simplex else p.effective_prior.structure
         for p in (design.size, *design.parameters, *design.slopes)
     )
     return (

@@ -14,6 +14,7 @@ import numpy as np
 from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values, allow_read_only_home, pt
+from undercount.messages import function, option
 from undercount.models.blocks.binding import sketch
 from undercount.models.blocks.hooks import Formula
 from undercount.models.blocks.options import ModelOptions
@@ -100,13 +101,13 @@ class Model(ModelOptions, Printable):
             need = f"exactly {most}" if fewest == most else f"from {fewest} to {most}"
             raise NotApplicable(
                 f"{self.name} needs {need} lists, and the data have {k}. Choose lists with "
-                "--lists, or run 'undercount compare' to see the models that apply."
+                f"{option('lists')}, or run {function('compare')} to see the models that apply."
             )
         if self.strata > 1 and len(counts.strata) != self.strata:
             raise NotApplicable(
                 f"{self.name} needs exactly two strata, and the data have "
-                f"{len(counts.strata) or 'none'}. Name a column with two values in --strata, or "
-                "use a model of one table, such as bbm."
+                f"{len(counts.strata) or 'none'}. Name a column with two values in "
+                f"{option('strata')}, or use a model of one table, such as bbm."
             )
 
     def _page(self) -> Page:

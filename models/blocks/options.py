@@ -14,10 +14,9 @@ from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.terms import split
 
 POOLINGS = ("none", "partial", "complete")
-_SHOWN_IF_SET = {
-    "slopes": "each",
-    "not_operating": [],
-}  # so that checkpoints and JSON stay the same
+# The options that every model takes, with the values that change nothing.
+OF_PEOPLE: dict[str, Any] = {"slopes": "each", "not_operating": ()}
+SHARED: dict[str, Any] = {"pooling": "none", **OF_PEOPLE}
 
 
 class Frozen[T](Mapping[str, T]):
@@ -102,8 +101,9 @@ class ModelOptions(Hooks):
     def to_dict(self) -> dict[str, Any]:
         """The name and options, ready for JSON."""
         options = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+        # The options for people are shown only if set, so that checkpoints and JSON stay the same.
+        options = {k: x for k, x in options.items() if x != OF_PEOPLE.get(k, object())}
         options = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
-        options = {k: x for k, x in options.items() if x != _SHOWN_IF_SET.get(k, object())}
         priors = {name: prior.text() for name, prior in self.priors.items()}
         return {"name": self.name, **options, "priors": priors, "fixed": dict(self.fixed)}
 
@@ -158,3 +158,18 @@ def _value(name: str, value: Any) -> float | None:
     if not math.isfinite(number):
         raise UndercountError(f"{name} must be a finite number, not {value!r}.")
     return number
+
+
+def pairs(items: Sequence[str] | None, flag: str) -> dict[str, str]:
+    """Text such as `phi=1.5` by name. `flag` is what the user typed it under."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        # A list's name, in brackets, may itself hold an equals sign.
+        cut = item.find("=", item.find("]") + 1 if "[" in item.partition("=")[0] else 0)
+        name = item[:cut].strip()
+        if cut < 1 or not item[cut + 1 :].strip():
+            raise UndercountError(f"{flag} takes NAME=..., not {item!r}.")
+        if name in found:
+            raise UndercountError(f"{flag} gives {name} twice.")
+        found[name] = item[cut + 1 :].strip()
+    return found

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
-
 import numpy as np
 
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable
+from undercount.messages import option
 
 FAR = 100  # times the number seen: a total that counts as no upper limit
 _FEWEST_NESTED = 10  # people on a list, for its lying inside another to mean anything
@@ -53,8 +52,8 @@ def nested_lists(counts: Counts) -> list[FitWarning]:
             message = (
                 f"{_inside(people, on[:, i], on[:, j])} on {inner} is also on {outer}, though the "
                 f"other lists show that {outer} is not complete. That points to referral, under "
-                f"which their overlap says nothing about who was missed. If so, read them as one: "
-                f"--merge-lists {shlex.quote(f'{outer}+{inner}')}."
+                "which their overlap says nothing about who was missed. If so, read them as one: "
+                f"{option('merge_lists', f'{outer}+{inner}')}."
             )
             return [FitWarning("assumption", message)]
     return []

@@ -71,9 +71,11 @@ class Parameter:
         return _RANGES[self.kind]
 
     @property
-    def law(self) -> Prior:
+    def effective_prior(self) -> Prior:
         """The prior of a parameter that is not part of the Dirichlet."""
         return self.prior or (STANDARD if self.around else FLAT)
+
+    law = effective_prior  # a released name
 
     @property
     def parents(self) -> set[str]:

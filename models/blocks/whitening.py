@@ -71,7 +71,7 @@ def whiten(design: Design, scale: str) -> Whitening | None:
 def coverable(design: Design, scale: str) -> list[Parameter]:
     """Every free parameter but the scale, or none if a prior gives one of them limits."""
     covered = [p for p in design.free if p.symbol != scale]
-    return covered if all(p.law.support == REAL for p in covered) else []
+    return covered if all(p.effective_prior.support == REAL for p in covered) else []
 
 
 def log_linear_terms(design: Design, covered: list[Parameter]) -> tuple[Array, Array]:
@@ -94,7 +94,7 @@ def normal_prior(design: Design, covered: list[Parameter], scale: str) -> tuple[
             centre, width = p.around(origin)
             row = row - [p.around(origin | {q.symbol: 1.0})[0] - centre for q in covered]
         else:
-            centre, width = _centre_and_width(p.law)
+            centre, width = _centre_and_width(p.effective_prior)
         if scale in p.parents:
             loose += np.outer(row, row) / width**2
         else:

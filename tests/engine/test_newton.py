@@ -10,7 +10,7 @@ from pytest import approx
 import undercount as uc
 from undercount.inference.engine import native
 from undercount.inference.engine.native import machine
-from undercount.inference.engine.newton import maximise, maximise_holding
+from undercount.inference.engine.newton import maximise
 
 
 class Bowl:
@@ -38,7 +38,7 @@ def test_rows_climb_alone_and_an_impossible_one_stays():
 
 
 def test_a_held_coordinate_stays_and_keeps_its_curvature():
-    found = maximise_holding(Bowl(), np.array([[0.0, 1, 3]]), np.ones(1), np.full(1, np.inf), [1])
+    found = maximise(Bowl(), np.array([[0.0, 1, 3]]), np.ones(1), np.full(1, np.inf), held=[1])
     assert found.z[0] == approx([2, 1], abs=1e-3) and found.hessian[0, 1, 1] == -2
 
 

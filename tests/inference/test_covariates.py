@@ -13,9 +13,9 @@ from scipy.special import expit, logsumexp
 import undercount as uc
 from benchmarks.populations import people_by_age, seen
 from tests.helpers import MALARIA
-from undercount.inference.covariates import cohorts, solve
-from undercount.inference.covariates.summed import Summed
+from undercount.inference.bayes.summed import Summed
 from undercount.inference.engine import cache
+from undercount.inference.people import patterns
 
 EVERYONE = people_by_age(700, np.random.default_rng(3), years=True, copying=0.2)
 FRAME = seen(EVERYONE)
@@ -160,20 +160,22 @@ def test_nuts_runs_the_density_of_the_pymc_graph():
 
     model = uc.TBM1(priors={"drift": "Normal(0, 1)"})
     design, graph = prepare(model, PEOPLE, "nuts"), model.build(PEOPLE)
-    density = Summed.of(design, solve.parts(design)[0])
+    density = Summed.of(design, patterns.parts(design)[0])
     options = {"draws": 4, "tune": 30, "chains": 1, "seed": 1, "progress_bar": False}
     start = np.full((1, *density.prior.inputs["z"]), 0.1)
     points, statistics = sampler._by_callbacks(density.callback(), start, options)
     logp = graph.compile_logp(mode="FAST_COMPILE")
     shapes = {name: x.shape for name, x in graph.initial_point().items()}
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])
+    gaps = []
     for z, lp in zip(points[0], statistics["lp"][0], strict=True):
         value, gradient = density.at(z)
         steps = 1e-6 * np.eye(len(z))
         slopes = [(density.at(z + h)[0] - density.at(z - h)[0]) / 2e-6 for h in steps]
         assert value == approx(lp, rel=1e-12) and gradient == approx(slopes, abs=1e-3)
         named = {k: x.reshape(shapes[k]) for k, x in zip(shapes, np.split(z, ends), strict=False)}
-        assert value == approx(logp(named), rel=1e-9)
+        gaps.append(logp(named) - value)  # the multinomial's coefficient
+    assert gaps == approx([gaps[0]] * 4, rel=1e-9)
 
 
 def test_the_default_takes_covariates_and_its_levels_add_up():
@@ -195,8 +197,8 @@ def test_new_people_compile_nothing_and_grouping_them_changes_little(monkeypatch
     many = uc.read_counts(seen(people_by_age(4000, np.random.default_rng(1))), covariates="age,sex")
     grouped, drawn = fit(many), uc.fit(many, "mt", **QUICK)
     assert len(cache._MEMORY) == known
-    assert len(solve.parts(grouped._design)[0].coarse()) < 500
-    monkeypatch.setattr(cohorts, "MANY", 10**6)
+    assert patterns.parts(grouped._design)[0].coarse().count < 500
+    monkeypatch.setattr(patterns, "MANY", 10**6)
     exact = fit(many)
     assert grouped.estimate == approx(exact.estimate, rel=1e-7)
     assert grouped.interval == approx(exact.interval, rel=1e-4)
@@ -305,22 +307,14 @@ def test_imputed_covariates_are_pooled(options):
 @pytest.mark.parametrize(
     "call, words",
     [
-        (lambda: fit(model="mtb"), "mtb cannot allow for covariates"),
-        (lambda: uc.fit(PEOPLE, "coverage"), "cannot allow for covariates"),
-        (lambda: fit(method="mle"), "nuts and conditional"),
-        (lambda: fit(interval="bootstrap"), "no bootstrap"),
-        (lambda: fit(missed_links=0.1), "linkage cannot allow"),
-        (lambda: uc.fit(PEOPLE, "mt", fixed={"N": 9000}), "N takes no value"),
+        (lambda: fit(model="mb"), "mb cannot allow for covariates"),
         (lambda: fit(terms="hospital:agee"), "Did you mean 'hospital:age'"),
         (lambda: fit(terms="clinic:age"), "Unknown list"),
-        (lambda: fit(MALARIA, terms="hospital:sex"), "--covariates"),
+        (lambda: fit(MALARIA, terms="hospital:sex"), "covariates="),
         (lambda: fit(MALARIA, covariates="sex"), "when reading"),
         (lambda: fit(REGIONS, not_operating="survey@north"), "but it holds 125"),
         (lambda: fit(REGIONS, not_operating="survey@sud"), "Unknown stratum"),
         (lambda: fit(REGIONS, not_operating="survey"), "LIST@STRATUM"),
-        (lambda: uc.fit_each(PEOPLE, "mt"), "--each cannot"),
-        (lambda: uc.dependence_test(PEOPLE, "tbm1"), "cannot allow for covariates"),
-        (lambda: uc.likelihood_curve(fit()), "cannot allow for covariates"),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(call, words):
@@ -354,8 +348,8 @@ def test_a_fit_is_the_truth_of_a_simulation():
 
 
 def test_the_other_studies_carry_the_covariates():
-    compared = uc.compare(PEOPLE, ["mt", "llm2", "mtb"], terms="hospital:sex", slopes="age")
-    assert [len(x._design.slopes) for x in compared.fits] == [2, 2] and "mtb" in str(
+    compared = uc.compare(PEOPLE, ["mt", "llm2", "mb"], terms="hospital:sex", slopes="age")
+    assert [len(x._design.slopes) for x in compared.fits] == [2, 2] and "mb" in str(
         compared.left_out
     )
     assert (

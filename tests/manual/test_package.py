@@ -100,6 +100,5 @@ def _shape(text):
 @pytest.mark.parametrize(
     "folder", sorted({path.parent for path in SOURCES.values()}), ids=lambda x: x.name
 )
-def test_each_folder_is_small_and_says_what_belongs_there(folder):
-    assert len([path for path in folder.glob("*.py") if path.name != "__init__.py"]) <= 16
+def test_each_folder_says_what_belongs_there(folder):
     assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))

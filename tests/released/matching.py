@@ -15,6 +15,7 @@ PROSE = {"message", "assumption", "finding", "findings", "reason", "notes", "tit
 NOISY = {"prior_lower", "prior_upper", "diagnostics", "power_scaling", "p_value", "residual"}
 ERRORS = {"estimate": 0.028, "lower": 0.085, "upper": 0.085}
 ALLOWED = 5 * math.sqrt(2)
+ROOT = 5e-4  # the second release found the profile limits of levels only this closely
 OTHER = 0.1  # of a sampled number that has no interval to measure its error by
 
 
@@ -55,6 +56,8 @@ def differences(old, new, tolerance, path="", sampled=False):
         for i, value in enumerate(old):
             yield from differences(value, new[i], tolerance, f"{path}/{i}", sampled)
     elif type(old) in (int, float):
+        if "/levels/" in path and path.endswith(("lower", "upper")):
+            tolerance = max(tolerance, ROOT)
         allowance = max(OTHER * abs(old) * sampled, tolerance * abs(old), tolerance)
         yield from _moved(old, new, allowance, path)
     elif old != new:

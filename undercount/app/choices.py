@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +17,7 @@ Options = dict[str, Any]
 ROLE_OPTIONS = {
     "list": "lists",
     "stratum": "strata",
+    "covariate": "covariates",
     "count": "count",
     "ID": "id",
     "list names": "list_column",
@@ -24,6 +25,7 @@ ROLE_OPTIONS = {
     "date": "date",
     "version": "versions",
 }
+_SEVERAL = ("lists", "strata", "covariates")
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,12 @@ def from_roles(roles: Sequence[tuple[str, str]]) -> Options:
     options: Options = {}
     for role, option in ROLE_OPTIONS.items():
         names = [name for name, given in roles if given == role]
-        if len(names) > 1 and option not in ("lists", "strata"):
+        if len(names) > 1 and option not in _SEVERAL:
             raise UndercountError(
                 f"Only one column can have that role, and {names[0]} and {names[1]} both do."
             )
         if names:
-            options[option] = names if option in ("lists", "strata") else names[0]
+            options[option] = names if option in _SEVERAL else names[0]
     given = [role for _, role in roles]
     if all(given) and "ignored" in given and ("list" in given or "history" in given):
         # Every role is stated, so an ignored column must not be taken for one of these.
@@ -86,4 +88,12 @@ def flags(options: Options) -> list[str]:
 def command(*words: str) -> str:
     """Quoted for this computer's shell."""
     line = ["undercount", *words]
-    return subprocess.list2cmdline(line) if os.name == "nt" else shlex.join(line)
+    return " ".join(map(_for_windows, line)) if os.name == "nt" else shlex.join(line)
+
+
+def _for_windows(word: str) -> str:
+    """Quotes keep signs such as `&` and `<` from the command prompt and from PowerShell."""
+    if re.fullmatch(r"[\w./:=+-]+", word):
+        return word
+    doubled = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{doubled}"'

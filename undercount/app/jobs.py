@@ -57,12 +57,12 @@ def read(source: Source) -> Read:
         else:
             counts = uc.Counts.from_cells(source.cells, **source.options)
     except uc.UndercountError as error:
-        return Read(None, tuple((name, "") for name in _column_names(source)), [], str(error))
+        return Read(None, tuple((name, "") for name in _column_names(source)), [], error.message)
     roles = dict(counts.roles)
     try:
         counts = counts.merge_lists(source.merge_lists)
     except uc.UndercountError as error:
-        return Read(None, tuple(roles.items()), [], str(error))
+        return Read(None, tuple(roles.items()), [], error.message)
     picture = _picture("overlap", counts, "How many people are on which lists.")
     if "versions" in source.options:  # the reader sets this column aside before it gives roles
         roles[source.options["versions"]] = "version"

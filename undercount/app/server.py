@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import ctypes
 import shutil
 import signal
 import socket
+import sys
 import tempfile
 import threading
 import webbrowser
@@ -32,6 +34,7 @@ _SCREENS = {
 }
 # Parts of Shiny that the page does not use. The first two have inline scripts, which it forbids.
 _UNUSED = ("bootstrap-datepicker", "shiny-busy-indicators", "ionrangeslider", "selectize")
+_FOLDERS: set[Path] = set()  # of all visits
 
 
 def _layout() -> Tag:
@@ -66,6 +69,7 @@ def _layout() -> Tag:
 def _application(workers: Workers) -> App:
     def visit(input: Inputs, output: Outputs, session: Session) -> None:
         folder = Path(tempfile.mkdtemp(prefix="undercount-visit-"))
+        _FOLDERS.add(folder)
         session.on_ended(lambda: shutil.rmtree(folder, ignore_errors=True))
         this = Visit(input, session, workers, folder)
         for _, screen in _SCREENS.values():
@@ -103,7 +107,7 @@ def run(listener: socket.socket, browser: bool) -> None:
     if browser:
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
     # A thread of its own gives the server an event loop even in Jupyter, which has one running.
-    with ThreadPoolExecutor(1) as thread, _until_stopped():
+    with ThreadPoolExecutor(1) as thread, _until_stopped(), _until_console_closes(workers):
         running = thread.submit(asyncio.run, serve())
         try:
             while not wait([running], 0.5).done:  # Windows cannot interrupt an endless wait
@@ -111,6 +115,32 @@ def run(listener: socket.socket, browser: bool) -> None:
         finally:
             server.should_exit = True
         running.result()
+
+
+def _delete_uploads(workers: Workers) -> None:
+    workers.dismiss()  # Windows cannot delete a file that one of them holds open
+    for folder in list(_FOLDERS):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _until_console_closes(workers: Workers) -> Iterator[None]:
+    """Windows ends a process once its handlers return, so Python's own signals come too late."""
+    if sys.platform != "win32":
+        yield
+        return
+
+    def on_event(event: int) -> bool:
+        if event >= 2:  # the console closes, the user logs off, or the computer shuts down
+            _delete_uploads(workers)
+        return False
+
+    handler = ctypes.WINFUNCTYPE(ctypes.c_bool, ctypes.c_uint)(on_event)
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+    try:
+        yield
+    finally:
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
 
 
 @contextmanager

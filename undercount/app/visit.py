@@ -101,7 +101,7 @@ class Task:
                 waiting.set(request())
             except UndercountError as error:
                 waiting.set(None)
-                self.refuse(str(error))
+                self.refuse(error.message)
 
         @reactive.effect
         def _start() -> None:
@@ -126,7 +126,7 @@ class Task:
         try:
             state = State("done", await self._visit.workers.run(job, *arguments))
         except UndercountError as error:
-            state = State("failed", problem=str(error))
+            state = State("failed", problem=error.message)
         async with reactive.lock():
             self._running = None
             self.state.set(state)

@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from undercount.inference.results import words
+from undercount.inference.results.level_words import imposed, level_rows
 from undercount.inference.results.phrases import limits, percent
 from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.studies.comparison.words import by_assumption
 from undercount.inference.studies.planning import words as planning
+from undercount.messages import Option, worded
 from undercount.reporting import results
-from undercount.reporting.blocks import Heading, Image, Table, Text, capital, warned
-from undercount.reporting.finding import remedies
+from undercount.reporting.blocks import Heading, Image, Table, Text, capital, described, warned
 from undercount.text import people
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ Shown = list[Text | Heading | Table | Image]
 ROLES = {
     "list": "A list",
     "stratum": "Stratum (a group)",
+    "covariate": "Covariate, such as age",
     "count": "Number of people",
     "ID": "Person’s ID",
     "list names": "Name of the list",
@@ -51,9 +53,25 @@ FIELDS = {
     "drop_unseen": "Leave out rows that are on no list",
     "merge_repeats": "Rows with the same ID are one person",
 }
+_LABELS = {"Assumes": "It assumes", "Width": "Why the interval is this wide"}
+# The fields that stand for other options, and the screen where each is.
+_ELSEWHERE = {
+    "model": "“Main model” under “Settings”",
+    "direction": "“Direction of the dependence” under “Settings”",
+    "priors": "“Priors” under “Settings”",
+    "pooling": "“Strata, if there are any” under “Settings” on the Answer screen",
+    "merge_lists": "“Lists to read as one” on the Data screen",
+    "missed_links": "“Links missed”",
+}
+POOLING = {
+    "partial": "Let them share the lists’ dependence",
+    "none": "Estimate each alone, and add them up",
+    "complete": "Merge them",
+}
 _BY_ROLE = {
     "lists": "list",
     "strata": "stratum",
+    "covariates": "covariate",
     "count": "count",
     "id": "ID",
     "list_column": "list names",
@@ -63,13 +81,7 @@ _BY_ROLE = {
 }
 # The reader names an option twice, as in: where='site!=Total' (--where 'site!=Total')
 _OPTION = re.compile(r"\b(\w+)=(True|False|'.*?'|\".*?\")? \(--[a-z-]+(?: '.*?'| [^\s)]+)?\)")
-_PHRASES = {
-    "Use --pooling partial.": "Let the strata share their dependence, under “Settings”.",
-    "--pooling partial": "choose that under “Settings” on the Answer screen",
-    "--merge-lists": "under “Lists to read as one” on the Data screen, write",
-    "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)": "“Order in dates”",
-    "missed_links": "“Links missed”",
-}
+_PHRASES = {"dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)": "“Order in dates”"}
 
 
 def for_the_page(message: str, roles: bool = False) -> str:
@@ -88,6 +100,17 @@ def for_the_page(message: str, roles: bool = False) -> str:
             return f"“{FIELDS[name]}”"
         return f"{value} under “{FIELDS[name]}”"
 
+    def elsewhere(step: Option) -> str:
+        if step.name not in _ELSEWHERE or step.kind != "keyword":
+            return f"{step.in_shell()} (in a terminal)"
+        value = POOLING.get(step.value) if step.name == "pooling" else step.typed
+        return (
+            _ELSEWHERE[step.name]
+            if step.value is None
+            else f"“{value}” for {_ELSEWHERE[step.name]}"
+        )
+
+    message = worded(message, elsewhere)
     for flag, phrase in _PHRASES.items():
         message = message.replace(flag, phrase)
     return _OPTION.sub(field, message)
@@ -109,13 +132,20 @@ def headline(fit: Fit) -> Shown:
 
 
 def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
-    shown = headline(fit)
-    shown += map(Text, words.if_independent(fit))
-    shown += [total, Text(fit.assumption, label="It assumes")]
-    shown += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
-    if fit.doubt:
-        shown.append(Text(words.widths(fit)[0], label="Why the interval is this wide"))
-        shown.append(Text(remedies(fit), label="To narrow it"))
+    first, second = words.headline(fit)
+    paragraphs = [
+        x._replace(label=_LABELS.get(x.label, x.label))
+        for x in words.description(fit, typing=False)
+    ]
+    shown: Shown = [Text(first, "lead"), Text(second)]
+    shown += [*described([x for x in paragraphs if x.warning or not x.label]), total]
+    shown += described([x for x in paragraphs if x.label and not x.warning])
+    if fit.levels:
+        shown += [
+            Heading("By covariate"),
+            Table(level_rows(fit), "<>><><"),
+            *map(Text, imposed(fit)),
+        ]
     if fit.strata:
         shown.append(Heading("In each stratum"))
         if strata:

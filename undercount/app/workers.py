@@ -78,9 +78,7 @@ class Workers:
 
     async def run(self, job: Job, *arguments: Any) -> Any:
         """The job's result. Cancelling this stops the work."""
-        if self._idle.empty() and not self._starting and len(self._all) < _MOST:
-            self.hire()
-        worker = await self._idle.get()
+        worker = await self._living_worker()
         call = self._start(worker, job, arguments)
         call.add_done_callback(lambda _: self._release(worker))
 
@@ -96,6 +94,17 @@ class Workers:
         if problem:
             raise UndercountError(problem)
         return result
+
+    async def _living_worker(self) -> _Worker:
+        """One that died while it waited, as when memory ran short, is replaced."""
+        for _ in range(2 * _MOST):  # and no more often, in case none can start
+            if self._idle.empty() and not self._starting and len(self._all) < _MOST:
+                self.hire()
+            worker = await self._idle.get()
+            if worker.process.poll() is None:
+                break
+            self._all.discard(worker)
+        return worker
 
     def _start(
         self, worker: _Worker, job: Job, arguments: tuple[Any, ...]

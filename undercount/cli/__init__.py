@@ -8,6 +8,7 @@ import typer
 
 import undercount as uc
 from undercount.cli import commands, data, studies
+from undercount.messages import Option, worded
 from undercount.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -57,5 +58,5 @@ def main() -> None:
     try:
         app(prog_name="undercount")
     except uc.UndercountError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        print(f"Error: {printable(worded(error.message, Option.in_shell))}", file=sys.stderr)
         sys.exit(2)

@@ -12,6 +12,7 @@ from undercount.cli.each import print_each
 from undercount.cli.output import emit, print_json
 from undercount.inference.each import each_fit
 from undercount.models import registry
+from undercount.models.blocks.options import pairs
 from undercount.text import Page
 
 
@@ -80,7 +81,7 @@ def report(
     seed: o.Seed = None,
 ) -> None:
     """Write the whole analysis as one page, a Word file, or a notebook to carry on from."""
-    given = {"priors": o.pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
+    given = {"priors": pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
     chosen = structure | linkage | {name: value for name, value in given.items() if value}
     uc.report(
         counts,

@@ -35,7 +35,7 @@ def print_each(
     if as_json:
         say('{"fits": [' + ", ".join(objects) + "]}")
     else:
-        say(_page(first, counts, rows, warnings).text())
+        say(_page(first, counts, rows, warnings))
     if csv:
         import pandas as pd
 

@@ -13,6 +13,7 @@ from undercount.cli.destinations import protect_inputs
 from undercount.data.counts import Counts
 from undercount.errors import UndercountError
 from undercount.inference.results.settings import whole
+from undercount.models.blocks.options import pairs
 
 Options = dict[str, Any]
 
@@ -104,6 +105,12 @@ def fitting(
     seed: Seed = None,
     draws: Annotated[int | None, option("Per chain of NUTS. Default 2000.", metavar="D")] = None,
     chains: Annotated[int | None, option("Of NUTS. Default 4.", metavar="C")] = None,
+    tune: Annotated[
+        int | None, option("Draws to warm up on, per chain. Default 400.", metavar="T")
+    ] = None,
+    target_accept: Annotated[
+        float | None, option("NUTS's acceptance rate. Default 0.85.", metavar="A")
+    ] = None,
     replicates: Annotated[
         int | None, option("Of the bootstrap. Default 1000.", metavar="B")
     ] = None,
@@ -113,20 +120,6 @@ def fitting(
 ) -> Options:
     given = {k: x for k, x in locals().items() if x is not None and k not in ("prior", "fix")}
     return given | {"priors": pairs(prior, "--prior") or None, "fixed": fixed(fix) or None}
-
-
-def pairs(items: Sequence[str] | None, flag: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for item in items or ():
-        # A list's name, in brackets, may itself hold an equals sign.
-        cut = item.find("=", item.find("]") + 1 if "[" in item.partition("=")[0] else 0)
-        name = item[:cut].strip()
-        if cut < 1 or not item[cut + 1 :].strip():
-            raise UndercountError(f"{flag} takes NAME=..., not {item!r}.")
-        if name in found:
-            raise UndercountError(f"{flag} gives {name} twice.")
-        found[name] = item[cut + 1 :].strip()
-    return found
 
 
 def fixed(items: Sequence[str] | None) -> dict[str, Any]:

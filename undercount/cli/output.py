@@ -8,10 +8,16 @@ from typing import Any
 
 import undercount as uc
 from undercount.inference.results.rows import plain
+from undercount.messages import Option
+from undercount.text import Page, Printable
 
 
 def say(text: object) -> None:
     """Print, and carry on if the reader has gone, as `head` does: files are yet to be written."""
+    if isinstance(text, Printable):
+        text = text._page()
+    if isinstance(text, Page):
+        text = text.text(Option.in_shell)
     try:
         print(text, flush=True)
     except BrokenPipeError:

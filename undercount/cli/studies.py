@@ -15,6 +15,7 @@ from undercount.files import is_file
 from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
 from undercount.models import registry
+from undercount.models.blocks.options import pairs
 from undercount.text import Page
 
 
@@ -61,12 +62,12 @@ def sensitivity(
     study: o.Options = {"threshold": threshold, "vary": varied or None}
     for flag, text in (("vary", varied if "=" in varied else None), ("bounds", bounds)):
         if text:
-            study[flag] = {k: o.words(x) for k, x in o.pairs([text], f"--{flag}").items()}
+            study[flag] = {k: o.words(x) for k, x in pairs([text], f"--{flag}").items()}
     alternatives: dict[str, dict[str, str]] = {}
     for item in alternative or ():
         label, colon, rest = item.partition(":")
         named = colon and not {"=", "["} & set(label)
-        prior = o.pairs([rest if named else item], "--alternative")
+        prior = pairs([rest if named else item], "--alternative")
         alternatives.setdefault(label.strip() if named else item, {}).update(prior)
     result = uc.sensitivity(
         counts, model, alternatives=alternatives, **study, **structure, **fitting, **linkage

@@ -127,3 +127,15 @@ class People(Counts):
         for x in self.covariates:
             rows.append((x.name, "number" if x.numeric else "category", "; ".join(x.levels)))
         return super()._page().table(rows, "<<<")
+
+
+def of_strata(counts: Counts, kept: Sequence[int]) -> Counts:
+    """The table, or the people, of these strata in their order. They keep their names."""
+    names = [counts.strata[s] for s in kept]
+    table = counts.table[list(kept)]
+    like = Counts(counts.lists, counts.patterns, table, names, counts.notes, counts.warnings)
+    if not isinstance(counts, People):
+        return like
+    rows = counts.rows[np.isin(counts.rows.stratum, kept)]
+    stratum = np.searchsorted(kept, rows.stratum)
+    return People(like, counts.covariates, Rows(stratum, rows.patterns, rows.values, rows.people))

@@ -18,18 +18,19 @@ from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison.candidates import shared_slopes
 from undercount.inference.studies.comparison.compare import Comparison, reusing
 from undercount.inference.studies.comparison.words import default_fit
+from undercount.messages import function
 from undercount.models import registry
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.drift import DRIFT_SPREAD
-from undercount.models.blocks.inputs import by_person_cause
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.options import OF_PEOPLE, SHARED
 from undercount.models.blocks.pooling import is_unstated, with_pooling
+from undercount.models.blocks.scope import GIVEN
 from undercount.models.robust import Robust
 from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
-_OF_PEOPLE = ("slopes", "not_operating")
-_OF_DATA = ("ratio", "independent", "pooling", *_OF_PEOPLE)
+_OF_DATA = ("ratio", "independent", *SHARED)
 _OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes", *LINKAGE)
 MOST_STEPS = 10
 _APART = 8  # more strata than this are merged for comparing models
@@ -114,7 +115,7 @@ def analyse(
         of_main = {name: options.pop(name) for name in _OF_MAIN if name in options}
         if options.get("terms") and counts.covariates:  # those with a covariate are for every model
             options |= shared_slopes(counts, options)
-        of_main |= {name: options[name] for name in _OF_PEOPLE if name in options}
+        of_main |= {name: options[name] for name in OF_PEOPLE if name in options}
         _validate(counts, options, level)
         pooling, method = options.get("pooling"), of_main.pop("method", "nuts")
         main = registry.get("flexible", pooling=pooling, **of_main)
@@ -163,7 +164,7 @@ def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> No
     with reusing(a.fit):
         a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
     if merged and a.comparison and default_fit(a.comparison):
-        of_people = {name: options.get(name) for name in _OF_PEOPLE}
+        of_people = {name: options.get(name) for name in OF_PEOPLE}
         _unmerged_default(a, registry.get("flexible", pooling=stated, **of_people), shared)
 
 
@@ -213,8 +214,8 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     if large or fit.pooled or (fit._design.pooled and not fit._design.whitening):
         a.steps.skip(
             "priors",
-            "Refitting a model of this size under other priors is slow. 'undercount sensitivity' "
-            "does it.",
+            "Refitting a model of this size under other priors is slow. "
+            f"{function('sensitivity')} does it.",
         )
     else:
         a.steps.attempt("priors", "sensitivity", a.counts, fit.model, **_refit(fit), **shared)
@@ -244,7 +245,7 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
         model, vary = best, "drift"
     else:
         return
-    model = model.replace(**{name: getattr(own, name) for name in _OF_PEOPLE})
+    model = model.replace(**{name: getattr(own, name) for name in OF_PEOPLE})
     # Small strata seldom carry a model with every interaction on their own.
     most = _APART if k == 2 else 2
     if a.counts.strata and (own.pooling != "none" or len(a.counts.strata) > most):
@@ -258,7 +259,7 @@ def _links(a: Analysis, shared: dict[str, Any]) -> None:
     """What missed links would do, by a model that is quick to fit many times."""
     model, method = a.fit.model, a.fit.method
     if a.fit._design.by_person:
-        why = f"The correction for missed links cannot allow for {by_person_cause(a.fit._design)}."
+        why = f"The correction for missed links cannot allow for {GIVEN['covariates'][0]}."
         a.steps.skip("links", why)
         return
     if method not in ("mle", "conditional", "moments"):
@@ -300,7 +301,7 @@ def _check(a: Analysis) -> None:
 def _holdout(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k = a.fit, len(a.counts.lists)
     if k > _HIDDEN:
-        a.steps.skip("holdout", "Hiding this many lists is slow. 'undercount holdout' does it.")
+        a.steps.skip("holdout", f"Hiding this many lists is slow. {function('holdout')} does it.")
     elif k > 2:
         fixed = {name: x for name, x in fit.model.fixed.items() if name != DRIFT_SPREAD.symbol}
         model = dataclasses.replace(fit.model, pooling="none", fixed=fixed)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from undercount.errors import FitWarning
+from undercount.inference.results.words import Paragraph
+from undercount.messages import Message, quoted
 
 _MOST_BOXES = 4
 
@@ -18,6 +21,9 @@ class Text:
     text: str
     style: str = ""
     label: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", Message(self.text))
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text
     lines: dict[str, list[str]] = {}
     advice: dict[str, dict[str, None]] = {}
     for w, x in pairs:
-        first, _, rest = w.message.partition(". ")
+        first, _, rest = quoted(w.message).partition(". ")
         line = f"{x}: {first}" if x else first
         lines.setdefault(w.code, []).append(f"\n• {line.rstrip('.')}.")
         advice.setdefault(w.code, {})[rest] = None
@@ -100,6 +106,19 @@ def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text
         Text("".join(found) + "\n" + " ".join(advice[code]), "warning", f"Warnings ({code})")
         for code, found in lines.items()
     ]
+
+
+def described(paragraphs: Sequence[Paragraph]) -> list[Text]:
+    """A fit's `description`, with its warnings in boxes."""
+    blocks = []
+    for is_warning, run in groupby(paragraphs, lambda x: x.warning is not None):
+        if is_warning:
+            blocks += warned([x.warning for x in run if x.warning])
+            continue
+        for label, lines, _ in run:
+            text = " ".join(lines)
+            blocks.append(Text(capital(text) if label == "To narrow it" else text, label=label))
+    return blocks
 
 
 def _label(warning: FitWarning, who: str) -> str:

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-import re
 
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
-from undercount.inference.results.level_words import missed_most
 from undercount.inference.results.phrases import limits, spanning
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import has_not_converged
 from undercount.inference.results.words import model_names
 from undercount.inference.studies.comparison.words import allowing_for_doubt, default_fit
+from undercount.messages import option
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
 from undercount.models.robust import Robust
 from undercount.reporting.analysis import Analysis
-from undercount.reporting.blocks import Block, Heading, Table, Text, capital, warned
+from undercount.reporting.blocks import Block, Heading, Table, Text, capital, described, warned
 from undercount.text import people
 
 _DIALS = {
@@ -53,20 +52,19 @@ def finding(a: Analysis) -> list[Block]:
     bold, missed = lead(a, fit)
     count = fit.pooled.seen if fit.pooled else a.counts.observed
     seen = f"{people(count)} were seen on at least one of {len(a.counts.lists)} lists."
-    blocks: list[Block] = [Text(bold, "lead"), *warned(reading), Text(f"{seen} {missed}")]
-    blocks += map(Text, words.if_independent(fit))
     chosen = f" The analyst chose this model, {fit.model.label}." if a.named else ""
-    blocks.append(Text(fit.assumption + chosen, label="Assumption"))
-    blocks += warned([w for w in fit.warnings if w not in reading])
+    paragraphs = [
+        x._replace(label="Assumption", lines=[fit.assumption + chosen])
+        if x.label == "Assumes"
+        else x
+        for x in words.description(fit, typing=False)
+        if x.warning not in reading
+    ]
+    blocks: list[Block] = [Text(bold, "lead"), *warned(reading), Text(f"{seen} {missed}")]
+    blocks += described(paragraphs)
     if fails_check(a) and "poor_fit" not in codes(fit):
         text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
-    if lines := missed_most(fit):
-        blocks.append(Text(" ".join(lines), label="Missed most"))
-    blocks += [Text(line, label="Doubt about the data") for line in words.data_doubt(fit)]
-    if fit.doubt:
-        blocks.append(Text(words.widths(fit)[0], label="Width"))
-        blocks.append(Text(remedies(fit), label="To narrow it"))
     blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
     return [*blocks, *_movement(a), Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
 
@@ -99,11 +97,6 @@ def lead(a: Analysis, fit: Fit) -> tuple[str, str]:
         bold += f" ({level}: {limits(N)})"
         missed += f" ({limits(fit.unseen)})"
     return f"{bold}{_proviso(a)}.", f"{missed}."
-
-
-def remedies(fit: Fit) -> str:
-    """What would narrow the interval, for a reader who has no command line."""
-    return capital(re.sub(r" \(--\w+\)", "", words.remedies(fit)))
 
 
 def _proviso(a: Analysis) -> str:
@@ -141,8 +134,9 @@ def _robust_design(a: Analysis) -> list[Block]:
     fits = a.comparison.fits if a.comparison and not a.robust else ()
     return [
         Text(
-            "The lists are named like two lists in two periods, which may cover different people. "
-            f"Read so, they give {_total(fit.N)}. If that is what they are, use --model robust.",
+            "The lists are named like two lists in two periods, which may cover different "
+            f"people. Read so, they give {_total(fit.N)}. If that is what they are, use "
+            f"{option('model', 'robust')}.",
             label="The robust design",
         )
         for fit in fits

@@ -13,6 +13,7 @@ from undercount import progress
 from undercount.data.counts import Counts, pattern_names
 from undercount.data.versions import Versions
 from undercount.errors import explain
+from undercount.messages import Message
 from undercount.models import registry
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.pooling import PartialIfStrata, is_unstated
@@ -72,7 +73,7 @@ class Steps:
         self.done[name] = Step(name, code, dataclasses.replace(step.result, fits=fits))
 
     def skip(self, name: str, why: str) -> None:
-        self.done[name] = Step(name, problem=why)
+        self.done[name] = Step(name, problem=Message(why))
 
     def _code(self, value: Any) -> str:
         for step in self.done.values():

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import xlogy
 
 from undercount import progress
-from undercount.data.counts import Array
-from undercount.inference.covariates import fitted, patterns
-from undercount.inference.covariates.cohorts import Cohorts
-from undercount.inference.covariates.conditional import Maximum
-from undercount.inference.covariates.likelihood import Likelihood
+from undercount.data.counts import Array, all_patterns
+from undercount.inference.people import cells
+from undercount.inference.people.patterns import CovariatePatterns
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.levels import level_keys
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.streams import Stream
+from undercount.inference.studies.fitted import at_maximum, people_of
 
 
 @dataclass(frozen=True)
@@ -34,33 +34,37 @@ class Replicates:
 
 def replicate(fit: Fit, settings: Settings) -> Replicates:
     """New patterns for the same people, from the posterior or from the fitted model."""
-    counts, each = fit._design.counts, fitted.cohorts_of(fit, "check")
+    from undercount.inference.results.trees import values_and_slopes  # slow to import
+
+    counts, each = fit._design.counts, people_of(fit, "check")
     names, df = [*counts.strata, *level_keys(counts)], 0
     shape = (settings.replicates, len(names), 2 ** len(counts.lists) - 1)
     observed, (expected, drawn, refitted) = np.zeros(shape[1:]), np.zeros((3, *shape))
-    for s, cohorts in enumerate(each):
-        groups, rng = _groups(cohorts, s, len(counts.strata)), settings.rng(9, s)
-        observed += groups @ patterns.observed(cohorts)
-        free = [p for p in (*cohorts.design.own.free, *cohorts.design.slopes) if p.value is None]
-        df += patterns.saturated(cohorts)[1] - len(free)
-        if fit.settings.bayesian:
-            draws = fitted.posterior_draws(fit, s)
-            draws = draws[np.linspace(0, len(draws) - 1, settings.replicates).astype(int)]
+    for s, people in enumerate(each):
+        groups, rng = _groups(people, s, len(counts.strata)), settings.rng(Stream.PREDICTIONS, s)
+        observed += groups @ cells.observed(people)
+        free = [p for p in (*people.design.own.free, *people.design.slopes) if p.value is None]
+        df += cells.saturated(people)[1] - len(free)
+        seen = people.seen[0].astype(np.int64)
+        if fit._draws is None:
+            (best,), z = at_maximum(people)
         else:
-            peak = Maximum(cohorts)
-            p = patterns.shares(cohorts, peak.exact.values(peak.z, shifted=True))
+            values, slopes = values_and_slopes(fit._draws, fit._design, s)
+            chosen = np.linspace(0, len(values) - 1, settings.replicates).astype(int)
         for i in progress.track(range(settings.replicates), "Replicating the counts"):
-            if fit.settings.bayesian:
-                p = patterns.shares(cohorts, fitted.shifted(cohorts, draws[i]))
-            x, mean = rng.multinomial(cohorts.seen.astype(np.int64), p), cohorts.seen[:, None] * p
-            expected[i] += groups @ mean
+            if fit._draws is not None:
+                (best,) = cells.at_values(people, values[chosen[[i]]], slopes[chosen[[i]]])[
+                    "values"
+                ]
+            p = cells.shares(people, best)
+            x, mean = rng.multinomial(seen, p), groups @ (seen[:, None] * p)
+            expected[i] += mean
             drawn[i] += groups @ x
-            if fit.settings.bayesian:
-                refitted[i] += groups @ mean
-            else:
-                refitted[i] += _refitted(
-                    fitted.with_counts(cohorts, x), peak.z, s, len(counts.strata)
-                )
+            if fit._draws is None:
+                again = cells.with_counts(people, all_patterns(len(counts.lists)), x[None])
+                p = cells.shares(again, at_maximum(again, z)[0][0])
+                mean = _groups(again, s, len(counts.strata)) @ (again.seen.T * p)
+            refitted[i] += mean
     used = observed.any(1)
     return Replicates(
         [name for name, on in zip(names, used, strict=True) if on],
@@ -73,17 +77,10 @@ def replicate(fit: Fit, settings: Settings) -> Replicates:
     )
 
 
-def _groups(cohorts: Cohorts, part: int, strata: int) -> Array:
-    """`[group, cohort]`: every stratum of the data, and every level."""
-    stratum = part + cohorts.rows.stratum[cohorts.first]
-    return np.vstack([np.arange(strata)[:, None] == stratum, cohorts.levels]).astype(float)
-
-
-def _refitted(cohorts: Cohorts, start: Array, part: int, strata: int) -> Array:
-    likelihood = Likelihood(cohorts)
-    values = likelihood.values(likelihood.climb(start[None]).z[0], shifted=True)
-    mean = cohorts.seen[:, None] * patterns.shares(cohorts, values)
-    return np.asarray(_groups(cohorts, part, strata) @ mean)
+def _groups(people: CovariatePatterns, part: int, strata: int) -> Array:
+    """`[group, i]`: every stratum of the data, and every level."""
+    stratum = part + people.rows.stratum[people.first]
+    return np.vstack([np.arange(strata)[:, None] == stratum, people.levels]).astype(float)
 
 
 def discrepancy(x: Array, expected: Array) -> Array:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount.data.counts import Array, pattern_names
 from undercount.errors import NotApplicable
+from undercount.inference.fit import run
 from undercount.inference.frequentist import likelihood
+from undercount.inference.frequentist.search import deviance
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, whole
+from undercount.inference.results.streams import Stream
 from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.by_level import discrepancy, replicate
 from undercount.inference.tables import (
@@ -24,12 +27,14 @@ from undercount.inference.tables import (
     probabilities,
     shown_patterns,
 )
+from undercount.inference.uncertain.combining import is_uncertain, stand_ins
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import one_table
 from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_VERSIONS = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,23 +76,28 @@ class Check(Printable):
 def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check:
     """Observed against fitted counts, predictive checks and a goodness-of-fit p-value.
 
+    Of versions of the data, up to five are refitted, and the one with the median p-value is shown.
+    Errors of linkage are first mended at their expected rates.
+
     >>> import undercount as uc
     >>> uc.check(uc.fit(uc.datasets.load("malaria"), "mt", method="mle")).p_value < 0.01
     True
     """
-    one_table(fit.counts, "check")
-    fit.settings.refuse_linkage("check")
     if fit.method not in ("nuts", "gibbs", "mle", "conditional"):
         raise NotApplicable(
             "Checks need fitted cell counts: use the method nuts, mle or conditional."
         )
+    if is_uncertain(fit.counts, fit.settings):
+        chosen, certain = stand_ins(fit.counts, fit.settings, _VERSIONS)
+        each = [check(run(x, fit.model, certain), replicates=replicates, seed=seed) for x in chosen]
+        return replace(sorted(each, key=lambda x: x.p_value or 0)[(len(each) - 1) // 2], fit=fit)
     settings = fit.settings.replace(
         seed=fit.settings.seed if seed is None else seed,
         replicates=whole("replicates", replicates, 20),
     )
     if fit._design.by_person:
         return _by_level(fit, settings)
-    whole_design, rng = fit._design, settings.rng(9)
+    whole_design, rng = fit._design, settings.rng(Stream.PREDICTIONS)
     counts, design = whole_design.counts, whole_design.unpooled()
     patterns = shown_patterns(counts)
     x = Tables.of(counts).over(patterns)[0]
@@ -191,7 +201,7 @@ def _refit(
     for row in range(len(tables)):
         seen, count = tables.observed[row], settings.replicates
         parts = like_fitted_in_parts(
-            design, batch.values[row], seen, count, settings.rng(10, row), count
+            design, batch.values[row], seen, count, settings.rng(Stream.TEST_OF_FIT, row), count
         )
-        simulated += np.concatenate([likelihood.deviance(design, part) for part in parts])
-    return batch.values, tail_share(simulated, likelihood.deviance(design, tables, 24).sum())
+        simulated += np.concatenate([deviance(design, part) for part in parts])
+    return batch.values, tail_share(simulated, deviance(design, tables, 24).sum())

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from undercount import progress
-from undercount.data.counts import Counts
+from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, NotApplicable
 from undercount.inference.frequentist import likelihood
+from undercount.inference.frequentist.estimators import like_fitted
+from undercount.inference.frequentist.search import deviance
+from undercount.inference.people.patterns import Data, batches, design_of
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.results.streams import Stream
 from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.check import tail_share
-from undercount.inference.tables import Tables, like_fitted
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import one_table, refuse_by_person
+from undercount.models.blocks.inputs import as_fitted, counts_or_versions, one_table
 from undercount.models.blocks.model import Model
 from undercount.text import Page, Printable
 
@@ -67,45 +70,47 @@ def dependence_test(
     import pandas as pd
 
     asked = {"method": "conditional", "interval": None, "replicates": replicates, "seed": seed}
-    model, settings = resolve(model, len(one_table(counts, "dependence").lists), **options | asked)
-    settings.refuse_linkage("dependence")
-    merged = counts if model.strata > 1 else counts.collapse()
-    design = bind(model, counts)
-    refuse_by_person(design, "dependence")
+    model, settings = resolve(model, len(counts_or_versions(counts).lists), **options | asked)
+    one_table(counts, "dependence_test", settings.linkage)
+    design = _conditional(model, counts)
     shares = [p for p in design.free if p.group == "alpha"]
     if not shares or not design.identified:
         raise NotApplicable(
             f"{model.name} has no alpha that these data can estimate. Use bbm1 or bbm2 for two "
             "lists in two strata, tbm1 or tbm2 for three lists, or mbm."
         )
-    tables = Tables.each(counts) if design.alone else Tables.of(merged)
     nulls = {f"{p.name} = 0": [p] for p in shares}
     if len(shares) > 1:
         nulls["every alpha = 0"] = shares
-    design = design.on(merged)
     rows = []
     for label in progress.track(list(nulls), "Testing dependence"):
-        null = bind(model.replace(fixed={p.symbol: 0.0 for p in nulls[label]}), merged)
-        rows.append((label, *likelihood_ratio(null, design, tables, settings)))
+        null = _conditional(model.replace(fixed={p.symbol: 0.0 for p in nulls[label]}), counts)
+        rows.append((label, *likelihood_ratio(null, design, settings)))
     table = pd.DataFrame(rows, columns=["null", "statistic", "p_value"])
     return DependenceTest(model, table, settings.replicates, settings.seed, counts.warnings)
 
 
-def likelihood_ratio(
-    null: Design, full: Design, tables: Tables, settings: Settings
-) -> tuple[float, float]:
-    """The statistic, summed over the tables, and its bootstrap p-value."""
+def _conditional(model: Model, counts: Counts) -> Design:
+    """Strata that are not fitted alone share all their parameters."""
+    model = model.replace(pooling="complete") if model.pooling == "partial" else model
+    return bind(model, as_fitted(model, counts))
 
-    def statistic(x: Tables, tries: int) -> Any:
-        return np.maximum(
-            likelihood.deviance(null, x, tries) - likelihood.deviance(full, x, tries), 0
-        )
 
-    observed = float(statistic(tables, 24).sum())
-    values = likelihood.estimate(null, tables, settings, True).values
-    assert values is not None
-    simulated = np.zeros(settings.replicates)
-    for row, seen in enumerate(tables.observed):
-        again = like_fitted(null, values[row], seen, settings.replicates, settings.rng(10, row))
-        simulated += statistic(again, 2)
+def likelihood_ratio(null: Design, full: Design, settings: Settings) -> tuple[float, float]:
+    """The statistic, summed over the parts that are fitted alone, and its bootstrap p-value."""
+
+    def statistic(x: Data, starts: int) -> Array:
+        least = [deviance(design_of(design, x), x, starts) for design in (null, full)]
+        return np.asarray(np.maximum(least[0] - least[1], 0))
+
+    observed, simulated, part = 0.0, np.zeros(settings.replicates), 0
+    for data in batches(null):
+        observed += float(statistic(data, 24).sum())
+        batch = likelihood.estimate(design_of(null, data), data, settings, True)
+        for row in range(len(data)):
+            again = like_fitted(
+                batch, data, row, settings.replicates, settings.rng(Stream.TEST_OF_FIT, part)
+            )
+            simulated += np.concatenate([statistic(x, 2) for x in again])
+            part += 1
     return observed, tail_share(simulated, observed)

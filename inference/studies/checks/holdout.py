@@ -9,17 +9,20 @@ import numpy as np
 
 from undercount import progress
 from undercount.data.counts import Counts
+from undercount.data.people import of_strata
 from undercount.errors import NotApplicable
 from undercount.inference.fit import run
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import Settings, resolve
+from undercount.inference.results.streams import Stream
 from undercount.inference.studies.checks import words
+from undercount.inference.uncertain.combining import stand_ins
 from undercount.models.blocks import terms
-from undercount.models.blocks.covariates import with_slopes, without_slopes_of
+from undercount.models.blocks.covariates import still_not_operating, with_slopes, without_slopes_of
 from undercount.models.blocks.design import TOTAL
-from undercount.models.blocks.inputs import one_table
+from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
 from undercount.text import Page, Printable
@@ -106,24 +109,25 @@ def holdout(counts: Counts, model: str | Model = "flexible", **options: Any) -> 
 
     Each list in turn is hidden, and the other lists' overlaps among its people give an estimate of
     how many it holds. Takes the options of `fit`. Strata are merged unless the model ties them.
+    Of versions, the one with the median number seen is used, and any links are first mended.
 
     >>> import undercount as uc
     >>> uc.holdout(uc.datasets.load("malaria"), "petersen").table.estimate.round().tolist()
     [441.0, 325.0, 282.0]
     """
-    k = len(one_table(counts, "holdout").lists)
+    k = len(counts_or_versions(counts).lists)
     if k < 3:
         raise NotApplicable(
             "Hiding one of two lists leaves no overlap. holdout needs three or more."
         )
     model, settings = resolve(model, k - 1, **options)
-    settings.refuse_linkage("holdout")
+    (table,), certain = stand_ins(counts, settings, 1)
     model = with_slopes(model, counts)
     _check_model(model, k)
     if counts.strata and model.strata == 1 and model.pooling == "none":
         model = model.replace(pooling="complete")
     trials = [
-        _trial(counts, j, model, settings.spawn(12, j))
+        _trial(table, j, model, certain.spawn(Stream.HOLDOUT, j))
         for j in progress.track(range(k), "Hiding each list")
     ]
     if not any(trial.fit for trial in trials):
@@ -140,8 +144,6 @@ def _check_model(model: Model, k: int) -> None:
         )
     if model.option("ratio") is not None:
         raise NotApplicable("A known ratio is of the whole population, not of one list's people.")
-    if model.not_operating:
-        raise NotApplicable("holdout cannot allow for a list that did not operate.")
     for name in (*model.priors, *model.fixed):
         if name in ("N", TOTAL) or name != group_of(name):
             raise NotApplicable(
@@ -157,12 +159,14 @@ def _trial(counts: Counts, hidden: int, model: Model, settings: Settings) -> Tri
     if not table.any():
         return Trial(name, truth, 0, None, "None of its people is on another list.")
     among = counts._recoded([x for x in counts.lists if x != name], others * found[:, None], ())
+    if model.not_operating and counts.strata:  # the hidden list may have left some strata out
+        among = of_strata(among, np.flatnonzero(among.table.any(1)).tolist())
     vars(among)["warnings"] = ()  # they are said once, for all the lists
-    model = without_slopes_of(model, counts, hidden)
+    model = still_not_operating(without_slopes_of(model, counts, hidden), counts, among)
     if given := model.option("terms"):
         kept = [x for x in terms.resolve(given, counts.lists, ordered=True) if hidden not in x]
         model = model.replace(terms=[terms.term_name(x, counts.lists) for x in kept])
     try:
         return Trial(name, truth, among.observed, run(among, model, settings))
     except NotApplicable as refusal:
-        return Trial(name, truth, among.observed, None, str(refusal))
+        return Trial(name, truth, among.observed, None, refusal.message)

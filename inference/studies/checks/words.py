@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from undercount.data.versions import Versions
 from undercount.inference.results.phrases import counted, limits, listed
 from undercount.inference.results.rows import records
 from undercount.inference.results.warnings import said_once
 from undercount.inference.results.words import METHOD_NAMES, say_warnings
 from undercount.inference.tables import FEW_LISTS
+from undercount.messages import quoted
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from undercount.inference.studies.checks.holdout import Holdout, Trial
 
 _MOST_ROWS = 32
+_MENDED = " The counts are those with the links mended."
 
 
 def check_finding(check: Check) -> str:
@@ -25,6 +28,9 @@ def check_finding(check: Check) -> str:
     cells = f"{outside} of {len(table)} counts lie outside their predictive intervals."
     if len(check.fit._design.counts.lists) > FEW_LISTS:
         cells = "Only the patterns that occur are shown, so most lie above their fitted counts."
+    if check.fit.pooled and check.fit.pooled.versions:
+        cells += " This is the version in the middle, by its fit, of up to five."
+    cells += _MENDED * bool(check.fit.settings.linkage)
     if check.p_value is None:
         return f"The counts give no goodness-of-fit test of this model. {cells}"
     kind = "posterior predictive" if check.fit.settings.bayesian else "bootstrap"
@@ -107,8 +113,12 @@ def holdout_rows(result: Holdout) -> list[tuple[str, ...]]:
 
 def holdout_page(result: Holdout) -> Page:
     page = Page().say(*result.findings, strong=True)
+    if isinstance(result.counts, Versions):
+        page.say("This is the version of the data with the median number seen.")
+    if result.settings.linkage:
+        page.say(_MENDED.strip())
     say_warnings(page, result.counts.warnings).table(holdout_rows(result), "<>>><<")
-    page.say(*(f"{x.list}: {x.reason}" for x in result.trials if x.reason), label="No fit")
+    page.say(*(f"{x.list}: {quoted(x.reason)}" for x in result.trials if x.reason), label="No fit")
     fitted = [x for x in result.trials if x.fit]
     found = [x.fit.warnings for x in fitted if x.fit]
     say_warnings(page, said_once([f"the test of {x.list}" for x in fitted], found, "every test"))

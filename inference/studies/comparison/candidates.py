@@ -31,7 +31,7 @@ def shared_slopes(counts: Counts, options: dict[str, Any]) -> dict[str, Any]:
 
 def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], dict[str, str]]:
     """The registry's models that apply, and why each of the others does not."""
-    k, chosen, left_out = len(counts.lists), list[Model](), {}
+    k, chosen, left_out = len(counts.lists), list[Model](), dict[str, str]()
     for name, cls in registry.MODELS.items():
         fewest, most = cls.lists
         try:
@@ -49,7 +49,7 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
                 # A stated option, such as a direction, can make the variants alike.
                 chosen += {with_options(x, options): x for x in cls().variants(counts)}.values()
         except NotApplicable as reason:
-            left_out[name] = str(reason)
+            left_out[name] = reason.message
     return chosen, left_out
 
 

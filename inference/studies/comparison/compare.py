@@ -26,6 +26,7 @@ from undercount.inference.studies.comparison.candidates import (
     shared_slopes,
     with_options,
 )
+from undercount.messages import Message, quoted
 from undercount.models import registry
 from undercount.models.bbm import independent_stratum
 from undercount.models.blocks import terms
@@ -33,7 +34,9 @@ from undercount.models.blocks.binding import bind
 from undercount.models.blocks.covariates import operating
 from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.options import OF_PEOPLE
 from undercount.models.blocks.pooling import with_pooling
+from undercount.models.blocks.scope import require
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
 
@@ -73,7 +76,7 @@ class Comparison(Printable):
     @property
     def findings(self) -> list[str]:
         """What the data can and cannot decide, in sentences."""
-        return words.findings(self)
+        return list(map(Message, words.findings(self)))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -109,10 +112,7 @@ def compare(
         raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))
     counts = counts_or_versions(counts)
     by_person = counts.covariates or options.get("not_operating")
-    if by_person and method == "mle":
-        raise NotApplicable(
-            "With covariates or a list that did not operate, compare by conditional or nuts."
-        )
+    require(method, covariates=by_person)
     k, shared = len(counts.lists), {name: options.pop(name, None) for name in LINKAGE}
     shared |= {"level": level, "seed": fresh_seed(seed)}
     resolve("mt", k, **shared)
@@ -134,15 +134,14 @@ def compare(
             how = _how(model, counts, method)
             fits.append(_fitted(counts, *resolve(model, k, **how, **shared)))
         except Exception as error:  # a fault in one model must not cost the user the others
-            left_out[model.label] = explain(error).removeprefix(
-                f"{model.name} " if by_person else ""
-            )
+            subject = f"{model.name} " if by_person else ""
+            left_out[model.label] = Message(quoted(explain(error)).removeprefix(subject))
     if any(fit._design.by_person for fit in fits):  # other likelihoods are on another scale
         for fit in [fit for fit in fits if not fit._design.by_person]:
             left_out[fit.model.label] = "cannot allow for covariates."
             fits.remove(fit)
     if not fits:
-        raise NotApplicable(" ".join(f"{name}: {why}" for name, why in left_out.items()))
+        raise NotApplicable(" ".join(f"{name}: {quoted(why)}" for name, why in left_out.items()))
     picked = any(type(m) is LogLinear and m.terms not in ((), ("pairs",)) for m in chosen)
     return Comparison(tuple(fits), left_out, picked and not models)
 
@@ -179,7 +178,7 @@ def _check_options(counts: Counts, options: dict[str, Any]) -> None:
     registry.get("latent", classes=options.get("classes"))
     registry.get("bbm2", ratio=options.get("ratio"))
     terms.resolve(terms.split(options.get("terms") or ()), counts.lists, ordered=True)
-    shifted = {name: options.get(name) for name in ("slopes", "not_operating")}
+    shifted = {name: options.get(name) for name in OF_PEOPLE}
     if not isinstance(counts, Versions):
         operating(bind(registry.get("mt", **shifted), counts).model, counts, rows_of(counts))
     independent_stratum(options.get("independent"), counts)

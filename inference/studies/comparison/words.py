@@ -10,6 +10,7 @@ from undercount.inference.results.phrases import limits, listed, spanning
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.results.words import is_lower_bound, model_names, point, say_warnings
+from undercount.messages import Message, function, quoted
 from undercount.models import registry
 from undercount.models.flexible import Flexible
 from undercount.text import Page, number, people
@@ -72,8 +73,8 @@ def verdicts(comparison: Comparison) -> list[str]:
         )
     if comparison.searched:
         lines.append(
-            "The terms of loglinear are the best by AIC, then by BIC, on these same data, so "
-            "its intervals are too narrow. 'undercount search' allows for that choice."
+            "The terms of loglinear are the best by AIC, then by BIC, on these same data, so its "
+            f"intervals are too narrow. {function('search')} allows for that choice."
         )
     return lines
 
@@ -127,7 +128,7 @@ def reasons_left_out(comparison: Comparison) -> list[str]:
     grouped: dict[str, list[str]] = {}
     for name, why in comparison.left_out.items():
         grouped.setdefault(why, []).append(name)
-    return [f"{', '.join(names)}: {why}" for why, names in grouped.items()]
+    return [Message(f"{', '.join(names)}: {quoted(why)}") for why, names in grouped.items()]
 
 
 def page(comparison: Comparison) -> Page:

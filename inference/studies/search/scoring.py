@@ -66,7 +66,7 @@ class Trial(NamedTuple):
 
 class Outcome(NamedTuple):
     ranking: Ranking
-    log_means: Array  # of the best model
+    point: Array  # the best model's log means or coefficients, for its neighbours to start from
 
 
 class Scorer:

@@ -18,6 +18,7 @@ from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rows import records
 from undercount.inference.results.settings import Settings, fresh_seed
+from undercount.inference.results.streams import Stream
 from undercount.inference.studies.search import words
 from undercount.inference.studies.search.existence import EXISTS, STATUS
 from undercount.inference.studies.search.pairwise import Pairwise
@@ -57,13 +58,13 @@ class Search(Printable):
     @property
     def warnings(self) -> list[FitWarning]:
         """The best fit's, and one more if a model without an estimate fits about as well."""
-        rivals = self.table[(self.table["status"] != "") & (self.table["delta"] <= 2.001)]
-        if rivals.empty:
+        close_models = self.table[(self.table["status"] != "") & (self.table["delta"] <= 2.001)]
+        if close_models.empty:
             return list(self.best.warnings)
         message = (
-            f"A model with no finite estimate ({rivals['terms'].iloc[0]}) fits about as well as "
-            "the best. These figures leave it out, so the data alone cannot rule out a much "
-            "larger population."
+            f"A model with no finite estimate ({close_models['terms'].iloc[0]}) fits about as "
+            "well as the best. These figures leave it out, so the data alone cannot rule out a "
+            "much larger population."
         )
         return [FitWarning("unbounded", message), *self.best.warnings]
 
@@ -165,7 +166,9 @@ def search(
     n, terms = x.sum(), [family.terms(model) for model in ranking.models]
     sizes = ranking.sizes(n)
     everyone = np.full((settings.replicates, 1), round(sizes[0]))
-    again = family.resampled(draw_counts(x[None] / everyone[0], everyone, settings.rng(8))[:, 0])
+    again = family.resampled(
+        draw_counts(x[None] / everyone[0], everyone, settings.rng(Stream.SEARCH))[:, 0]
+    )
     lower, upper = np.maximum(percentiles(again, settings), n)
     table = pd.DataFrame(
         {

@@ -8,52 +8,87 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, xlogy
 
 from undercount.data.counts import Array, Counts, all_patterns
 from undercount.errors import NotApplicable
-from undercount.inference.covariates import patterns as counted
-from undercount.inference.covariates.solve import parts
+from undercount.inference.engine.newton import maximise
+from undercount.inference.people import cells
+from undercount.inference.people.patterns import parts
 from undercount.inference.studies.search.existence import EXISTS, NOT_IDENTIFIED, UNBOUNDED
-from undercount.inference.studies.search.scoring import Ranking
+from undercount.inference.studies.search.scoring import Outcome, Ranking, merged
+from undercount.inference.studies.search.stepwise import Walk
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.factors import design_matrix
 from undercount.models.blocks.terms import term_name
 from undercount.models.mt import Mt
 
 _STEPS = 8  # in a standard deviation, within which many people's values are taken together
-_FITTED = 4  # of the neighbours, at each step
 _MOST_NUMBERS = 5_000_000
 _RIDGE = 1e-8
+_ROUGHLY = 5e8  # the scale at which a gain below a millionth ends the maximising
 
 
-@dataclass(frozen=True)
-class _Fitted:
+class _Fitted(NamedTuple):
     coefficients: Array  # of every column, with zero for those left out
     unseen: float
     deviance: float
     status: int
 
 
+@dataclass(frozen=True)
+class _Regression:
+    """The likelihood of the table `x[i, pattern]`, with `features[i, pattern, coefficient]`."""
+
+    features: Array
+    x: Array
+
+    @property
+    def inputs(self) -> dict[str, tuple[int, ...]]:
+        return {"z": self.features.shape[2:]}
+
+    def run(self, packed: Array) -> dict[str, Array]:
+        return {name: np.asarray(x)[None] for name, x in self.at(packed[0]).items()}
+
+    def at(self, beta: Array) -> dict[str, Array]:
+        """The log-likelihood with its derivatives, and the `total` with its gradient."""
+        eta, x = self.features @ beta, self.x
+        log_odds = logsumexp(eta, axis=1, keepdims=True)  # of being seen
+        p, n = np.exp(eta - log_odds), x.sum(1, keepdims=True)
+        flat = self.features.reshape(-1, len(beta))
+        mean = np.einsum("ch,chd->cd", p, self.features)
+        information = flat.T * (n * p).ravel() @ flat - mean.T @ (n * mean)
+        information += _RIDGE * (1 + x.sum() / 1e4) * np.eye(len(beta))
+        unseen = (n * np.exp(np.minimum(-log_odds, 200)))[:, 0]
+        return {
+            "value": (x * (eta - log_odds)).sum(),
+            "gradient": (x - n * p).ravel() @ flat,
+            "hessian": -information,
+            "total": n.sum() + unseen.sum(),
+            "gradient of total": -unseen @ mean,
+        }
+
+
 class Slopes:
-    """A model is a row of flags for `names`. `x[cohort, pattern]` is the table."""
+    """A model is a row of flags for `names`. `x[covariate pattern, pattern]` is the table."""
 
     def __init__(self, counts: Counts) -> None:
         design, k = bind(Mt(), counts.collapse()), len(counts.lists)
-        cohorts, patterns = parts(design)[0].coarse(_STEPS), all_patterns(k)
+        people, patterns = parts(design)[0].coarse(_STEPS), all_patterns(k)
         pairs = list(combinations(range(k), 2)) if k > 2 else []
         width = k + len(pairs) + len(design.slopes)
-        if len(cohorts) * len(patterns) * width > _MOST_NUMBERS:
+        if people.count * len(patterns) * width > _MOST_NUMBERS:
             raise NotApplicable(
                 "There are too many kinds of people and patterns to search. Name fewer covariates "
                 "or lists, or group a covariate's values."
             )
         own = design_matrix(patterns, [*((j,) for j in range(k)), *pairs])[:, :-1]
-        sloped = cohorts.columns[:, None, :] * patterns[:, [p.list or 0 for p in design.slopes]]
-        self.features = np.concatenate([np.tile(own, (len(cohorts), 1, 1)), sloped], axis=2)
-        self.x = counted.observed(cohorts)
+        sloped = people.columns[:, None, :] * patterns[:, [p.list or 0 for p in design.slopes]]
+        self.features = np.concatenate([np.tile(own, (people.count, 1, 1)), sloped], axis=2)
+        self.x = cells.observed(people)
         terms = [term_name(pair, counts.lists) for pair in pairs]
         terms += [
             f"{counts.lists[p.list or 0]}:{counts.covariates[p.covariate].name}"
@@ -66,49 +101,28 @@ class Slopes:
     def _used(self, model: Array) -> Array:
         return np.asarray(model @ self.columns | ~self.columns.any(0))
 
-    def _derivatives(self, features: Array, x: Array, beta: Array) -> tuple[Array, ...]:
-        """The log-likelihood, its gradient, the information, and each cohort's log odds of being
-        seen with their gradient."""
-        eta = features @ beta
-        log_odds = logsumexp(eta, axis=1, keepdims=True)
-        p, n = np.exp(eta - log_odds), x.sum(1, keepdims=True)
-        flat, mean = features.reshape(-1, len(beta)), np.einsum("ch,chd->cd", p, features)
-        information = flat.T * (n * p).ravel() @ flat - mean.T @ (n * mean)
-        information += _RIDGE * (1 + x.sum() / 1e4) * np.eye(len(beta))
-        value = (x * (eta - log_odds)).sum()
-        return value, (x - n * p).ravel() @ flat, information, log_odds[:, 0], mean
-
     def fit(self, x: Array, model: Array, start: Array) -> _Fitted:
-        used = self._used(model)
-        features, beta = self.features[..., used], start[used].clip(-6, 6)
-        at = self._derivatives(features, x, beta)
-        for _ in range(60):
-            step = np.linalg.solve(at[2], at[1])
-            if step @ at[1] < 1e-6:
-                break
-            step *= min(1, 3 / np.abs(step).max())
-            for _ in range(10):
-                trial = self._derivatives(features, x, beta + step)
-                if trial[0] >= at[0]:
-                    break
-                step /= 2
-            beta, at = beta + step, trial
-        value, _, information, log_odds, mean = at
-        each = x.sum(1) * np.exp(np.minimum(-log_odds, 200))
-        slope, status = each @ mean / (each.sum() + 1), EXISTS
-        if each.sum() > 1000 * x.sum():
+        used, n = self._used(model), x.sum()
+        regression = _Regression(self.features[..., used], x)
+        scale, no_ceiling = np.array([_ROUGHLY]), np.array([np.inf])
+        beta = maximise(regression, start[None, used].clip(-6, 6), scale, no_ceiling, 60).z[0]
+        best = regression.at(beta)
+        unseen, status = float(best["total"] - n), EXISTS
+        relative = best["gradient of total"] / (unseen + 1)
+        if unseen > 1000 * n:
             status = UNBOUNDED
-        elif slope @ np.linalg.solve(information, slope) > 1000:
+        elif relative @ np.linalg.solve(-best["hessian"], relative) > 1000:
             status = NOT_IDENTIFIED
         coefficients = np.zeros(len(used))
         coefficients[used] = beta
         saturated = xlogy(x, x / np.maximum(x.sum(1, keepdims=True), 1)).sum()
-        unseen = each.sum() if status == EXISTS else np.nan
-        return _Fitted(coefficients, unseen, max(2 * float(saturated - value), 0), status)
+        deviance = max(2 * float(saturated - best["value"]), 0)
+        return _Fitted(coefficients, unseen if status == EXISTS else np.nan, deviance, status)
 
     def _changes(self, x: Array, model: Array, beta: Array) -> Array:
         """About how the deviance would change with each term added (a score test) or removed."""
-        _, gradient, information, *_ = self._derivatives(self.features, x, beta)
+        at = _Regression(self.features, x).at(beta)
+        gradient, information = at["gradient"], -at["hessian"]
         used, changes = self._used(model), []
         covariance = np.linalg.inv(information[np.ix_(used, used)])
         left = information - information[:, used] @ covariance @ information[used]
@@ -124,24 +138,16 @@ class Slopes:
     def rank(self, x: Array, criterion: str) -> Ranking:
         """The models that a search from independence meets."""
         costs = (2 if criterion == "aic" else np.log(x.sum())) * self.columns.sum(1)
-        none = (False,) * len(self.names)
-        tried = {none: self.fit(x, np.array(none), np.zeros(self.features.shape[2]))}
 
-        def merit(model: tuple[bool, ...]) -> tuple[bool, float]:
-            return tried[model].status != EXISTS, round(
-                tried[model].deviance + float(costs @ model), 5
-            )
+        def promising(model: Array, beta: Array) -> Array:
+            return np.argsort(self._changes(x, model, beta) + np.where(model, -costs, costs))
 
-        current = None
-        while current != (best := min(tried, key=merit)):
-            current, model, beta = best, np.array(best), tried[best].coefficients
-            changes = self._changes(x, model, beta) + np.where(model, -costs, costs)
-            neighbours = (model ^ np.eye(len(model), dtype=bool))[np.argsort(changes)].tolist()
-            for other in [y for y in map(tuple, neighbours) if y not in tried][:_FITTED]:
-                tried[other] = self.fit(x, np.array(other), beta)
-        models = sorted(tried, key=merit)
-        unseen, deviance, status = (
-            np.array([getattr(tried[model], name) for model in models])
-            for name in ("unseen", "deviance", "status")
-        )
-        return Ranking(np.array(models), unseen, deviance, status, deviance + models @ costs)
+        walk = Walk(len(self.names), np.zeros(self.features.shape[2]), promising)
+        while trial := walk.trial:
+            fits = [self.fit(x, model, trial.start) for model in trial.models]
+            beta, unseen, deviance, status = map(np.array, zip(*fits, strict=True))
+            scores = deviance + trial.models @ costs
+            ranking = merged([Ranking(trial.models, unseen, deviance, status, scores)])
+            best = (trial.models == ranking.models[0]).all(1).argmax()
+            walk.advance(Outcome(ranking, beta[best]))
+        return merged(walk.rankings)

@@ -27,6 +27,7 @@ from undercount.inference.studies.sensitivity.sweep import (
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.inputs import as_fitted, counts_or_versions
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.options import SHARED
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
 
@@ -152,34 +153,46 @@ def sensitivity(
 
     name = names.pop() if names else _key_assumption(given, k)
     if name == ODDS_RATIO and k == 2 and not isinstance(given, LogLinear):
-        if given.strata > 1 or given.priors or given.fixed:
-            raise NotApplicable(
-                "An odds ratio takes the place of the model's own dependence: use mt."
-            )
-        kept = {name: getattr(given, name) for name in ("pooling", "slopes", "not_operating")}
-        given = LogLinear(terms="1:2", **kept)
+        given = _with_odds_ratio(given)
         options["method"] = None if settings.method == "moments" else options.get("method")
-    exact = threshold is not None or bounds or name == ODDS_RATIO
-    rest = set(given.priors) - {name}
-    if rate_name(name):  # the sweep leaves the model as it is, so the counts must identify that
-        exact = exact and bind(given, as_fitted(given, counts)).identified
-    if exact and not (options.get("method") or rest) and "conditional" in given.methods:
-        options["method"] = "conditional"
+    if threshold is not None or bounds or name == ODDS_RATIO:
+        options["method"] = options.get("method") or _exact_method(given, counts, name)
     # The model is in `given` now, and a prior on what is varied gives way to its values.
-    own = {key: options.get(key) for key in vars(settings) if key in options}
+    own = {key: options[key] for key in vars(settings) if key in options}
     _, settings = resolve(replace(given, priors={}), k, **own)
-    dial = Dial(counts, given, settings, name)
-    values = [_number(name, x) for x in np.ravel(chosen.get(name, ())).tolist()]
     ends = _limits(name, bounds[name]) if bounds else None
+    return _swept(Dial(counts, given, settings, name), chosen.get(name, ()), threshold, ends)
+
+
+def _with_odds_ratio(model: Model) -> Model:
+    """The model of two lists whose one term is their log odds ratio."""
+    if model.strata > 1 or model.priors or model.fixed:
+        raise NotApplicable("An odds ratio takes the place of the model's own dependence: use mt.")
+    return LogLinear(terms="1:2", **{name: getattr(model, name) for name in SHARED})
+
+
+def _exact_method(model: Model, counts: Counts, name: str) -> str | None:
+    """`conditional`, where it suits, since sampling error would blur a crossing."""
+    if set(model.priors) - {name} or "conditional" not in model.methods:
+        return None
+    # A rate of linkage leaves the model as it is, so the counts must identify that.
+    if rate_name(name) and not bind(model, as_fitted(model, counts)).identified:
+        return None
+    return "conditional"
+
+
+def _swept(
+    dial: Dial, given: Sequence[float], threshold: float | None, ends: tuple[float, float] | None
+) -> Sensitivity:
+    values = [_number(dial.name, x) for x in np.ravel(given).tolist()]
     if ends:
         values = sorted({*values, *np.linspace(*ends, 11).round(12).tolist()})
     tip = None if threshold is None else dial.tipping_point(_number("threshold", threshold))
     if not values:
         values = sorted({*dial.default_values(), *([tip.value] if tip and tip.value else [])})
     points = tuple(dial.sweep(values))
-    return Sensitivity(
-        given, settings, name, points, tip, sweep.bounds(points, ends) if ends else None
-    )
+    bounds = sweep.bounds(points, ends) if ends else None
+    return Sensitivity(dial.model, dial.settings, dial.name, points, tip, bounds)
 
 
 def _key_assumption(model: Model, k: int) -> str:
@@ -224,6 +237,6 @@ def _priors(
         try:
             points.append(Point(name, run(counts, models[name], settings)))
         except NotApplicable as refusal:
-            points.append(Point(name, None, str(refusal)))
+            points.append(Point(name, None, refusal.message))
     scaling = None if base.estimate is None or base.pooled else priors.power_scaling(base)
     return Sensitivity(model, settings, "priors", tuple(points), power_scaling=scaling)

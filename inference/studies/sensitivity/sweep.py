@@ -13,17 +13,16 @@ from scipy.special import chdtri
 from undercount import progress
 from undercount.data.counts import Counts
 from undercount.errors import NotApplicable, UndercountError, unknown
-from undercount.inference.covariates.conditional import Maximum
-from undercount.inference.covariates.solve import parts
 from undercount.inference.fit import run
-from undercount.inference.frequentist import likelihood
+from undercount.inference.frequentist.search import deviance
+from undercount.inference.people.patterns import batches, design_of
 from undercount.inference.results.estimate import finite
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rates import rate_name
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.warnings import has_not_converged
-from undercount.inference.tables import Tables
-from undercount.inference.uncertain.pooling import is_uncertain
+from undercount.inference.uncertain.combining import is_uncertain
+from undercount.messages import option
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import TOTAL
 from undercount.models.blocks.inputs import as_fitted
@@ -91,9 +90,10 @@ class Dial:
             found = self.design.find(self.parameter)[0]
             if found.around:
                 raise UndercountError(
-                    f"The prior of {found.name} is hierarchical. State one with --prior to vary it."
+                    f"The prior of {found.name} is hierarchical. State one with "
+                    f"{option('priors')} to vary it."
                 )
-            self.prior = model.priors.get(self.parameter) or found.law
+            self.prior = model.priors.get(self.parameter) or found.effective_prior
             if self.argument not in self.prior.names:
                 raise unknown(f"argument of {self.prior}:", self.argument, self.prior.names)
         else:
@@ -134,7 +134,7 @@ class Dial:
         try:
             fit = self.fit_at(value, self.settings)
         except NotApplicable as refusal:
-            return Point(value, None, str(refusal))
+            return Point(value, None, refusal.message)
         return Point(value, fit, self._rejected(model))
 
     def sweep(self, values: Sequence[float]) -> list[Point]:
@@ -239,7 +239,9 @@ def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:
     if not fits:
         raise NotApplicable(f"The data rule out every value from {limits[0]:g} to {limits[1]:g}.")
     if any(has_not_converged(f.warnings) for f in fits):
-        raise NotApplicable("The sampler did not converge at every value. Take more --draws.")
+        raise NotApplicable(
+            f"The sampler did not converge at every value. Take more draws ({option('draws')})."
+        )
     estimates = [math.inf if f.estimate is None else f.estimate for f in fits]
     lower = min(math.inf if f.N.lower is None else f.N.lower for f in fits)
     upper = max(math.inf if f.N.upper is None else f.N.upper for f in fits)
@@ -248,15 +250,10 @@ def bounds(points: Sequence[Point], limits: tuple[float, float]) -> Bounds:
 
 def _deviance(counts: Counts, model: Model) -> float:
     """The least deviance, which exists whether or not the model is identified."""
-    if counts.covariates or model.not_operating:
-        design = bind(replace(model, priors={}, fixed=_kept(model)), as_fitted(model, counts))
-        if design.by_person:
-            return sum(Maximum(part).misfit[0] for part in parts(design.own))
-    merged = counts if model.strata > 1 else counts.collapse()
-    design = bind(replace(model, pooling="none", priors={}, fixed=_kept(model)), merged)
-    joint = model.strata > 1 or model.pooling != "none"
-    tables = Tables.of(merged) if joint else Tables.each(counts)
-    return float(likelihood.deviance(design, tables, 24).sum())
+    pooling = "complete" if model.pooling == "partial" else model.pooling
+    free = replace(model, pooling=pooling, priors={}, fixed=_kept(model))
+    design = bind(free, as_fitted(free, counts)).own
+    return float(sum(deviance(design_of(design, x), x, 24).sum() for x in batches(design)))
 
 
 def _kept(model: Model) -> dict[str, float | None]:

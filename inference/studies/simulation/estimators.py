@@ -12,6 +12,7 @@ from undercount.models import registry
 from undercount.models.blocks.covariates import FORMS
 from undercount.models.blocks.inputs import METHODS
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.scope import require
 from undercount.models.mh import MIXINGS
 
 Estimator = str | Model | tuple[str | Model, Mapping[str, Any]]
@@ -35,7 +36,7 @@ def by_label(
         if usual in model.methods and not (model.priors or model.regularised):
             options.setdefault("method", usual)
         model, settings = resolve(model, len(like.lists), **(shared | options))
-        settings.refuse_linkage("simulate")
+        require("simulate", linkage=settings.linkage)
         label = label or f"{model.label}, {settings.method}"
         if label in found:
             raise UndercountError(f"Two estimators are both {label}. Give a mapping of labels.")

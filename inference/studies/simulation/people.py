@@ -8,32 +8,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.data.counts import MAX_PEOPLE, Array, Counts
+from undercount.data.counts import MAX_PEOPLE, Array, Counts, all_patterns
 from undercount.data.people import People, Rows
 from undercount.errors import NotApplicable, UndercountError
-from undercount.inference.covariates import fitted, patterns
-from undercount.inference.covariates.cohorts import Cohorts
-from undercount.inference.covariates.conditional import Maximum
 from undercount.inference.fit import run
+from undercount.inference.people import cells
+from undercount.inference.people.patterns import CovariatePatterns
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.levels import level_keys
 from undercount.inference.results.settings import Settings, whole
+from undercount.inference.results.streams import Stream
+from undercount.inference.studies.fitted import at_maximum, people_of
 from undercount.models.blocks.inputs import one_table
 from undercount.models.blocks.model import Model
 
 
 @dataclass(frozen=True)
-class Crowd:
-    """Each cohort seen, with as many unseen as the fit gives it. There is a place for each part."""
+class Population:
+    """The people seen, with as many unseen as the fit gives them. Lists have each part in turn."""
 
     like: Counts
-    cohorts: list[Cohorts]
-    chances: list[Array]  # [cohort, pattern], with being missed last
+    people: list[CovariatePatterns]
+    chances: list[Array]  # [i, pattern], with being missed last
     sizes: list[Array]
 
     @classmethod
-    def of(cls, fit: Fit, size: int | Sequence[int] | None) -> Crowd:
+    def of(cls, fit: Fit, size: int | Sequence[int] | None) -> Population:
         """At the fit's estimates or posterior means. A `size` scales the population."""
         one_table(fit.counts, "simulate")
         if not fit._design.by_person or fit.estimate is None:
@@ -41,20 +42,20 @@ class Crowd:
                 "A fit can be the truth only if it has covariates or a list that did not operate, "
                 "and an estimate. Otherwise give a model with every parameter fixed."
             )
-        each = fitted.cohorts_of(fit, "simulate")
+        each = people_of(fit, "simulate")
         chances = [_chances(fit, part, s) for s, part in enumerate(each)]
-        expected = [x.seen / (1 - p[:, -1]) for x, p in zip(each, chances, strict=True)]
+        expected = [x.seen[0] / (1 - p[:, -1]) for x, p in zip(each, chances, strict=True)]
         total = sum(x.sum() for x in expected)
         scale = 1 if size is None else whole("size", np.ravel(size)[0], 1, MAX_PEOPLE) / total
         # Rounding the running total keeps every group's size right to about one person.
         ends = np.round(np.concatenate([[0], *expected]).cumsum() * scale).astype(np.int64)
-        sizes = np.split(np.diff(ends), np.cumsum([len(x) for x in each])[:-1])
+        sizes = np.split(np.diff(ends), np.cumsum([x.count for x in each])[:-1])
         return cls(fit._design.counts, each, chances, sizes)
 
     @property
     def targets(self) -> dict[str, int]:
         """The true size of the whole, and of each level that anybody is in."""
-        by_level = sum(x.levels @ n for x, n in zip(self.cohorts, self.sizes, strict=True))
+        by_level = sum(x.levels @ n for x, n in zip(self.people, self.sizes, strict=True))
         levels = zip(level_keys(self.like), np.ravel(by_level).tolist(), strict=True)
         total = int(sum(n.sum() for n in self.sizes))
         return {"N": total} | {f"N[{key}]": n for key, n in levels if n}
@@ -67,10 +68,9 @@ class Crowd:
 
     def draw(self, rng: np.random.Generator) -> Counts:
         parts = []
-        for s, (cohorts, p, n) in enumerate(
-            zip(self.cohorts, self.chances, self.sizes, strict=True)
-        ):
-            rows = fitted.with_counts(cohorts, rng.multinomial(n, p)[:, :-1]).rows
+        for s, (people, p, n) in enumerate(zip(self.people, self.chances, self.sizes, strict=True)):
+            x = rng.multinomial(n, p)[None, :, :-1]
+            rows = cells.with_counts(people, all_patterns(len(self.like.lists)), x).rows
             parts.append((s + rows.stratum, rows.patterns, rows.values, rows.people))
         like = Counts(self.like.lists, self.like.patterns, self.like.table, self.like.strata)
         return People(
@@ -78,14 +78,16 @@ class Crowd:
         )
 
 
-def _chances(fit: Fit, cohorts: Cohorts, part: int) -> Array:
+def _chances(fit: Fit, people: CovariatePatterns, part: int) -> Array:
     drift = fit._design.drift
-    if fit.settings.bayesian:
-        values = fitted.shifted(cohorts, fitted.posterior_draws(fit, part).mean(0))
+    if fit._draws is None:
+        (values,), _ = at_maximum(people)
     else:
-        peak = Maximum(cohorts)
-        values = peak.exact.values(peak.z, shifted=True)
-    p = patterns.chances(cohorts, values)
+        from undercount.inference.results.trees import values_and_slopes  # slow to import
+
+        means = (x.mean(0)[None] for x in values_and_slopes(fit._draws, fit._design, part))
+        (values,) = cells.at_values(people, *means)["values"]
+    p = cells.chances(people, values)
     log_factor = 0.0
     if drift:
         log_factor = (fit.parameters["drift"].estimate or 0) if drift.value is None else drift.value
@@ -94,16 +96,24 @@ def _chances(fit: Fit, cohorts: Cohorts, part: int) -> Array:
 
 
 def job(
-    crowd: Crowd, plans: dict[str, tuple[Model, Settings]], seed: int, start: int, count: int
+    population: Population,
+    plans: dict[str, tuple[Model, Settings]],
+    seed: int,
+    start: int,
+    count: int,
 ) -> dict[str, dict[str, Array]]:
     """Each estimator's `estimate`, `lower` and `upper` `[replicate, target]`."""
-    targets = crowd.targets
+    targets = population.targets
     found = {label: np.full((count, len(targets), 3), np.nan) for label in plans}
     for i in range(count):
         for label, (model, settings) in plans.items():
             try:
-                counts = crowd.draw(np.random.default_rng([seed, start + i]))
-                fit = run(counts, model, settings.replace(seed=seed).spawn(7, start + i))
+                counts = population.draw(np.random.default_rng([seed, start + i]))
+                fit = run(
+                    counts,
+                    model,
+                    settings.replace(seed=seed).spawn(Stream.SIMULATED_FITS, start + i),
+                )
             except UndercountError:  # it counts as a fit that failed
                 continue
             sizes = {"N": fit.N} | {f"N[{key}]": x.N for key, x in fit.levels.items()}

@@ -15,23 +15,28 @@ from undercount.data.counts import MAX_PEOPLE, Counts
 from undercount.errors import UndercountError
 from undercount.inference import tables as batches
 from undercount.inference.each import Rows, chunk_size, fit_tables
-from undercount.inference.parallel import Where, run_jobs
+from undercount.inference.jobs.journal import Journal, Record
+from undercount.inference.jobs.runner import Runner
+from undercount.inference.parallel import Where, check_executor
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.settings import Settings, fresh_seed, whole
+from undercount.inference.results.streams import Stream
 from undercount.inference.studies.simulation import people
-from undercount.inference.studies.simulation.checkpoint import Checkpoint
 from undercount.inference.studies.simulation.estimators import Estimator, Estimators, by_label
 from undercount.inference.studies.simulation.scenarios import FAMILIES, scenarios
 from undercount.inference.studies.simulation.study import Study, summarise
 from undercount.inference.tables import Tables
+from undercount.messages import option
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.hooks import blank
-from undercount.models.blocks.inputs import prepare, refuse_by_person
+from undercount.models.blocks.inputs import prepare
 from undercount.models.blocks.model import Model
+from undercount.models.blocks.scope import require
 
 Size = int | Sequence[int] | None
 _MOST_TABLES = 10_000_000
+FORMAT = "undercount checkpoint 1"
 _BLOCK = 2000  # tables drawn from one random stream; every job's size divides it
 
 
@@ -66,7 +71,7 @@ def draw(
     if isinstance(truth, Fit):
         if tables != 1:
             raise UndercountError("A fit can be drawn from only one table at a time.")
-        return people.Crowd.of(truth, size).draw(np.random.default_rng(fresh_seed(seed)))
+        return people.Population.of(truth, size).draw(np.random.default_rng(fresh_seed(seed)))
     population, count = _population(truth, size, lists), whole("tables", tables, 1, _MOST_TABLES)
     design = population.design
     if count > 1 and design.tables > 1:
@@ -117,18 +122,42 @@ def simulate(
         work = _like_a_fit(truth, size, estimators, shared)
     else:
         work = _from_values(truth, size, lists, estimators, shared)
-    record = Checkpoint(checkpoint, work.identity | {"replicates": replicates}, seed)
-    jobs = {
-        start: (record.seed, start, min(work.step, replicates - start))
+    check_executor(executor)
+    study, journal = work.identity | {"replicates": replicates}, None
+    if checkpoint is not None:
+        journal = Journal(checkpoint, FORMAT, study, seed, "this study and seed")
+    seed = journal.seed if journal else fresh_seed(seed)
+    jobs = [
+        partial(_Results.of, work.job, seed, start, min(work.step, replicates - start))
         for start in range(0, replicates, work.step)
-    }
-    for start, rows in run_jobs(work.job, record.remaining(jobs), executor, "Simulating"):
-        record.add(start, rows)
+    ]
+    runner = Runner(executor, journal, key="start", step=work.step)
+    with runner.results(jobs, [_Results.from_record] * len(jobs), "Simulating") as finished:
+        parts = [part.by_label for part in finished]
     results = {
-        label: {k: np.concatenate([record.done[s][label][k] for s in jobs]) for k in fields}
-        for label, fields in record.done[0].items()
+        label: {name: np.concatenate([part[label][name] for part in parts]) for name in rows}
+        for label, rows in parts[0].items()
     }
-    return summarise(work.name, work.targets, results, level, record.seed)
+    return summarise(work.name, work.targets, results, level, seed)
+
+
+@dataclass(frozen=True)
+class _Results:
+    """One job's, for each estimator."""
+
+    by_label: dict[str, Rows]
+
+    @classmethod
+    def of(cls, job: Callable[..., dict[str, Rows]], *arguments: int) -> _Results:
+        return cls(job(*arguments))
+
+    def to_record(self) -> Record:
+        return {"results": self.by_label}
+
+    @classmethod
+    def from_record(cls, record: Record) -> _Results:
+        found = record["results"].items()
+        return cls({k: {name: np.array(x, float) for name, x in rows.items()} for k, rows in found})
 
 
 @dataclass(frozen=True)
@@ -157,7 +186,7 @@ def _from_values(
     for label, (model, settings) in chosen.items():
         table = like if model.strata > 1 else like.collapse()
         design = prepare(model, table, settings.method)
-        refuse_by_person(design, "A simulation from a model's values")
+        require("simulate from values", covariates=design.by_person)
         # For a sampler each table is prepared for itself, from all its lists.
         plans[label] = replace(design, counts=table) if settings.bayesian else design, settings
     identity = {
@@ -179,22 +208,25 @@ def _from_values(
 def _like_a_fit(
     truth: Fit, size: Size, estimators: Estimators | None, shared: dict[str, Any]
 ) -> _Work:
-    crowd = people.Crowd.of(truth, size)
+    population = people.Population.of(truth, size)
     if estimators is None:
         how = {"method": truth.method}
         estimators = [(truth.model, how)]
         if truth._design.slopes:
             estimators = [*estimators, (truth.model, how | {"slopes": "none"})]
-    chosen = by_label(estimators, crowd.like, "conditional", shared)
+    chosen = by_label(estimators, population.like, "conditional", shared)
     for model, settings in chosen.values():
-        prepare(model, crowd.like, settings.method)  # so that a mistake is an error, not a failure
-    identity = {"truth": crowd.digest, **_described(chosen)}
+        prepare(
+            model, population.like, settings.method
+        )  # so that a mistake is an error, not a failure
+    identity = {"truth": population.digest, **_described(chosen)}
     name = f"a fit of {truth.model.label}"
-    return _Work(name, crowd.targets, identity, partial(people.job, crowd, chosen), 10)
+    return _Work(name, population.targets, identity, partial(people.job, population, chosen), 10)
 
 
 def _described(chosen: dict[str, tuple[Model, Settings]]) -> dict[str, Any]:
-    return {"estimators": [[k, model.to_dict(), repr(s)] for k, (model, s) in chosen.items()]}
+    each = [[k, model.to_dict(), repr(s), *s.tuning.items()] for k, (model, s) in chosen.items()]
+    return {"estimators": each}
 
 
 def _population(truth: str | Model, size: Size, lists: int | None) -> _Population:
@@ -211,7 +243,7 @@ def _population(truth: str | Model, size: Size, lists: int | None) -> _Populatio
     sizes = [] if size is None else np.atleast_1d(size).tolist()
     if len(sizes) != truth.strata or max(sizes) > MAX_PEOPLE:
         which = "size of each of the two strata" if truth.strata > 1 else "size"
-        raise UndercountError(f"Give the true {which} (--size), at most {MAX_PEOPLE:,}.")
+        raise UndercountError(f"Give the true {which} ({option('size')}), at most {MAX_PEOPLE:,}.")
     design = bind(truth, _example(truth, lists)).without_hyperparameters()
     if design.free:
         raise UndercountError(
@@ -251,7 +283,7 @@ def _job(
     block, offset = divmod(start, _BLOCK)
     tables, results = population.block(block, seed)[offset : offset + count], {}
     for label, (design, settings) in plans.items():
-        settings = settings.replace(seed=seed).spawn(7, start)
+        settings = settings.replace(seed=seed).spawn(Stream.SIMULATED_FITS, start)
         if design.tables == tables.x.shape[1]:
             rows = fit_tables(design, tables, settings)
         else:

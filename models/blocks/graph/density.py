@@ -74,7 +74,7 @@ def log_possible(design: Design, values: Values) -> Tensor:
 
 def _sizes(design: Design, graph: Graph, inputs: Values) -> Tensor:
     """The likelihood's part for N, with N summed out, held, or sampled as a continuous number."""
-    n, prior, fractions = inputs["observed"], design.size.law, inputs.get("fractions")
+    n, prior, fractions = inputs["observed"], design.size.effective_prior, inputs.get("fractions")
     args = inputs.get("N_args", [])
     if design.size.value is not None:
         total = inputs["N_value"]

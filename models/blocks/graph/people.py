@@ -7,28 +7,47 @@ each row's size, that is also the posterior with the sizes summed out.
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from undercount.data.people import rows_of
+from undercount.data.counts import Array, all_patterns, pattern_codes, pattern_names
+from undercount.data.people import alike, rows_of
+from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
-from undercount.models.blocks.covariates import rates, slope_columns
+from undercount.models.blocks.covariates import LimitedRate, operating, rates, slope_columns
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.graph.density import log_factors, log_possible, own_values
+from undercount.models.blocks.graph.density import log_factors, log_possible
 from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data
 from undercount.models.blocks.inputs import prior_data
 from undercount.models.blocks.multinomial import weighted
 from undercount.models.blocks.parameters import Parameter
 
-
-def to_link(p: Parameter, value: Tensor) -> Tensor:
-    """The scale on which slopes are added."""
-    return pt.log(value) - pt.log1p(-value) if _on_logit(p) else value
+FEW_LISTS = 10  # up to here, the patterns that nobody has are observed too
 
 
-def from_link(p: Parameter, x: Tensor) -> Tensor:
-    return pt.sigmoid(x) if _on_logit(p) else x
+def to_link(p: Parameter, values: Values) -> Tensor:
+    """The parameter on the scale on which slopes are added."""
+    if not _on_logit(p):
+        return values[p.symbol]
+    x = values[p.symbol] / _most(p, values)
+    return pt.log(x) - pt.log1p(-x)
+
+
+def from_link(p: Parameter, x: Tensor, values: Values) -> Tensor:
+    return pt.sigmoid(x) * _most(p, values) if _on_logit(p) else x
+
+
+def with_shifts(values: Values, shifts: dict[Parameter, Tensor]) -> Values:
+    """The values of people whose rates differ from the average person's by `shifts`."""
+    shifted = {p: to_link(p, values) + x for p, x in shifts.items() if p.column is not None}
+    return values | {p.symbol: from_link(p, x, values) for p, x in shifted.items()}
+
+
+def _most(p: Parameter, values: Values) -> Tensor:
+    return p.most(values) if isinstance(p, LimitedRate) else 1
 
 
 def _on_logit(p: Parameter) -> bool:
@@ -36,7 +55,7 @@ def _on_logit(p: Parameter) -> bool:
 
 
 def row_inputs(design: Design, ways: int) -> Values:
-    """A row's data. `ways` is how many whole patterns each stands for, as some lists were idle.
+    """A row's data. `ways` is how many whole patterns it stands for, if some lists were absent.
 
     With one way, `statistics` adds up the exponents of the row's people. With more, they all have
     one pattern, it holds the exponents of each way, and `unseen` holds those of being missed.
@@ -78,7 +97,9 @@ def priors(design: Design) -> Graph:
 def add_slopes(design: Design, graph: Graph, inputs: Values) -> None:
     for p in design.slopes:
         if p.value is None:
-            graph.values[p.symbol] = p.law.variable(p.symbol, inputs[f"{p.symbol}_args"])
+            graph.values[p.symbol] = p.effective_prior.variable(
+                p.symbol, inputs[f"{p.symbol}_args"]
+            )
         else:
             graph.values[p.symbol] = inputs[f"{p.symbol}_value"]
     if design.explained:
@@ -101,21 +122,56 @@ def _take_out_explained(design: Design, values: Values, root: Tensor) -> None:
 
 
 def observe_people(design: Design, graph: Graph) -> None:
-    """Add the likelihood of all the rows to a user's graph, with `N` at its expected value."""
+    """Add to a user's graph the observed `counts` of each covariate pattern, given how many of it
+    were seen, and `N` at its expected value."""
     counts, own, rows = design.counts, design.own, rows_of(design.counts)
-    x = pm.Data("covariates", slope_columns(design.slopes, counts, rows))
-    values = own_values(design, {p.symbol: graph.values[p.symbol] for p in design.parameters})
-    for p in rates(own.parameters):
-        shift = pt.zeros(len(rows.people))
-        for j, slope in enumerate(design.slopes):
-            if slope.list in (None, p.column):
-                shift += graph.values[slope.symbol] * x[:, j]
-        values[p.symbol] = from_link(p, to_link(p, values[p.symbol]) + shift[:, None])
-    factors = pt.maximum(
-        design.model.log_factors(values, counts), -1e30
-    )  # so that a power of 0 gives 0
+    working = operating(design.model, counts, rows)
+    first, same = alike([rows.stratum, *rows.values.T])
+    x = pm.Data("covariates", slope_columns(design.slopes, counts, rows)[first])
+    strata = rows.stratum[first] * design.pooled
+
+    def for_each(value: Tensor) -> Tensor:
+        return pt.broadcast_to(value, (design.tables, 1))[strata]
+
+    values = {p.symbol: for_each(graph.values[p.symbol]) for p in own.parameters}
+    shifts = {p: pt.zeros((len(first), 1)) for p in rates(own.parameters)}
+    for (j, slope), p in product(enumerate(design.slopes), shifts):
+        if slope.list in (None, p.column):
+            shifts[p] += graph.values[slope.symbol] * x[:, [j]]
+    values = with_shifts(values, shifts)
+    # The floor makes a power of 0 give 0.
+    factors = pt.maximum(design.model.log_factors(values, counts), -1e30)
+    patterns, codes = _patterns(rows.patterns, working)
+    chances = pt.exp(factors @ own.exponents(patterns).T)
     log_p0 = factors @ own.unseen_exponents
-    each = (factors * own.exponents(rows.patterns)).sum(-1) - pt.log(-pt.expm1(log_p0))
-    pm.Potential("people", rows.people @ each)
-    odds = pt.exp(graph.values["drift"] if design.drift else 0) / pt.expm1(-log_p0)
-    pm.Deterministic("N", rows.people @ (1 + odds))
+    if working.all():
+        seen = -pt.expm1(log_p0)
+    else:  # what a list that did not operate would have found leaves no mark
+        shown = codes & pattern_codes(working[first])[:, None]
+        chances = (chances[:, :, None] * (shown[:, :, None] == codes)).sum(1)
+        seen = chances.sum(1)
+    shares = chances / seen[:, None]
+    observed = np.zeros((len(first), len(patterns)), np.int64)
+    np.add.at(observed, (same, np.searchsorted(-codes, -pattern_codes(rows.patterns))), rows.people)
+    names = pattern_names(patterns)
+    if len(patterns) < 2 ** len(counts.lists) - 1:
+        rest = pt.maximum(1 - shares.sum(1, keepdims=True), 0)
+        shares, observed = pt.concatenate([shares, rest], 1), np.pad(observed, ((0, 0), (0, 1)))
+        names.append("other")
+    graph.model.add_coords({"covariate_pattern": range(len(first)), "pattern": names})
+    n = observed.sum(1)
+    pm.Multinomial("counts", n, shares, observed=observed, dims=("covariate_pattern", "pattern"))
+    pm.Potential("limits", pt.sum(log_possible(own, values)))
+    drift = graph.values.get("stratum_drift", graph.values.get("drift", 0)) if design.drift else 0
+    pm.Deterministic("N", n @ (1 + pt.exp(for_each(drift)[:, 0]) * (1 / seen - 1)))
+
+
+def _patterns(seen: Array, working: Array) -> tuple[Array, Array]:
+    """Every capture pattern, or with many lists those `seen`, and their falling codes."""
+    if (k := seen.shape[1]) <= FEW_LISTS:
+        patterns = all_patterns(k)
+    elif working.all():
+        patterns = seen[np.unique(-pattern_codes(seen), return_index=True)[1]]
+    else:
+        raise NotApplicable(f"With a list that did not operate, build takes at most {FEW_LISTS}.")
+    return patterns, pattern_codes(patterns)

@@ -13,7 +13,7 @@ from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.graph.density import log_factors, log_possible, log_unseen
-from undercount.models.blocks.graph.people import add_slopes, observe_people
+from undercount.models.blocks.graph.people import FEW_LISTS, add_slopes, observe_people
 from undercount.models.blocks.graph.priors import Graph, add_parameters, as_data
 from undercount.models.blocks.graph.size import add_size, add_total
 from undercount.models.blocks.graph.unknown_n import observe
@@ -22,8 +22,6 @@ from undercount.models.blocks.parameters import Parameter
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
-
-_FEW_LISTS = 10  # up to here, the patterns that nobody has are observed too
 
 
 def build(model: Model, counts: Counts) -> Any:
@@ -58,9 +56,8 @@ def build(model: Model, counts: Counts) -> Any:
 
 
 def _with_covariates(design: Design) -> Any:
-    if design.model.not_operating:
-        raise NotApplicable("build cannot allow for a list that did not operate.")
-    with pm.Model(model=None) as built:
+    strata = {"stratum": design.counts.strata} if design.pooled else None
+    with pm.Model(model=None, coords=strata) as built:
         graph, inputs = Graph(built), _inputs(design, built)
         add_parameters(design, graph, inputs, plain=True)
         add_slopes(design, graph, inputs)
@@ -73,7 +70,7 @@ def _with_covariates(design: Design) -> Any:
 
 def _table(counts: Counts) -> tuple[Array, Array]:
     """The patterns, and the counts `[stratum, pattern]`."""
-    if len(counts.lists) > _FEW_LISTS:
+    if len(counts.lists) > FEW_LISTS:
         return counts.patterns, counts.table.astype(float)
     patterns = all_patterns(len(counts.lists))
     columns = {name: j for j, name in enumerate(pattern_names(patterns))}
@@ -105,7 +102,7 @@ def _log_cells(design: Design, values: Values, patterns: Array) -> tuple[Tensor,
 
 
 def _sizes(design: Design, inputs: Values, n: Array, log_p0: Tensor, dims: str | None) -> Tensor:
-    prior, args, fractions = design.size.law, inputs.get("N_args", []), design.fractions
+    prior, args, fractions = design.size.effective_prior, inputs.get("N_args", []), design.fractions
     if design.size.value is not None:
         return inputs["N_value"] * (1.0 if fractions is None else fractions)
     if fractions is not None:

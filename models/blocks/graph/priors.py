@@ -124,12 +124,15 @@ def _variable(design: Design, p: Parameter, graph: Graph, inputs: Values) -> Ten
     """What the parameter's own prior is for."""
     args = inputs[f"{p.symbol}_args"]
     if p.around:
-        return p.law.variable(f"{p.symbol}_standardised", args)
+        return p.effective_prior.variable(f"{p.symbol}_standardised", args)
     if design.scatters(p):
-        centre, limits = p.law.variable(f"{p.symbol}_centre", args), p.law.limits(args)
+        centre, limits = (
+            p.effective_prior.variable(f"{p.symbol}_centre", args),
+            p.effective_prior.limits(args),
+        )
         graph.centres[p.symbol] = centre
         return between(_scatter(p.symbol, unbounded(centre, *limits), graph, inputs), *limits)[0]
-    return p.law.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
+    return p.effective_prior.variable(f"{p.symbol}_fraction" if p.span else p.symbol, args)
 
 
 def _add_drift(drift: Parameter, graph: Graph, inputs: Values) -> None:
@@ -137,11 +140,11 @@ def _add_drift(drift: Parameter, graph: Graph, inputs: Values) -> None:
         value = inputs["drift_value"]
     elif drift.around:
         centre, scale = drift.around(graph.values)
-        raw = drift.law.variable("drift_standardised", inputs["drift_args"])
-        graph.log_priors["drift"] = log_density(drift.law, inputs["drift_args"], raw)
+        raw = drift.effective_prior.variable("drift_standardised", inputs["drift_args"])
+        graph.log_priors["drift"] = log_density(drift.effective_prior, inputs["drift_args"], raw)
         value = centre + scale * raw
     else:
-        value = drift.law.variable("drift", inputs["drift_args"])
+        value = drift.effective_prior.variable("drift", inputs["drift_args"])
     graph.values["drift"] = value
 
 
@@ -161,7 +164,7 @@ def _whitened(design: Design, whitening: Whitening, graph: Graph, inputs: Values
     for p in design.free:
         if p.symbol in covered:
             raw, width = raw_value(p, values)
-            own = log_density(p.law, inputs[f"{p.symbol}_args"], raw)
+            own = log_density(p.effective_prior, inputs[f"{p.symbol}_args"], raw)
             density += own - pt.log(width)
             if not p.around:
                 graph.log_priors[p.symbol] = own
@@ -203,16 +206,16 @@ def _scatter(symbol: str, centre: Tensor, graph: Graph, inputs: Values) -> Tenso
 def _along_ridge(design: Design, graph: Graph, inputs: Values) -> None:
     ridge, (dial,) = design.model.ridge(design.counts), design.find(design.model.dial)
     assert ridge is not None
-    low, high = dial.law.limits(inputs[f"{dial.symbol}_args"])
+    low, high = dial.effective_prior.limits(inputs[f"{dial.symbol}_args"])
     if dial.span:
         low, high = 1.0, None
     graph.values, log_jacobian = ridge(pm.Flat("ridge", shape=len(design.free)), low, high)
     pm.Potential("prior", log_prior(design, graph.values, inputs) + log_jacobian)
     for p in design.free:
         args, (raw, _) = inputs[f"{p.symbol}_args"], raw_value(p, graph.values)
-        limits = p.law.limits(args)
+        limits = p.effective_prior.limits(args)
         slope = between(unbounded(raw, *limits), *limits)[1]
-        graph.log_priors[p.symbol] = log_density(p.law, args, raw) + slope
+        graph.log_priors[p.symbol] = log_density(p.effective_prior, args, raw) + slope
 
 
 def raw_value(p: Parameter, values: Values) -> tuple[Tensor, Tensor]:
@@ -236,7 +239,7 @@ def log_prior(design: Design, values: Values, inputs: Values) -> Tensor:
     for p in design.free:
         if p not in design.simplex:
             raw, width = raw_value(p, values)
-            total += log_density(p.law, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
+            total += log_density(p.effective_prior, inputs[f"{p.symbol}_args"], raw) - pt.log(width)
     if design.simplex:
         left = left_for_simplex(design, values)
         parts = [values[p.symbol] / left for p in design.simplex]

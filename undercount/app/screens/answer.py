@@ -11,17 +11,30 @@ from undercount.app import jobs
 from undercount.app import widgets as w
 from undercount.app.choices import Options
 from undercount.app.visit import Visit, status
+from undercount.app.words import POOLING
+from undercount.models import registry
+from undercount.models.blocks.options import pairs
 
 _LEVELS = {"0.95": "95%", "0.9": "90%", "0.8": "80%"}
-_POOLING = {
-    "": "Let them share the lists’ dependence",
-    "none": "Estimate each alone, and add them up",
-    "complete": "Merge them",
+_POOLING = {"": "As the model does: the default lets them share", **POOLING}
+_MODELS = {"": "flexible: the default"} | {
+    name: f"{name}: {model.title}" for name, model in registry.MODELS.items() if name != "flexible"
+}
+_DIRECTIONS = {
+    "": "Not stated",
+    "prone": "People on one list are likelier to be on the next",
+    "averse": "They are less likely to be",
+    "unknown": "Either",
 }
 
 
 def layout() -> TagList:
     settings = tags.div(
+        w.select("model", "Main model", _MODELS, "Any other takes its own assumption as certain."),
+        w.select(
+            "direction", "Direction of the dependence", _DIRECTIONS, "For mtb, bbm and their kin."
+        ),
+        w.text("priors", "Priors", "Such as: phi=90% between 1.1 and 1.8. Put ; between them."),
         w.select("level", "Intervals", _LEVELS),
         w.select("pooling", "Strata, if there are any", _POOLING),
         w.text("seed", "Seed", "The same seed repeats the same numbers.", "1"),
@@ -46,10 +59,23 @@ def settings(input: Inputs, counts: Any) -> Options:
     return options
 
 
+def main_model(input: Inputs) -> Options:
+    """The arguments that only the main model gets."""
+    options: Options = {name: input[name]() for name in ("model", "direction") if input[name]()}
+    if stated := [item for item in input.priors().split(";") if item.strip()]:
+        options["priors"] = pairs(stated, "“Priors”")
+    return options
+
+
 def serve(visit: Visit) -> None:
     def request() -> tuple[Any, ...] | None:
         if counts := visit.counts():
-            return jobs.answer, counts, settings(visit.input, counts), visit.folder
+            return (
+                jobs.answer,
+                counts,
+                settings(visit.input, counts) | main_model(visit.input),
+                visit.folder,
+            )
         return None
 
     visit.fitting.keep_up(request)

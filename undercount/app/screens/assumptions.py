@@ -12,7 +12,7 @@ import undercount as uc
 from undercount.app import jobs
 from undercount.app import widgets as w
 from undercount.app.choices import Options
-from undercount.app.screens.answer import settings
+from undercount.app.screens.answer import main_model, settings
 from undercount.app.visit import Task, Visit, status
 
 # Apart from "" and "own", each key names one of the default model's `alternatives`.
@@ -28,6 +28,7 @@ _DRIFT = {
     "little drift": "Much like the people on the lists",
     "much drift": "Perhaps very unlike them",
 }
+_ONLY_DEFAULT = "The first two questions are for the default model, and you have chosen another."
 _LOW, _HIGH = "Lowest odds ratio", "Highest odds ratio"
 
 
@@ -75,7 +76,8 @@ def layout() -> TagList:
 def beliefs(input: Inputs, counts: Any) -> Options:
     """The arguments of `fit` for what the user has stated."""
     priors: dict[str, str] = {}
-    if input.dependence() == "own":
+    dependence, drift = ("", "") if input.model() else (input.dependence(), input.drift())
+    if dependence == "own":
         low = w.number(input.odds_low(), _LOW, 0.01, 100)
         high = w.number(input.odds_high(), _HIGH, 0.01, 100)
         if high < 1.01 * low:
@@ -85,9 +87,9 @@ def beliefs(input: Inputs, counts: Any) -> Options:
         # With two lists the pair's own term and drift are all the odds ratio that there is.
         two = len(counts.lists) == 2
         priors = {"pair": belief, "drift": "Normal(0, 0.01)"} if two else {"dependence": belief}
-    for choice in (input.dependence(), input.drift()):
+    for choice in (dependence, drift):
         priors |= uc.Flexible.alternatives.get(choice, {})
-    options: Options = {"priors": priors} if priors else {}
+    options: Options = {"priors": main_model(input).get("priors", {}) | priors} if priors else {}
     if rate := input.missed_links().strip():
         options["missed_links"] = rate
     return options
@@ -99,7 +101,7 @@ def serve(visit: Visit) -> None:
     def believe() -> tuple[Any, ...] | None:
         counts, default = visit.counts(), visit.fitting.result()
         if counts and default and (stated := beliefs(input, counts)):
-            options = settings(input, counts) | stated
+            options = settings(input, counts) | main_model(input) | stated
             return jobs.believe, counts, options, visit.folder, default.summary
         return None
 
@@ -120,7 +122,8 @@ def serve(visit: Visit) -> None:
         if state.result:
             return TagList(tags.h3("With your beliefs"), w.show(state.result.shown))
         if state.stage == "idle":
-            return TagList(tags.h3("With no belief stated"), w.show(default.headline))
+            other = w.note(_ONLY_DEFAULT) if input.model() else None
+            return TagList(tags.h3("With no belief stated"), other, w.show(default.headline))
         return None
 
     @render.ui

@@ -120,7 +120,7 @@ def serve(visit: Visit) -> None:
             try:
                 roles.options, roles.stated = from_roles(list(chosen.items())), chosen
             except UndercountError as error:
-                problem.set(str(error))
+                problem.set(error.message)
                 return
         problem.set("")
         options = _options(visit)

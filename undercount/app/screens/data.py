@@ -151,7 +151,7 @@ def serve(visit: Visit) -> None:
         try:
             visit.source.set(Source(files=_kept(input.files(), visit.folder)))
         except uc.UndercountError as error:
-            refuse(str(error))
+            refuse(error.message)
         except OSError as error:
             refuse(f"The file could not be stored: {error.strerror}.")
 
@@ -172,7 +172,7 @@ def serve(visit: Visit) -> None:
         try:
             visit.source.set(_typed(visit))
         except uc.UndercountError as error:
-            refuse(str(error))
+            refuse(error.message)
 
     @reactive.effect
     @reactive.event(input.example)

@@ -83,7 +83,7 @@ def serve(visit: Visit) -> None:
         try:
             asked.update(_options(visit.input))
         except UndercountError as error:
-            planning.refuse(str(error))
+            planning.refuse(error.message)
         else:
             planning.start(jobs.plan, dict(asked))
 

@@ -12,7 +12,7 @@ from shiny import reactive, render, ui
 from undercount.app import jobs
 from undercount.app import widgets as w
 from undercount.app.choices import Options, command, flags
-from undercount.app.screens.answer import settings
+from undercount.app.screens.answer import main_model, settings
 from undercount.app.screens.assumptions import beliefs
 from undercount.app.visit import Task, Visit, status
 from undercount.errors import UndercountError
@@ -47,7 +47,7 @@ def serve(visit: Visit) -> None:
     input, reporting = visit.input, Task(visit, "reporting", "Making the report")
 
     def of_fit() -> Options:
-        return settings(input, visit.counts()) | beliefs(input, visit.counts())
+        return settings(input, visit.counts()) | main_model(input) | beliefs(input, visit.counts())
 
     def of_report() -> tuple[str, Options]:
         options = of_fit()
@@ -79,14 +79,14 @@ def serve(visit: Visit) -> None:
         try:
             reporting.start(jobs.report, visit.counts(), *of_report(), visit.folder)
         except UndercountError as error:
-            reporting.refuse(str(error))
+            reporting.refuse(error.message)
 
     @render.ui
     def carried() -> TagChild:
         if not visit.counts():
             return w.needs_data()
         if visit.believing.state().stage == "idle":
-            return tags.p("It gives the default answer, the other models, the checks and methods.")
+            return tags.p("It gives the main answer, the other models, the checks and methods.")
         return tags.p("It uses the beliefs that you stated under Assumptions, and records them.")
 
     @render.ui

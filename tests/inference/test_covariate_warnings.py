@@ -11,8 +11,10 @@ from scipy.special import expit
 import undercount as uc
 from tests.inference.test_covariates import FRAME, QUICK, codes, fit
 from undercount.data.counts import all_patterns
-from undercount.inference.covariates import misfit, patterns, solve
+from undercount.inference.frequentist import goodness
+from undercount.inference.people import cells, patterns
 from undercount.inference.results.level_words import missed_most
+from undercount.inference.studies.fitted import at_maximum
 
 
 def sparse(k, spread, seed=1):
@@ -35,11 +37,11 @@ def test_a_covariate_does_not_hide_the_misfit_of_a_sparse_table(k):
 @pytest.mark.parametrize("model", [uc.Mt(slopes="shared"), uc.Mh(mixing="darroch")], ids=str)
 def test_the_frequencies_of_many_lists_are_those_of_every_pattern(model):
     design = fit(sparse(11, 0.7), model, interval=None)._design
-    (peak,) = solve.maxima(design, fit(interval=None).settings).peaks
-    values = peak.exact.values(peak.z, shifted=True)
-    cells = peak.cohorts.seen @ patterns.shares(peak.cohorts, values)
-    written_out = np.bincount(all_patterns(11).sum(1), cells)[1:]
-    assert misfit._frequencies_of_many(peak.cohorts, values) == approx(written_out)
+    (people,) = patterns.parts(design)
+    (values,), _ = at_maximum(people)
+    expected = people.seen[0] @ cells.shares(people, values)
+    written_out = np.bincount(all_patterns(11).sum(1), expected)[1:]
+    assert goodness._frequencies_of_many(people, values) == approx(written_out)
 
 
 def test_the_extremes_of_many_categories_are_seldom_called_different():

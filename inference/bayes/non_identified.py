@@ -14,11 +14,11 @@ from undercount.models.blocks.design import Design
 _HALF = 0.5  # a person, added before taking logs since nobody may be unseen
 
 
-def has_doubt(design: Design) -> bool:
+def has_non_identified_part(design: Design) -> bool:
     return design.drift in design.free
 
 
-def doubt_draws(design: Design, draws: Draws) -> Array:
+def non_identified_draws(design: Design, draws: Draws) -> Array:
     """`[chain, draw, stratum]`: the part of log(number unseen) that no data would settle."""
     values: Values = {p.symbol: p.value for p in design.held}
     values |= {p.symbol: x for p, x in draws.parameters.items()}

@@ -20,6 +20,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from undercount.data.counts import Array
+from undercount.inference.engine.newton import maximise
 from undercount.inference.engine.program import Program
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ _MOST_STEPS = 400
 
 
 @dataclass(frozen=True)
-class Straightened:
+class TracedRidge:
     spline: PPoly  # of the crest, the vectors across and the log scales; straight at both ends
     along: Array
 
@@ -53,8 +54,30 @@ class Straightened:
         return np.concatenate([self.spline.x[:-1], self.spline.c.transpose(1, 2, 0).ravel()])
 
 
-def straighten(program: Program, data: dict[str, Array], start: Array) -> Straightened | None:
+@dataclass(frozen=True)
+class _Plane:
+    """The log-density along some `axes` through the point in `packed`."""
+
+    program: Program
+    packed: Array
+    axes: Array
+
+    @property
+    def inputs(self) -> dict[str, tuple[int, ...]]:
+        return {"z": self.axes.shape[1:]}
+
+    def run(self, packed: Array) -> dict[str, Array]:
+        at = self.packed.copy()
+        at[:, : len(self.axes)] += packed @ self.axes.T
+        out = self.program.run(at)
+        hessian = self.axes.T @ out["hessian"] @ self.axes
+        return {"value": out["value"], "gradient": out["gradient"] @ self.axes, "hessian": hessian}
+
+
+def trace_ridge(program: Program, data: dict[str, Array], start: Array) -> TracedRidge | None:
     """Trace the ridge through `start`, using a program that gives the Hessian."""
+
+    scale = 20 * float(data["observed"].sum())
 
     def evaluate(z: Array) -> tuple[float, Array, Array]:
         out = program(1, z=z, **data)
@@ -62,18 +85,14 @@ def straighten(program: Program, data: dict[str, Array], start: Array) -> Straig
 
     def settle(z: Array, heading: Array) -> tuple[Array, float, Array] | None:
         """The crest in the plane across `heading`."""
-        plane = null_space(heading[None])
-        for _ in range(30):
-            value, gradient, information = evaluate(z)
-            if not np.isfinite(value + information.sum()):
-                return None
-            curvature, axes = np.linalg.eigh(plane.T @ information @ plane)
-            slope = gradient @ plane @ axes
-            step = slope / np.maximum(np.abs(curvature), 1.0)
-            if step @ slope < 1e-6:
-                return z, value, information
-            z = z + plane @ axes @ step * min(1.0, 0.3 / np.linalg.norm(step))
-        return None
+        plane = _Plane(program, program.pack(data | {"z": z}, 1), null_space(heading[None]))
+        start = np.zeros((1, len(z) - 1))
+        found = maximise(plane, start, np.array([scale]), np.array([np.inf]), 60)
+        if not found.converged[0]:
+            return None
+        z = z + plane.axes @ found.z[0]
+        value, _, information = evaluate(z)
+        return z, value, information
 
     def flattest(information: Array) -> Array:
         curvature, axes = np.linalg.eigh(information)
@@ -84,17 +103,17 @@ def straighten(program: Program, data: dict[str, Array], start: Array) -> Straig
     first = settle(start, flattest(evaluate(start)[2]))
     if first is None:
         return None
-    arms, peak = [], first[1]
+    arms, mode = [], first[1]
     for sign in (-1, 1):
         arm, heading, step = [first], sign * flattest(first[2]), _STEP
-        while len(arm) < _MOST_STEPS and arm[-1][1] > peak - _DEPTH and step > _STEP / 100:
+        while len(arm) < _MOST_STEPS and arm[-1][1] > mode - _DEPTH and step > _STEP / 100:
             found = settle(arm[-1][0] + step * heading, heading)
             if found is None or np.linalg.norm(move := found[0] - arm[-1][0]) > 1.01 * step:
                 step /= 2  # the crest turns too sharply for this step
                 continue
             arm.append(found)
             heading, step = move / np.linalg.norm(move), min(1.3 * step, _STEP)
-            peak = max(peak, found[1])
+            mode = max(mode, found[1])
         arms.append(arm)
     crest = [*arms[0][:0:-1], *arms[1]]
     points, _, information = map(np.array, zip(*crest, strict=True))
@@ -120,7 +139,7 @@ def _direction(points: Array) -> Array | None:
     return None
 
 
-def _fit(points: Array, information: Array) -> Straightened | None:
+def _fit(points: Array, information: Array) -> TracedRidge | None:
     from scipy.interpolate import CubicSpline, PPoly
 
     if (along := _direction(points)) is None:
@@ -139,4 +158,4 @@ def _fit(points: Array, information: Array) -> Straightened | None:
     pieces[2, [0, -1], :d] = spline(spline.x[[0, -1]], 1)[:, :d]
     pieces[3, [0, -1]] = frames[0] - pieces[2, 0], frames[-1]
     knots = np.concatenate([[spline.x[0] - 1], spline.x, [spline.x[-1] + 1]])
-    return Straightened(PPoly(pieces, knots), along)
+    return TracedRidge(PPoly(pieces, knots), along)

@@ -20,26 +20,40 @@ def moving(design: Design) -> list[Parameter]:
     ]
 
 
-def row(design: Design, ways: int, order: int, curved: bool = False) -> Program:
+def held_values(design: Design) -> list[float]:
+    """The input `held` of `row`: a number for every parameter, which the moving ones ignore."""
+    return [1.0 if p.value is None else p.value for p in design.own.parameters]
+
+
+def row(design: Design, ways: int, order: int, maximised: bool = False) -> Program:
     """One row's log-likelihood, with derivatives up to `order` or else with its parts.
 
-    Rates are log odds. If `curved`, the rest are in the likelihood's coordinates, and last in `z`
-    comes a tilt that is added to log p0.
+    Rates are log odds. To be `maximised`, the rest are in the likelihood's coordinates, a held
+    rate is measured from its value, and last in `z` comes a tilt that is added to log p0.
     """
-    own, symbols = design.own.unpooled(), [p.symbol for p in moving(design)]
+    own = design.own.unpooled()
 
     def graph() -> Lowerable:
-        from undercount.models.blocks.graph.people import from_link, row_density, row_inputs
+        from undercount.models.blocks.graph.people import (
+            from_link,
+            row_density,
+            row_inputs,
+            to_link,
+        )
 
         z = {p: pt.dscalar(p.symbol) for p in moving(design)}
-        held = {p.symbol: pt.dscalar(p.symbol) for p in own.parameters if p not in z}
+        held = {p.symbol: pt.dscalar(p.symbol) for p in own.parameters}
         rest = [p for p in z if p.column is None]
-        known = held | {p.symbol: from_link(p, x) for p, x in z.items() if p not in rest}
-        if curved:
-            tilt = [pt.dscalar()]
+        values, tilt = held | {p.symbol: z[p] for p in rest}, []
+        if maximised:
+            known = {
+                symbol: x for symbol, x in held.items() if all(p.symbol != symbol for p in rest)
+            }
             values = assemble(own.parameters, known, raw_values(rest, [z[p] for p in rest]))
-        else:
-            tilt, values = [], known | {p.symbol: z[p] for p in rest}
+            tilt = [pt.dscalar()]
+        for p in (p for p in z if p not in rest):
+            origin = to_link(p, values) if maximised and p.value is not None else 0
+            values[p.symbol] = from_link(p, origin + z[p], values)
         values = {p.symbol: values[p.symbol] for p in own.parameters}
         data = row_inputs(own, ways)
         outputs = row_density(own, values, data, *tilt)
@@ -47,13 +61,30 @@ def row(design: Design, ways: int, order: int, curved: bool = False) -> Program:
         inputs |= {name: [x] for name, x in data.items()}
         if order:
             return inputs, {"value": outputs["value"]}
-        if curved:
-            return inputs, {"log_p0": outputs["log_p0"], "values": pt.stack(list(values.values()))}
-        return inputs, {name: outputs[name] for name in ("value", "log_p0")}
+        return inputs, {"log_p0": outputs["log_p0"], "values": pt.stack(list(values.values()))}
 
-    every = tuple(p.symbol for p in own.parameters)
-    key = ("row", own.structure[:4], every, tuple(symbols), ways, order, curved)
-    return program_for(design, key, graph, order)
+    symbols = tuple(p.symbol for p in moving(design))
+    return program_for(
+        design, ("row", own.structure, symbols, ways, order, maximised), graph, order
+    )
+
+
+def shifted(design: Design, ways: int) -> Program:
+    """A row's `values`, log-likelihood and `log_p0`, from the average person's and its `shifts`."""
+    own = design.own.unpooled()
+
+    def graph() -> Lowerable:
+        from undercount.models.blocks.graph.people import row_density, row_inputs, with_shifts
+
+        average = {p.symbol: pt.dscalar(p.symbol) for p in own.parameters}
+        shifts, data = {p: pt.dscalar() for p in moving(design)}, row_inputs(own, ways)
+        values = with_shifts(average, shifts)
+        outputs = row_density(own, values, data) | {"values": pt.stack(list(values.values()))}
+        inputs = {"values": list(average.values()), "shifts": list(shifts.values())}
+        return inputs | {name: [x] for name, x in data.items()}, outputs
+
+    symbols = tuple(p.symbol for p in moving(design))
+    return program_for(design, ("shifted", own.structure, symbols, ways), graph)
 
 
 def prior(design: Design) -> Program:
@@ -66,8 +97,7 @@ def prior(design: Design) -> Program:
     def graph() -> Lowerable:
         inputs, outputs, log_prior = _prior_graph(design)
         size = design.tables * len(moving(design)) + len(design.slopes)
-        weights = pt.tensor(dtype="float64", shape=(size,))
-        shared = outputs["shared"]
+        weights, shared = pt.tensor(dtype="float64", shape=(size,)), outputs["shared"]
         inputs = {"z": inputs.pop("z"), "weights": [weights], **inputs}
         return inputs, {"value": log_prior + (weights * shared).sum(), "shared": shared}
 
@@ -81,16 +111,14 @@ def prior_values(design: Design) -> Program:
 
 
 def _prior_graph(design: Design) -> tuple[dict[str, list[Tensor]], dict[str, Tensor], Tensor]:
+    """`shared` has each stratum's moving parameters, with rates as log odds, then the slopes."""
     from undercount.models.blocks.graph.people import priors, to_link
 
     parts = priors(design)
     model, values = parts.model, parts.values
-    columns = [
-        pt.broadcast_to(to_link(p, values[p.symbol]), (design.tables, 1)) for p in moving(design)
-    ]
+    columns = [pt.broadcast_to(to_link(p, values), (design.tables, 1)) for p in moving(design)]
     slopes = [pt.atleast_1d(values[p.symbol]) for p in design.slopes]
     shared = pt.concatenate([pt.concatenate(columns, axis=1).ravel(), *slopes])
-    outputs = parts.outputs(design) | {"shared": shared}
     inputs = {"z": model.value_vars}
     inputs |= {name: [model[name]] for name, x in prior_data(design).items() if x.size}
-    return inputs, with_log_priors(parts, outputs), model.logp()
+    return inputs, with_log_priors(parts, parts.outputs(design) | {"shared": shared}), model.logp()

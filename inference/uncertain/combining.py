@@ -20,11 +20,14 @@ from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Pooled
 from undercount.inference.results.levels import seen_by_level
 from undercount.inference.results.settings import Settings
-from undercount.inference.results.warnings import has_not_converged, said_once
+from undercount.inference.results.streams import Stream
+from undercount.inference.results.warnings import NOT_CONVERGED, has_not_converged, said_once
 from undercount.inference.tables import FEW_LISTS, Tables
 from undercount.inference.uncertain import linkage, rubin
+from undercount.messages import Message, quoted
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import prepare
+from undercount.models.blocks.scope import require
 
 _POSTERIORS = 20  # of mended tables, over all the versions
 _IMPUTATIONS = 200  # mended tables, for each version
@@ -35,7 +38,24 @@ def is_uncertain(counts: Counts, settings: Settings) -> bool:
     return isinstance(counts, Versions) or bool(settings.linkage)
 
 
-def pooled_answer(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
+def stand_ins(counts: Counts, settings: Settings, most: int) -> tuple[list[Counts], Settings]:
+    """For what needs tables that are certain: some versions, with their links mended as expected,
+    and the settings to fit them with."""
+    versions = list(counts.versions.values()) if isinstance(counts, Versions) else [counts]
+    versions.sort(key=lambda x: x.observed)
+    places = (np.arange(most) + 0.5) * len(versions) / most
+    chosen = [versions[i] for i in np.unique(places.astype(int))]
+    if settings.linkage:
+        require("linkage", covariates=counts.covariates)
+        point = settings.replace(interval=None)
+        chosen = [
+            _whole_tables(x, point, 1, settings.rng(Stream.IMPUTED_LINKS)).counts(0, x)
+            for x in chosen
+        ]
+    return chosen, settings.replace(missed_links=None, false_links=None)
+
+
+def combined_answer(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
     versions = dict(counts.versions) if isinstance(counts, Versions) else {"": counts}
     tables = list(versions.values())
     if len(set(tables)) == 1:
@@ -47,7 +67,7 @@ def pooled_answer(design: Design, counts: Counts, settings: Settings, runner: Ru
     named = dict(zip(versions, itertools.cycle(each)))
     for name, one in named.items():
         if one.refusal:
-            return replace(one, refusal=f"In version {name}: {one.refusal}")
+            return replace(one, refusal=Message(f"In version {name}: {quoted(one.refusal)}"))
     places = [f"version {name}" for name in named]
     warnings = _in_parts(places, list(named.values()))
     if unsettled := sum(has_not_converged(one.warnings) for one in named.values()):
@@ -55,7 +75,7 @@ def pooled_answer(design: Design, counts: Counts, settings: Settings, runner: Ru
             f"The sampler did not converge in {unsettled:,} of the {len(named):,} versions, so the "
             "pooled result has no estimate."
         )
-        warnings.insert(0, FitWarning("convergence", message))
+        warnings.insert(0, FitWarning("convergence", message, NOT_CONVERGED))
     elif lacking := [name for name, one in named.items() if one.N.estimate is None]:
         message = (
             f"There is no finite estimate in {len(lacking):,} of the {len(named):,} versions, so "
@@ -93,11 +113,15 @@ def _posteriors(
 
     fits, sizes = [], []
     for v, counts in enumerate(versions):
-        tables = _whole_tables(counts, settings, many, settings.rng(16, v))
+        tables = _whole_tables(counts, settings, many, settings.rng(Stream.IMPUTED_LINKS, v))
         sizes.append(len(tables))
         for row in range(len(tables)):
             table = counts if design.by_person else tables.counts(row, counts)
-            own = settings.replace(draws=draws).spawn(14, v, row) if parts > 1 else settings
+            own = (
+                settings.replace(draws=draws).spawn(Stream.VERSION, v, row)
+                if parts > 1
+                else settings
+            )
             fits.append((prepare(design.model, table, settings.method), own))
     description = "Versions" if len(versions) > 1 else "Tables"
     every, each = iter(strata.posteriors(fits, runner, description)), []
@@ -139,7 +163,7 @@ def _estimates(
         with runner.finished(jobs, "Versions") as results:
             each = [found.answers[0] for found in results]
     else:
-        each = strata.estimates(design, tables, settings, runner, "Versions").answers
+        each = strata.estimates(design, [tables], settings, runner, "Versions").answers
     answer = each[0]
     if len(each) > 1:
         by_level = np.array([seen_by_level(counts)[:, 0] for counts in versions])
@@ -165,13 +189,17 @@ def _as_fitted(design: Design, tables: Tables) -> Tables:
 def _estimate(design: Design, counts: Counts, table: Tables, settings: Settings) -> Finished:
     """The answer for one version, strata and all."""
     if design.by_person:
-        design = prepare(design.model, counts, settings.method)
+        return Finished(
+            [strata.answer(prepare(design.model, counts, settings.method), settings, Runner())]
+        )
     return Finished([strata.estimate(design, table, settings, Runner())])
 
 
 def _mended_sizes(design: Design, counts: Counts, settings: Settings, version: int) -> Finished:
     """`[table, stratum]` for many ways to mend the links: estimates alone, which are quick."""
-    tables = linkage.imputed(counts, settings, _many(counts), settings.rng(16, version))
+    tables = linkage.imputed(
+        counts, settings, _many(counts), settings.rng(Stream.IMPUTED_LINKS, version)
+    )
     tables = _as_fitted(design, tables)
     apart = tables.apart() if design.alone else tables
     batch = estimators.estimate(design.merged(), apart, settings.replace(interval=None))

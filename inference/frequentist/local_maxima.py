@@ -15,42 +15,42 @@ _VALLEY = 1e-3  # how far the profile must sink between two maxima, or they are 
 _BETWEEN = np.array([0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])  # of the way to the second
 
 
-def two_maxima(best: float, rival: float) -> FitWarning:
+def two_maxima(best: float, second: float) -> FitWarning:
     return FitWarning(
         "not_identified",
         f"The likelihood has two maxima of nearly the same height, at N = {best:,.0f} and at "
-        f"N = {rival:,.0f}, and the data cannot choose between them. Report the profile interval, "
+        f"N = {second:,.0f}, and the data cannot choose between them. Report the profile interval, "
         "which spans both, rather than the estimate alone.",
     )
 
 
-def rival_sizes(solution: Solution, z: float) -> Array:
-    """Each table's N at its highest rival maximum, or NaN if it has none.
+def second_maxima(solution: Solution, z: float) -> Array:
+    """Each table's N at its second maximum, or NaN if it has none.
 
-    A rival is nearly as high as the best, inside the interval of `z`, and more than 5% and two
+    It is nearly as high as the best, inside the interval of `z`, and more than 5% and two
     people away.
     """
     sizes = np.full(len(solution.likelihood.n), np.nan)
     if not len(solution.rows):
         return sizes
-    peaks = Optima.joined(solution.peaks)
-    which = np.tile(np.arange(len(solution.rows)), len(solution.peaks))
+    maxima = Optima.joined(solution.maxima)
+    which = np.tile(np.arange(len(solution.rows)), len(solution.maxima))
     rows = solution.rows[which]
     best, seen = solution.best[rows], solution.likelihood.n[rows]
-    near = peaks.converged & (peaks.value > best.value - min(_NEAR, z * z / 2))
-    apart = np.abs(peaks.total - best.total) > 2 + 0.05 * best.total
-    # A climb towards infinity also stops, where the slope becomes too slight to follow.
-    finite = (peaks.total < 20 * seen) | (peaks.value > solution.at_infinity[rows] + TIE)
-    finite &= peaks.total < 100 * best.total
+    near = maxima.converged & (maxima.value > best.value - min(_NEAR, z * z / 2))
+    apart = np.abs(maxima.total - best.total) > 2 + 0.05 * best.total
+    # An ascent towards infinity also stops, where the slope becomes too slight to follow.
+    finite = (maxima.total < 20 * seen) | (maxima.value > solution.at_infinity[rows] + TIE)
+    finite &= maxima.total < 100 * best.total
     chosen = np.flatnonzero(near & apart & finite & ~(solution.rising | solution.flat)[rows])
     if not len(chosen):
         return sizes
-    places = np.column_stack([which[chosen], np.log(peaks.total[chosen]).round(2)])
+    places = np.column_stack([which[chosen], np.log(maxima.total[chosen]).round(2)])
     chosen = chosen[np.unique(places, axis=0, return_index=True)[1]]
-    valley = _lowest_between(solution, which[chosen], best[chosen], peaks[chosen])
-    chosen = chosen[valley < peaks.value[chosen] - _VALLEY]
-    for i in chosen[np.argsort(peaks.value[chosen])]:  # the highest is written last
-        sizes[rows[i]] = peaks.total[i]
+    valley = _lowest_between(solution, which[chosen], best[chosen], maxima[chosen])
+    chosen = chosen[valley < maxima.value[chosen] - _VALLEY]
+    for i in chosen[np.argsort(maxima.value[chosen])]:  # the highest is written last
+        sizes[rows[i]] = maxima.total[i]
     return sizes
 
 

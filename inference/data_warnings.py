@@ -9,6 +9,7 @@ from undercount.data.people import rows_of
 from undercount.data.versions import Versions
 from undercount.errors import FitWarning
 from undercount.inference.results.phrases import first_few
+from undercount.messages import option
 from undercount.models.blocks.covariates import operating
 from undercount.models.blocks.design import Design
 
@@ -46,8 +47,8 @@ def empty_lists(design: Design, counts: Counts) -> list[FitWarning]:
     found.sort(reverse=True)
     places = [f"{name} in {place} (about {x:,.0f})" for x, name, place in found]
     message = (
-        f"A list is empty where many would be expected: {first_few(places)}. Those people count as "
-        "missed by it. If it did not cover the place, say so: "
-        f"--not-operating '{found[0][1]}@{found[0][2]}'."
+        f"A list is empty where many would be expected: {first_few(places)}. Those people count "
+        "as missed by it. If it did not cover the place, say so: "
+        f"{option('not_operating', f'{found[0][1]}@{found[0][2]}')}."
     )
     return [FitWarning("assumption", message)]

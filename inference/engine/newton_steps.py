@@ -1,6 +1,6 @@
-"""The compiled bookkeeping of Newton's method: which moves are kept, and which are tried next.
+"""The compiled bookkeeping of Newton's method: which steps are kept, and which are tried next.
 
-Importing this imports Numba. In both functions `rows` names the problems that are still climbing.
+Importing this imports Numba. In both functions `rows` names the problems that are still going.
 The arrays of `Optima` have a row for every problem, and the others one for each of `rows`.
 """
 
@@ -17,11 +17,18 @@ _ROUNDING = 2e-15  # of a value, relative to the size of its terms
 
 
 def _keep(
-    rows: Any, scale: Any, trial: Any, new: Any, best: Any, damping: Any, slope: Any, bend: Any
+    rows: Any,
+    scale: Any,
+    trial: Any,
+    new: Any,
+    best: Any,
+    damping: Any,
+    gradient_now: Any,
+    hessian_now: Any,
 ) -> None:
     """Move to each `trial` that is no worse, and damp less; or stay, and damp more.
 
-    `slope` and `bend` get the gradient and Hessian of the point at which each row then stands.
+    `gradient_now` and `hessian_now` get those of the point at which each row then stands.
     """
     new_value, new_gradient, new_hessian, new_total = new
     z, value, gradient, hessian, total = best
@@ -42,9 +49,9 @@ def _keep(
         else:
             damping[at] = max(damping[at] * 8, 1e-3)
         for i in range(d):
-            slope[at, i] = gradient[row, i]
+            gradient_now[at, i] = gradient[row, i]
             for j in range(d):
-                bend[at, i, j] = hessian[row, i, j]
+                hessian_now[at, i, j] = hessian[row, i, j]
 
 
 def _propose(

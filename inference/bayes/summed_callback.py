@@ -36,9 +36,9 @@ def _program(header: Any, i: int, inputs: Any) -> Any:
 
 
 def _logp(dim: Any, point: Any, gradient: Any, logp: Any, user_data: Any) -> int:
-    """As `Summed.run`. The arrays are the prior's program and inputs, the row's program and
-    inputs, the cohorts' columns, the pairs of a slope and a rate that it shifts, and the
-    cohorts' tables."""
+    """As `Summed.at`. The arrays are the prior's program and inputs, the row's program and
+    inputs, the rows' columns, the pairs of a slope and a rate that it shifts, and the rows'
+    strata."""
     header, d = numba.carray(user_data, (11, 3), np.int64), np.int64(dim)
     given, rows = _numbers(header, 3).copy(), _numbers(header, 7).copy()
     columns, pairs = _numbers(header, 8), _numbers(header, 9)
