@@ -127,9 +127,7 @@ class Varied(Column):
         return [distinct[row].as_py() for row in shared.tolist()]
 
     def take(self, keep: Array) -> Column:
-        column = Varied(self.name, self._raw.filter(pa.array(keep)))
-        column.role = self.role
-        return column
+        return Varied(self.name, self._raw.filter(pa.array(keep))).like(self)
 
 
 def _numpy(cells: Any, kind: type) -> Array:

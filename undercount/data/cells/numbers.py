@@ -15,6 +15,10 @@ GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])(?:\d{2,3}\2){0,5}\d{3})(?:(?!\2)[.,
 SUPPRESSED = re.compile(
     r"[<>≤≥].*|\*+|\d+\s*[-–]\s*\d+|\[?[cxs]\]?|supp.*|\.\.+|:|n\.?p\.?", re.IGNORECASE
 )
+WITHHELD = (
+    "a suppressed count. Ask for the exact number, or fit with the smallest and then the largest "
+    "that it could be."
+)
 UNKNOWN = re.compile(r"\D*|[xnfm]_?0+", re.IGNORECASE)
 
 
@@ -36,10 +40,9 @@ def parse_count(value: str, thousands: str | None = None, decimal_comma: bool = 
         if value.lower() in MISSING:
             raise ValueError(". Write the count, or 0 if nobody has this pattern.")
         if SUPPRESSED.fullmatch(value):
-            raise ValueError(
-                ", a suppressed count. Ask for the exact number, or fit with the smallest and "
-                "then the largest that it could be."
-            )
+            raise ValueError(f", {WITHHELD}")
+        if re.fullmatch(r"-(1|2|8|9+)(\.0+)?", value):
+            raise ValueError(f", which is not a count, and may stand for {WITHHELD}")
         raise ValueError(", which is not a count. Write a whole number, zero or more.")
     number = Decimal(value.replace(",", "."))
     if number != int(number):
@@ -105,6 +108,11 @@ def try_counts(table: Table, column: Column, thousands: str | None) -> Array:
 
 def read_counts(table: Table, column: Column, thousands: str | None, unseen: Array) -> Array:
     """Each row's count. In `unseen` rows, which are on no list, it may be left unknown."""
+    if column.merged:
+        raise UndercountError(
+            f"A count in column {table.title(column)} is merged down several rows, so it could be "
+            "that of each or of all together. Give each row its own count."
+        )
     counts = try_counts(table, column, thousands)
     counts[unseen & column.where(UNKNOWN.fullmatch)] = 0
     if (bad := counts < 0).any():

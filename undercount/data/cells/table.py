@@ -61,12 +61,18 @@ class Column:
 
     `numeric` says that the source stored numbers, so a point in them is a decimal point.
     `labels` are those of a 0/1 variable in Stata or SPSS, if they could not be understood.
+    `unknown` says why some of its empty cells stand for a value that is not known.
+    `weight` says that the source itself gives it as the number of people that a row stands for.
+    `merged` says that a number in it was merged down several rows of a workbook.
     `role` is what the column has been taken for.
     """
 
     name: str
     numeric: bool = False
     labels: tuple[str, ...] = ()
+    unknown: str = ""
+    weight: bool = False
+    merged: bool = False
     role: str = ""
 
     def __init__(self, name: str, values: Iterable[str], codes: Array) -> None:
@@ -149,9 +155,13 @@ class Column:
         used[codes] = True
         if not used.all():
             codes = (used.cumsum() - 1).astype(codes.dtype)[codes]
-        column = Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes)
-        column.numeric, column.labels, column.role = self.numeric, self.labels, self.role
-        return column
+        return Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes).like(self)
+
+    def like(self, other: Column) -> Column:
+        """This column, with all that is known of the `other` beside its cells."""
+        for name in ("numeric", "labels", "unknown", "weight", "merged", "role"):
+            setattr(self, name, getattr(other, name))
+        return self
 
 
 @dataclass

@@ -1,86 +1,178 @@
 """MARK's `.inp` files: a history, a count for each group, any covariates, and a semicolon."""
 
 import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from undercount.data.cells.limits import check_size
-from undercount.data.cells.options import Options, flag, setting, split_names
+from undercount.data.cells.options import Options, flag, quote, setting, split_names
 from undercount.data.cells.table import Column, Table
 from undercount.errors import UndercountError, unknown
 
+GAP = rb"(?:\s|/\*(?s:.*?)\*/)"
 START = re.compile(
-    rb"(?:\s|/\*(?s:.*?)\*/)*+[0-9.]{2,}(?:[ \t]+[-+.\deE]+)++[ \t]*(?:/\*.*?\*/[ \t]*)?;"
+    rb"(?i)(?:%b|(?:proc|glabel|time\s+interval)\b[^;]*;)*+[0-9.]{2,}(?:%b++[-+.\de]++)++%b*+;"
+    % (GAP, GAP, GAP)
 )
-WHOLE = re.compile(r"-?\d{1,12}")
+COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+STATEMENT = re.compile(r"[^;\s][^;]*")
+SETTING = re.compile(r"(proc|glabel|time\s+interval)\b", re.IGNORECASE)
+GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
+GROUPS = re.compile(r"proc\s+chmatrix\b.*\bgroups\s*=\s*(\d{1,4})", re.IGNORECASE | re.DOTALL)
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.")
+WHOLE = re.compile(r"-?\d{1,12}(\.0*)?")
+
+
+@dataclass
+class Contents:
+    """The distinct records, each record's place among them and its line, and the settings."""
+
+    rows: list[list[str]] = field(default_factory=list)
+    codes: "array[int]" = field(default_factory=lambda: array("i"))
+    lines: "array[int]" = field(default_factory=lambda: array("i"))
+    labels: dict[int, str] = field(default_factory=dict)
+    groups: int = 0
 
 
 def is_mark(data: bytes) -> bool:
     return bool(START.match(data[:100_000]))
 
 
-def _records(text: str) -> dict[int, list[str]]:
-    """The fields of each record, by the line on which it stands."""
-    text = re.sub(r"/\*.*?(\*/|\Z)", lambda c: " " + "\n" * c[0].count("\n"), text, flags=re.DOTALL)
-    records: dict[int, list[str]] = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        record, _, rest = line.partition(";")
-        fields = record.split()
-        if not fields and not rest.strip():
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """What stands between semicolons, which may run over several lines, and its first line."""
+    text = COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    line, place = 1, 0
+    for found in STATEMENT.finditer(text):
+        line += text.count("\n", place, found.start())
+        place = found.start()
+        yield line, found[0]
+
+
+def _check_record(fields: list[str], width: int, line: int) -> None:
+    if len(fields) != width:
+        raise UndercountError(
+            f"Line {line} of the MARK file is not like its first record, which has a history "
+            f"and {width - 1} more numbers before a semicolon. Give every record as many."
+        )
+    if bad := [x for x in fields[1:] if not NUMBER.fullmatch(x) and x != "NA"]:
+        raise UndercountError(
+            f"Line {line} of the MARK file holds {quote(bad[0])}, which is no number. Correct it."
+        )
+
+
+def _contents(text: str) -> Contents:
+    found, index = Contents(), dict[str, int]()
+    for line, statement in _statements(text):
+        if statement not in index and SETTING.match(statement):
+            if label := GROUP_LABEL.match(statement):
+                found.labels[int(label[1])] = " ".join(label[2].split())
+            elif groups := GROUPS.match(statement):
+                found.groups = int(groups[1])
             continue
-        width = len(next(iter(records.values()), fields))
-        if len(fields) != width or rest.strip():
-            raise UndercountError(
-                f"Line {number} of the MARK file is not like its first record, which has a history "
-                f"and {width - 1} more numbers before a semicolon. Give each record its own line."
-            )
-        records[number] = fields
-    return records
+        records = [(line, statement)]
+        if found.rows and "\n" in statement:  # Lines that are whole records lack only a semicolon.
+            parts = [(i, x) for i, x in enumerate(statement.split("\n"), line) if x.strip()]
+            if all(len(x.split()) == len(found.rows[0]) for _, x in parts):
+                records = parts
+        for number, record in records:
+            if record not in index:
+                index[record] = len(found.rows)
+                found.rows.append(record.split())
+                _check_record(found.rows[-1], len(found.rows[0]), number)
+            found.codes.append(index[record])
+            found.lines.append(number)
+    return found
 
 
-def _count_groups(rows: list[list[str]]) -> tuple[int, bool]:
+def _whole_columns(rows: list[list[str]]) -> list[list[int]]:
+    """The numbers after the history, as far as they could be counts.
+
+    A column written 25.0, 31.0 throughout, beside counts written 46, 20, is a measurement.
+    """
+    columns: list[list[int]] = []
+    plain = False
+    for cells in list(zip(*rows, strict=True))[1:]:
+        decimals = all("." in cell for cell in cells)
+        if not all(map(WHOLE.fullmatch, cells)) or (plain and decimals):
+            break
+        plain = not decimals
+        columns.append([abs(int(cell.partition(".")[0])) for cell in cells])
+    return columns
+
+
+def _count_groups(found: Contents) -> tuple[int, bool]:
     """How many of the numbers after a history are group counts, and whether that is certain."""
-    whole = 0
-    while whole + 1 < len(rows[0]) and all(WHOLE.fullmatch(row[whole + 1]) for row in rows):
-        whole += 1
-    if whole <= 1:
+    if found.groups:
+        return found.groups, True
+    columns = np.array(_whole_columns(found.rows))
+    if len(columns) <= max(found.labels, default=0):
+        return max(found.labels, default=1), True
+    if len(columns) == 1:
         return 1, True
+    each_once = len({row[0] for row in found.rows}) == len(found.codes)
     # A record of one animal has a 1 for its own group, and 0 for the others.
-    for groups in range(1, whole + 1):
-        if all(sum(abs(int(x)) for x in row[1 : groups + 1]) == 1 for row in rows):
-            return groups, groups == whole or groups > 1 or len({row[0] for row in rows}) < len(
-                rows
-            )
-    return whole, len({row[0] for row in rows}) == len(rows) and whole + 1 == len(rows[0])
+    for groups in range(1, len(columns) + 1):
+        if (columns[:groups].sum(axis=0) == 1).all():
+            return groups, groups > 1 or not each_once
+    if found.labels:
+        return max(found.labels), False
+    # Where most records are of one animal, numbers that are never so small describe the animal.
+    for groups in range(1, len(columns)):
+        if np.median(columns[:groups].sum(axis=0)) <= 2 < columns[groups].min():
+            return groups, False
+    return len(columns), each_once and len(columns) + 1 == len(found.rows[0])
+
+
+def _group_names(found: Contents, groups: list[str]) -> list[str]:
+    numbered = [f"group {i + 1}" for i in range(len(groups))]
+    names = [found.labels.get(int(x[1:])) or y for x, y in zip(groups, numbered, strict=True)]
+    return names if len(set(map(str.casefold, names))) == len(names) else numbered
 
 
 def read_mark(data: bytes, options: Options) -> Table:
     """The table with a row for each record and group. The numbers are named v1, v2 and so on."""
-    records = _records(data.decode())
-    rows = list(records.values())
-    check_size(len(rows), len(rows[0]))
+    check_size(data.count(b";"), 1)
+    found = _contents(data.decode())
+    rows, codes = found.rows, np.asarray(found.codes)
     names = [f"v{i}" for i in range(1, len(rows[0]))]
-    size, certain = _count_groups(rows)
+    size, certain = _count_groups(found)
+    if size > len(names):
+        raise UndercountError(
+            f"The MARK file declares {size} groups, but its records have only {len(names)} numbers "
+            "after the history. Give each record a count for every group."
+        )
     groups = split_names(options.count) or names[:size]
     for name in groups:
         if name not in names:
             raise unknown("column", name, names)
-    places = [(number, row, name) for name in groups for number, row in records.items()]
-    counts = [row[names.index(name) + 1] for _, row, name in places]
+    check_size(len(codes) * len(groups), len(rows[0]))
+    repeated = np.tile(codes, len(groups))
+    group = np.repeat(np.arange(len(groups), dtype=np.int32), len(codes))
+    counts = [row[names.index(name) + 1] for name in groups for row in rows]
+    whole = (x.partition(".")[0] if WHOLE.fullmatch(x) else x for x in counts)
     columns = [
-        Column.of("history", (row[0] for _, row, _ in places)),
-        Column.of(options.count or "count", (count.removeprefix("-") for count in counts)),
+        Column("history", (row[0] for row in rows), repeated),
+        Column(
+            options.count or "count",
+            (count.removeprefix("-") for count in whole),
+            repeated + group * len(rows),
+        ),
     ]
     if len(groups) > 1:
-        columns.append(Column.of("stratum", (f"group {groups.index(x) + 1}" for _, _, x in places)))
+        columns.append(Column("stratum", _group_names(found, groups), group))
     for place, name in enumerate(names, 1):
         if name not in groups:
-            columns.append(Column.of(name, (row[place] for _, row, _ in places)))
-    table = Table(columns, [number for number, _, _ in places], typed=True, counted=True)
+            columns.append(Column(name, (row[place] for row in rows), repeated))
+    table = Table(columns, np.tile(found.lines, len(groups)), typed=True, counted=True)
     table.notes.append(f"The source is a MARK file, with counts in {', '.join(groups)}.")
     if not certain and options.count is None:
         table.doubts.append(
-            f"The first {size} numbers after each history were taken as the counts of groups, but "
-            f"some may be covariates. Name the counts with {flag('count')}, as in "
-            f"{setting('count', ','.join(groups))}."
+            f"Of the numbers after each history, {', '.join(groups)} counted animals and any "
+            f"others were covariates, but the file does not say which are which. Confirm it with "
+            f"{setting('count', ','.join(groups))}, or name other counts with {flag('count')}."
         )
     if any(count.startswith("-") for count in counts):
         table.doubts.append(

@@ -94,7 +94,7 @@ def read_table(
 
         return read_workbook(data, options, sheet, ids)
     if is_r(data):
-        return read_r(data, sheet)
+        return read_r(data, options, sheet, encoding)
     if sheet is not None and not ids:
         raise UndercountError(f"This file has no sheets. Leave out {flag('sheet')}.")
     if data.startswith(b"PAR1\x15"):

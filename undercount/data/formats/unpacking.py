@@ -9,6 +9,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from undercount.data.cells.limits import check
@@ -18,15 +19,25 @@ MAX_UNPACKED = 10**9
 MAX_SHEET_CELLS = 50_000_000
 REMEDY = "Delete any stray cells far from the table, or save the sheet as CSV."
 REFERENCE = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
+# A formula whose result was never stored. One that gave empty text has the type `str`.
+UNCOMPUTED = (
+    rb"""<(?:\w+:)?c\s(?![^>]*\bt=["']str)(?:[^>]*?\s)?r=["']([A-Za-z]+)\d+["'][^>]*>\s*"""
+    rb"""<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*(?!<(?:\w+:)?v>(?!%b</)|\s)"""
+)
 SHARED = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 
 
 @dataclass
 class Findings:
-    """Notes on a workbook, and for ODS each sheet's merged cells as (top, column, bottom)."""
+    """Notes on a workbook, and what the library does not tell of each sheet.
+
+    That is the `merged` cells of ODS as (top, column, bottom), and the columns of xlsx that have
+    formulas with no stored value.
+    """
 
     notes: list[str] = field(default_factory=list)
     merged: dict[str, list[tuple[int, int, int]]] = field(default_factory=dict)
+    uncomputed: dict[str, set[int]] = field(default_factory=dict)
 
 
 def _check_cells(rows: int, columns: int) -> None:
@@ -49,7 +60,33 @@ def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes
     yield rest
 
 
-def _measure_xlsx(archive: zipfile.ZipFile) -> bool:
+def _place(letters: bytes) -> int:
+    """A column's number, from 1 for A."""
+    return sum((c - 64) * 26**i for i, c in enumerate(letters.upper()[::-1][:8]))
+
+
+def _part(archive: zipfile.ZipFile, name: str) -> bytes:
+    found = [x for x in archive.namelist() if x.lower().replace("\\", "/") == name]
+    return archive.read(found[0]) if found else b"<none/>"
+
+
+def _sheet_names(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Each sheet's name, by the name of its file in the archive."""
+    links = ElementTree.fromstring(_part(archive, "xl/_rels/workbook.xml.rels"))
+    files = {link.get("Id"): link.get("Target", "").rpartition("/")[2] for link in links}
+    return {
+        files.get(value, ""): sheet.get("name", "")
+        for sheet in ElementTree.fromstring(_part(archive, "xl/workbook.xml")).iter()
+        for attribute, value in sheet.items()
+        if sheet.tag.endswith("sheet") and attribute.endswith("}id")
+    }
+
+
+def _measure_xlsx(archive: zipfile.ZipFile) -> Findings:
+    found, sheets = Findings(), _sheet_names(archive)
+    # A writer that leaves the computing to whoever opens the file may store 0 in the meantime.
+    deferred = b'fullCalcOnLoad="1"' in _part(archive, "xl/workbook.xml")
+    uncomputed = re.compile(UNCOMPUTED % (b"0?" if deferred else b""))
     lengths: list[int] = []
     for member in archive.infolist():
         if member.filename.lower().endswith("sharedstrings.xml"):
@@ -61,14 +98,17 @@ def _measure_xlsx(archive: zipfile.ZipFile) -> bool:
             errors = errors or b' t="e"' in block
             if cells := REFERENCE.findall(block):
                 rows = max(rows, *map(int, {number for _, number in cells}))
-                for letters in {letters.upper() for letters, _ in cells}:
-                    place = sum((c - 64) * 26**i for i, c in enumerate(letters[::-1][:8]))
-                    columns = max(columns, place)
+                columns = max(columns, *map(_place, {letters for letters, _ in cells}))
                 _check_cells(rows, columns)
+            if b"f>" in block and (sheet := sheets.get(member.filename.rpartition("/")[2])):
+                places = {_place(letters) - 1 for letters in set(uncomputed.findall(block))}
+                found.uncomputed.setdefault(sheet, set()).update(places)
             if long_texts:
                 size += sum(lengths[int(i)] for i in SHARED.findall(block))
                 _check_unpacked(size)
-    return errors
+    if errors:
+        found.notes.append("The workbook has error cells such as #N/A, which were read as empty.")
+    return found
 
 
 class _OdsExtent:
@@ -125,8 +165,4 @@ def measure(data: bytes) -> Findings:
                 "The file is a zip archive, but not an xlsx or ODS workbook. Unpack it, or save "
                 "it as xlsx or CSV."
             )
-        if _measure_xlsx(archive):
-            return Findings(
-                ["The workbook has error cells such as #N/A, which were read as empty."]
-            )
-    return Findings()
+        return _measure_xlsx(archive)

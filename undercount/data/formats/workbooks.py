@@ -8,6 +8,7 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from undercount.data.cells.marks import has_marks
+from undercount.data.cells.numbers import NUMBER
 from undercount.data.cells.options import ID, LIST, Options, flag, fold, listing, quote
 from undercount.data.cells.table import Table, text
 from undercount.data.formats.grid import HEAD, build, find_header
@@ -45,15 +46,21 @@ def _choose(book: CalamineWorkbook, sheet: str | int | None, ids: bool) -> Calam
     return page if page.name == choices[0] else book.get_sheet_by_name(choices[0])
 
 
-def _cells(page: CalamineSheet, found: Findings) -> list[list[Any]]:
-    """The rows from the top of the sheet, with a label merged down several rows in each."""
+def _cells(page: CalamineSheet, found: Findings) -> tuple[list[list[Any]], list[tuple[int, int]]]:
+    """The rows from the top of the sheet, with a value merged down several rows in each.
+
+    With them come the row and column of each number that was so merged.
+    """
     rows: list[list[Any]] = page.to_python(skip_empty_area=False)
     merged = [(top, left, bottom) for (top, left), (bottom, _) in page.merged_cell_ranges or ()]
+    numbers = []
     for top, left, bottom in merged or found.merged.get(page.name, []):
-        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
+        if top < min(bottom, len(rows)) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
-    return rows
+            if NUMBER.fullmatch(text(rows[top][left])):
+                numbers.append((top, left))
+    return rows, numbers
 
 
 @contextmanager
@@ -95,7 +102,7 @@ def id_sheets(data: bytes) -> list[str]:
 def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: bool) -> Table:
     with _opened(data) as (book, found):
         page = _choose(book, sheet, ids)
-        rows, notes = _cells(page, found), found.notes
+        (rows, merged), notes = _cells(page, found), found.notes
         if len(book.sheet_names) > 1:
             notes.insert(0, f"Sheet: {quote(page.name)}.")
     head = [list(map(text, row)) for row in rows[:HEAD]]
@@ -108,5 +115,8 @@ def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: b
     for i, column in enumerate(table.columns):
         if any("." in value for value in column.values):
             column.numeric = any(isinstance(row[i], float) and row[i] % 1 for row in body)
+        if i in found.uncomputed.get(page.name, ()):
+            column.unknown = "it has formulas with no stored value (open and save the workbook)"
+        column.merged = any(left == i and top >= header.depth for top, left in merged)
     table.notes[:0] = notes
     return table

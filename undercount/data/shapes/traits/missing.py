@@ -9,7 +9,7 @@ import numpy as np
 from undercount.data.cells.options import flag, fold, setting
 from undercount.data.counts import Array, Counts
 from undercount.data.people import People
-from undercount.data.shapes.traits.missing_covariates import dropped, settle_covariates
+from undercount.data.shapes.traits.missing_covariates import dropped, settle_covariates, without_donors
 from undercount.data.shapes.traits.strata import UNKNOWN
 from undercount.errors import UndercountError
 
@@ -51,8 +51,10 @@ def _settle_strata(counts: Counts, levels: Levels, choice: str, many: int) -> li
     else:
         notes.append(
             f"The stratum of {people:,} is missing, and was drawn from people with the same "
-            "pattern."
+            "pattern, where there are any."
         )
+        stranded = int(counts.table[unknown][:, ~counts.table[~unknown].any(axis=0)].sum())
+        warnings += without_donors("stratum", stranded, counts.observed)
         rng = np.random.default_rng(counts.observed)  # so that a file always reads the same
         tables = [_imputed(counts, levels, unknown, rng) for _ in range(many)]
     found = [

@@ -77,14 +77,18 @@ def _without_donors(counts: People) -> list[FitWarning]:
     codes = pattern_codes(rows.patterns)
     for covariate, x in zip(counts.covariates, rows.values.T, strict=True):
         stranded = int(rows.people[~np.isin(codes, codes[~np.isnan(x)])].sum())
-        if stranded > 0.02 * counts.observed:
-            message = (
-                f"For {stranded:,}, nobody with the same pattern has a known {covariate.name}, as "
-                "when a list does not record it. It was drawn from everyone else, which hides "
-                "any effect that it has on being found by that list."
-            )
-            found.append(FitWarning("assumption", message))
+        found += without_donors(covariate.name, stranded, counts.observed)
     return found
+
+
+def without_donors(name: str, stranded: int, observed: int) -> list[FitWarning]:
+    """A warning if many lack a value that nobody with their pattern has."""
+    message = (
+        f"For {stranded:,}, nobody with the same pattern has a known {name}, as when a list does "
+        "not record it. It was drawn from everyone else, which hides any effect that it has on "
+        "being found by that list."
+    )
+    return [FitWarning("assumption", message)] if stranded > 0.02 * observed else []
 
 
 def _imputed(counts: People, rng: np.random.Generator) -> Rows:
