@@ -183,6 +183,7 @@ def test_many_lists_in_each_shape(size):
         " / ".join(["ch", *patterns]),
         " / ".join(["id,list", *rows]),
     ):
-        assert quietly(text).cells == dict.fromkeys(patterns, 1)
+        assert read(text).cells == dict.fromkeys(patterns, 1)
+        assert quietly(text, lists=header).cells == dict.fromkeys(patterns, 1)
     ids = {f"s{i}": [n for n, p in enumerate(patterns) if p[i] == "1"] for i in range(size)}
     assert Counts.from_lists(ids).cells == dict.fromkeys(patterns, 1)

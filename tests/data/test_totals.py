@@ -156,7 +156,7 @@ def test_where():
     text = 'a,b,site,hiv,n / 1,1,e,1,7 / 1,0,e,1.0,5 / 0,1,"w, far",1,3 / 1,1,,1,9 / 1,1,e,0,2'
     assert quietly(text, where=["hiv=1", "site=filled"]).cells == CELLS
     assert quietly(text, where=["hiv!=0", "site!=blank"]).cells == CELLS
-    assert quietly(text, where={"site": None, "hiv": 1}).cells == {"11": 9}
+    assert read(text, where={"site": None, "hiv": 1}).cells == {"11": 9}
     assert quietly(text, where=["site=w, far", "hiv=1"]).cells == {"01": 3}
     for where, message in [("site=x", "Choose from 'e'"), ("sit=e", "'site'"), ("site", "COLUMN=")]:
         with pytest.raises(UndercountError, match=message):

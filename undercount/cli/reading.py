@@ -45,13 +45,20 @@ def counts(
     ] = None,
     where: Annotated[
         list[str] | None,
-        _data("Keep only these rows, or with != drop them; repeatable.", "COL=V,..."),
+        _data(
+            "Keep only these rows: also COL!=V and bounds such as age>=15; repeatable.", "COL=V,..."
+        ),
     ] = None,
     present: Annotated[str | None, _data("The marks for present, or filled.", "V,...")] = None,
     absent: Annotated[str | None, _data("The marks for absent, or blank.", "V,...")] = None,
     drop_unseen: Annotated[
         bool, _data("Leave out rows that are on no list.", None, "--drop-unseen")
     ] = False,
+    transpose: Annotated[bool, _data("The lists are the rows.", None, "--transpose")] = False,
+    list_size: Annotated[
+        list[str] | None,
+        _data("For scored pairs, a list's number of records; repeatable.", "LIST=M"),
+    ] = None,
     sheet: Annotated[
         list[str] | None,
         _data("The sheet of a workbook; repeat it for a sheet of IDs per list.", "NAME"),
@@ -77,7 +84,7 @@ def counts(
 ) -> Counts:
     own = ("data", "stratum", "merge_lists", "own")
     given = {name: x for name, x in locals().items() if x is not None and name not in own}
-    for switch in ("drop_unseen", "merge_repeats"):
+    for switch in ("drop_unseen", "merge_repeats", "transpose"):
         if not given[switch]:
             del given[switch]
     if covariates:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-    from undercount.data.cells.options import Values, Where
+    from undercount.data.cells.options import Sizes, Values, Where
     from undercount.data.covariate import Covariate
 
 Array = NDArray[Any]
@@ -179,6 +179,8 @@ class Counts(Printable):
         missing: str | None = None,
         covariates: Sequence[str] | str | None = None,
         merge_lists: Sequence[str] | str = (),
+        transpose: bool = False,
+        list_size: Sizes = None,
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
@@ -195,7 +197,7 @@ class Counts(Printable):
         - `dayfirst`: whether 01/02/2024 is in February.
         - `thousands`: the thousands separator, which settles whether `1.000` is a thousand.
         - `present`, `absent`: the marks, with `"filled"` and `"blank"` as special values.
-        - `where`: the rows to keep, as `{"year": 2021}`, `"year=2020,2021"` or `"site!=Total"`.
+        - `where`: the rows to keep, as `{"year": 2021}`, `"site!=Total"` or `"age>=15"`.
         - `drop_unseen`: leave out rows that are on no list.
         - `id_match`: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
         - `merge_repeats`: take rows with the same ID as one person.
@@ -205,12 +207,14 @@ class Counts(Printable):
         - `covariates`: the columns that may change a person's chances. One of numbers is taken
           as a quantity, unless it is written `factor(name)`.
         - `merge_lists`: lists to read as one, as `"A+B"`, or several such.
+        - `transpose`: the lists are the rows.
+        - `list_size`: for scored pairs, each list's number of records, as `{"lab": 450}`.
         """
         own = ("cls", "frame", "merge_lists", "own")
         given = {name: x for name, x in locals().items() if name not in own}
         from undercount.data.cells.arrow import from_frame
         from undercount.data.cells.options import Options
-        from undercount.data.shapes.detect import to_counts
+        from undercount.data.checks.net import to_counts
 
         return to_counts(from_frame(frame), Options(**given)).merge_lists(merge_lists)
 
@@ -226,9 +230,10 @@ class Counts(Printable):
         {'11': 1, '10': 2, '01': 1}
         """
         from undercount.data.cells.options import Options
+        from undercount.data.checks.net import checked
         from undercount.data.shapes.ids import match
 
-        return match(ids, Options(id_match=id_match))
+        return checked(lambda _, options: match(ids, options), [], Options(id_match=id_match))
 
     @property
     def observed(self) -> int:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,10 @@ from undercount.data.cells.options import (
 )
 from undercount.data.cells.table import Column, Table
 from undercount.data.cells.where import keep_rows
+from undercount.data.checks.net import checked
 from undercount.data.counts import Counts
 from undercount.data.formats.sources import fetch, has_sheets, is_file, read_table
 from undercount.data.shapes import ids
-from undercount.data.shapes.ignored import doubt_periods
 from undercount.data.shapes.tally import Account, check_lists, name_lists, roles
 from undercount.data.shapes.tidy import drop_empty, drop_person_totals
 from undercount.errors import UndercountError, unknown
@@ -78,17 +79,41 @@ def _check_names(names: list[str]) -> None:
         )
 
 
-def _drop_heading(table: Table) -> None:
-    """In one column with no known header, words above IDs that all have digits are a heading."""
+def _form(value: str) -> str:
+    """`a0` for A11, and `aaa_0` for NHS_2023."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d_]", "a", value))
+
+
+def _stands_out(values: list[str]) -> bool:
+    """Whether the first is written like none of the others, which are written much alike."""
+    forms = set(map(_form, values[1:]))
+    return len(values) > 2 and len(forms) <= 3 and _form(values[0]) not in forms
+
+
+def _drop_heading(table: Table, options: Options) -> None:
+    """In one column with no known header, words above IDs that all have digits are a heading.
+
+    So is a first row such as `NHS_no_2023`, which has digits but more letters than any ID.
+    """
     values = table.columns[0].sample()
     words = next((i for i, value in enumerate(values) if has_digit(value)), 0)
     rest = [value for value in values[words:] if not has_digit(value)]
     if words > 3 or len(values) < words + 2 or 4 * len(rest) > len(values) - words:
         words = 1 if HEADING.fullmatch(word(values[0])) else 0
+    if not words and _stands_out(values):
+        letters = [_form(value).count("a") for value in values]
+        words = int(letters[0] >= max(letters[1:]) + 3)
+        if not words and letters[0] > max(letters[1:]) and options.id_match is None:
+            table.doubts.append(
+                f"The first row was taken as an ID, though it is written like no other. If it is "
+                f"a heading, name it with {flag('id')}. If not, state how the IDs match with "
+                f"{flag('id_match')}."
+            )
     if words:
         table.drop(np.arange(len(table)) < words, "a heading, not an ID")
     else:
         table.notes.append("There is no header, so the first row was taken as an ID.")
+        table.headless = True
     table.columns[0].name = "id"
 
 
@@ -99,7 +124,7 @@ def _id_column(table: Table, options: Options) -> Column:
     drop_person_totals(table, None)
     bare = len(table.columns) == 1 and not table.columns[0].name
     if bare:
-        _drop_heading(table)
+        _drop_heading(table, options)
     keep_rows(table, options, strict=False)
     named = [column for column in table.columns if column.name]
     if bare or (len(named) == 1 and options.id is None):
@@ -116,35 +141,50 @@ def _id_column(table: Table, options: Options) -> Column:
     return column
 
 
-def _match(
-    readers: Mapping[str, Callable[[], Table]], options: Options, account: Account
+@contextmanager
+def _in_list(name: str) -> Iterator[None]:
+    try:
+        yield
+    except UndercountError as error:
+        raise UndercountError(f"List {quote(name)}: {error}") from None
+
+
+def _read(
+    readers: Mapping[str, Callable[[], Table]], options: Options, doubts: list[str]
 ) -> Counts:
     unused = ("count", "strata", "list_column", "history", "date", "cutoff", "present", "absent")
-    options.forbid("files of IDs", *unused, "versions", "missing", "covariates")
-    members, bare = {}, []
+    others = ("versions", "missing", "covariates", "transpose", "list_size")
+    options.forbid("files of IDs", *unused, *others)
+    tables = []
     for name, read in readers.items():
-        try:
-            table = read()
+        with _in_list(name):
+            tables.append(read())
+        tables[-1].records = True
+    return checked(partial(_match, list(readers), doubts), tables, options)
+
+
+def _match(names: list[str], doubts: list[str], tables: list[Table], options: Options) -> Counts:
+    members, bare, account = {}, [], Account([], list(doubts))
+    for name, table in zip(names, tables, strict=True):
+        with _in_list(name):
             column = _id_column(table, options)
             ids.check_present(table, column, options)
             if not options.merge_repeats:
                 remedy = f"If they are the same person, give {setting('merge_repeats')}."
                 ids.check_unique(table, column, remedy)
-        except UndercountError as error:
-            raise UndercountError(f"List {quote(name)}: {error}") from None
         members[name] = column.values
         if repeats := len(table) - len(column.values):
             table.notes.append(f"{repeats:,} of the rows repeat an ID, which was counted once.")
-        doubt_periods(table, options)
         account.notes += [f"List {quote(name)}: {note}" for note in table.notes]
         account.doubts += [f"List {quote(name)}: {doubt}" for doubt in table.doubts]
         account.roles += [(f"{name}: {title}", role) for title, role in roles(table)]
-        if any(note.startswith("There is no header") for note in table.notes):
-            bare.append(column.at(0))
-    same_start = len(bare) == len(members) and len(set(bare)) == 1
-    if same_start and not has_digit(bare[0]) and options.id_match is None:
+        if table.headless:
+            bare.append(column.head())
+    same_start = len(bare) == len(members) and len({head[0] for head in bare}) == 1
+    odd = same_start and (not has_digit(bare[0][0]) or all(map(_stands_out, bare)))
+    if odd and options.id_match is None:
         raise UndercountError(
-            f"Every file starts with {quote(bare[0])}, which could be a heading or an ID. If it "
+            f"Every file starts with {quote(bare[0][0])}, which could be a heading or an ID. If it "
             f"is a heading, name it with {flag('id')}. If not, give {setting('id_match', 'exact')}."
         )
     return ids.match(members, options, account)
@@ -160,14 +200,14 @@ def read_id_files(
         return read_table(fetch(file), Options(id=options.id), sheet, encoding, ids=True)
 
     places = _name_files(files, sheets, options)
-    return _match({name: partial(read, *x) for name, x in places.items()}, options, Account([]))
+    return _read({name: partial(read, *x) for name, x in places.items()}, options, [])
 
 
 def read_id_sheets(
     fetched: tuple[bytes, bool], options: Options, sheets: list[Any], guessed: bool
 ) -> Counts:
     """One list from each of these sheets, which the user did not name if they were `guessed`."""
-    account, chosen = Account([]), split_names(options.lists)
+    doubts, chosen = [], split_names(options.lists)
     if chosen and set(map(fold, chosen)) <= {fold(str(sheet)) for sheet in sheets}:
         sheets, guessed = list(chosen), False
     if len({fold(str(sheet)) for sheet in sheets}) < len(sheets):
@@ -177,7 +217,7 @@ def read_id_sheets(
     names = name_lists(chosen or [str(sheet) for sheet in sheets], len(sheets))
     _check_names(names)
     if guessed:
-        account.doubts.append(
+        doubts.append(
             f"Each of the sheets {listing(sheets)} was taken as the IDs of one list. Confirm it by "
             f"giving {flag('sheet')} once for each."
         )
@@ -185,4 +225,4 @@ def read_id_sheets(
         name: partial(read_table, fetched, Options(id=options.id), sheet, None, ids=True)
         for name, sheet in zip(names, sheets, strict=True)
     }
-    return _match(readers, options, account)
+    return _read(readers, options, doubts)

@@ -4,11 +4,11 @@ import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from undercount.data.cells.options import Options, Values, Where, flag
+from undercount.data.cells.options import Options, Sizes, Values, Where, flag
+from undercount.data.checks.net import to_counts
 from undercount.data.counts import Counts
 from undercount.data.formats.sources import fetch, id_sheets, is_file, read_table
 from undercount.data.id_files import read_id_files, read_id_sheets
-from undercount.data.shapes.detect import to_counts
 from undercount.errors import UndercountError
 
 
@@ -37,6 +37,8 @@ def read_counts(
     missing: str | None = None,
     covariates: Sequence[str] | str | None = None,
     merge_lists: Sequence[str] | str = (),
+    transpose: bool = False,
+    list_size: Sizes = None,
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 
@@ -57,7 +59,13 @@ def read_counts(
     """
     own = ("source", "sheet", "encoding", "merge_lists", "own")
     given = {name: x for name, x in locals().items() if name not in own}
-    return _read(source, Options(**given), sheet, encoding).merge_lists(merge_lists)
+    try:
+        return _read(source, Options(**given), sheet, encoding).merge_lists(merge_lists)
+    except MemoryError:
+        raise UndercountError(
+            "There is not enough memory to read this. Keep only the columns that are needed, or "
+            "write the table as CSV or Parquet, which take the least."
+        ) from None
 
 
 def _read(source: Any, options: Options, sheet: Any, encoding: str | None) -> Counts:

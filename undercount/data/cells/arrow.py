@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Set as AbstractSet
 from functools import cached_property
 from typing import Any
 
@@ -91,6 +92,13 @@ class Varied(Column):
 
     def matching(self, pattern: str) -> Array:
         return self._mask(lambda cells: pc.match_substring_regex(cells, pattern))
+
+    def among(self, values: AbstractSet[str]) -> Array:
+        found = pc.is_in(self._text, pa.array(sorted(values), self._text.type))
+        return _numpy(found.cast(pa.uint8()), np.uint8).view(bool)
+
+    def spread(self, size: int) -> list[str]:
+        return [self.at(row) for row in range(0, len(self._raw), 1 + len(self._raw) // size)]
 
     def identity(self) -> Array:
         if self._integers is not None:

@@ -46,6 +46,11 @@ def _day(value: str, dayfirst: bool) -> int:
     return 0
 
 
+def possible_days(value: str) -> set[int]:
+    """The ordinals that it could stand for, with the day or the month first."""
+    return {_day(value, True), _day(value, False)} - {0}
+
+
 def is_date(value: str) -> bool:
     return bool(_day(value, True) or _day(value, False))
 
@@ -79,13 +84,13 @@ def in_time_order(labels: list[str]) -> list[str]:
     return labels
 
 
-def read_cutoff(cutoff: object, dayfirst: bool | None) -> datetime.date:
+def read_cutoff(cutoff: object, dayfirst: bool | None, what: str = "cut-off") -> datetime.date:
     orders = (True, False) if dayfirst is None else (dayfirst,)
     days = {_day(str(cutoff).strip(), order) for order in orders} - {0}
     if len(days) != 1:
         problem = "has day and month in doubt" if days else "is not a date"
         raise UndercountError(
-            f"The cut-off {str(cutoff)!r} {problem}. Write it as year-month-day: 2024-07-01."
+            f"The {what} {str(cutoff)!r} {problem}. Write it as year-month-day: 2024-07-01."
         )
     return datetime.date.fromordinal(days.pop())
 

@@ -60,6 +60,18 @@ def twins(column: Column) -> dict[str, str]:
     return found
 
 
+def sample_ids(column: Column) -> set[str]:
+    return {value for value in column.spread(1000) if value.lower() not in MISSING}
+
+
+def shared_ids(column: Column) -> list[list[int]]:
+    """For a sample of the IDs that are in several rows, those rows."""
+    rows = defaultdict(list)
+    for row in np.flatnonzero(column.among(sample_ids(column)))[:20_000].tolist():
+        rows[column.at(row)].append(row)
+    return [group for group in rows.values() if len(group) > 1]
+
+
 def _runs(value: str) -> tuple[str, ...]:
     return tuple(run.lstrip("0") for run in DIGITS.findall(value.removesuffix(".0")))
 

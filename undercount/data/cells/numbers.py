@@ -1,13 +1,15 @@
 """Counts as people write them."""
 
+import math
 import re
 from decimal import Decimal
 
 import numpy as np
 
-from undercount.data.cells.options import flag
+from undercount.data.cells.options import flag, fold
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import MAX_PEOPLE, Array
+from undercount.errors import UndercountError
 
 NUMBER = re.compile(r"[-+]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 PLAIN = re.compile(r"\+?\d{1,30}([.,]\d{1,30})?([eE][-+]?\d{1,2})?")
@@ -15,6 +17,8 @@ GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])(?:\d{2,3}\2){0,5}\d{3})(?:(?!\2)[.,
 SUPPRESSED = re.compile(
     r"[<>≤≥].*|\*+|\d+\s*[-–]\s*\d+|\[?[cxs]\]?|supp.*|\.\.+|:|n\.?p\.?", re.IGNORECASE
 )
+DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 WITHHELD = (
     "a suppressed count. Ask for the exact number, or fit with the smallest and then the largest "
     "that it could be."
@@ -121,3 +125,34 @@ def read_counts(table: Table, column: Column, thousands: str | None, unseen: Arr
         except ValueError as error:
             raise table.error(column, bad, str(error)) from None
     return counts
+
+
+def read_numbers(table: Table, column: Column, thousands: str | None) -> Array:
+    """Each row's quantity: NaN if it is missing, and infinity if it is no number."""
+    texts = [re.sub(r"[\s'’]", "", fold(value)).replace("−", "-") for value in column.values]
+    commas = [text for text in texts if "," in text]
+    if thousands in (",", "."):
+        decimal_comma = thousands == "." and not column.numeric
+    else:
+        grouped = all(map(THOUSANDS.fullmatch, commas)) and not table.decimal_comma
+        decimal_comma = bool(commas) and not grouped
+    dotted = [text.replace(".", ",") for text in texts if "." in text and text != "."]
+    unsettled = table.decimal_comma and not (commas or thousands or column.numeric)
+    if unsettled and dotted and all(map(THOUSANDS.fullmatch, dotted)):
+        raise table.error(
+            column,
+            column.matching(r"\d\.\d"),
+            ", where '.' could separate thousands or decimals. Name the thousands separator "
+            f"with {flag('thousands')}.",
+        )
+    return np.array([_number(text, decimal_comma) for text in texts])[column.codes]
+
+
+def _number(text: str, decimal_comma: bool) -> float:
+    if text.lower() in MISSING:
+        return math.nan
+    if decimal_comma:
+        text = text.translate(str.maketrans(",.", ".,"))
+    if THOUSANDS.fullmatch(text):
+        text = text.replace(",", "")
+    return float(text) if DECIMAL.fullmatch(text) else math.inf

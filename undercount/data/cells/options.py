@@ -12,12 +12,16 @@ from undercount.errors import UndercountError
 
 Names = Sequence[str] | str | None
 Values = Iterable[object] | str | float | None
+Sizes = Mapping[str, object] | Sequence[str] | str | None
 Where = Mapping[str, object] | Sequence[str] | str | None
 
 COUNT = re.compile("counts?|n|freq|frequency")
 STRATUM = re.compile("stratum|strata")
 HISTORY = re.compile("(capture|encounter)?(history|pattern)|ch")
-LIST = re.compile("(data)?(list|source|register|registry)(s|name)?|occasion|fuente|fonte|quelle")
+LIST = re.compile(
+    "(data)?(list|source|register|registry)(s|name)?|occasion|fuente|fonte|quelle"
+    "|sourcedataset|sourcefile"
+)
 DATE = re.compile("date")
 ID = re.compile(
     "(person|patient|case|subject|participant|individual|animal|client|unique|p|u)?"
@@ -30,6 +34,13 @@ TRAIT = re.compile(
     "|survived|pregnant|smoker|married|employed|vaccinated|adult|child|urban|rural|outcome"
     "|status|confirmed|duplicate|matched|eligible|consent|age|agegroup|group|weight)"
 )
+PERIOD = re.compile(
+    r"(.*[\W_])?(year|yr|season|period|wave|round|session|año|ano|année|annee|jahr|jaar|anno|год"
+    r"|temporada|saison|periodo|período|période|version|imputation|replicate|scenario)"
+)
+YEAR = re.compile(r"(\D{0,12})(19|20)\d\d(\.0|[-/–](19|20)?\d\d| ?-?[QH][1-4]| \D{1,12})?")
+BORN = "birth|born|dob|yob|nac|nasc|naiss|geb"
+BIRTH = re.compile(f"{BORN}|cohort|onset|^date$|^data$|^fecha$")
 FACTOR = re.compile(r"^factor\((.+)\)$")  # a covariate whose numbers are only labels
 NUMBERED = re.compile(r"(.*?)(\d{1,9})")
 WHOLE = re.compile(r"(-?\d*)[.,]0+")
@@ -130,19 +141,27 @@ def _series(first: str, last: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Condition:
-    """One item of `where`: keep the rows with these values in this column, or else drop them."""
+    """One item of `where`: keep the rows with these values in this column, or else drop them.
+
+    With a `comparison`, such as `>=`, the one value is a bound on a number or a date.
+    """
 
     column: str
     values: list[str]
     keep: bool = True
+    comparison: str = ""
 
     @staticmethod
     def parse(text: object) -> "Condition":
         # A REDCap name such as "Source (choice=Lab)" has an equals sign of its own.
         found = re.fullmatch(r"((?>\([^()]*\)|[^=])+?)(!?=)(.*)", str(text), re.DOTALL)
+        bound = re.fullmatch(r"([^=]+?)([<>]=?)([^<>=]+)", str(text))
+        if bound and bound[1].strip():
+            return Condition(bound[1].strip(), [bound[3].strip()], comparison=bound[2])
         if not found:
             raise UndercountError(
-                f"{flag('where')} takes COLUMN=VALUE,... or COLUMN!=VALUE,..., not {text!r}."
+                f"{flag('where')} takes COLUMN=VALUE,..., COLUMN!=VALUE,... or one bound such as "
+                f"COLUMN>=15, not {text!r}."
             )
         return Condition(found[1].strip(), split_values(found[3]), found[2] == "=")
 
@@ -170,6 +189,8 @@ class Options:
     versions: str | None = None
     missing: str | None = None
     covariates: Names = None
+    transpose: bool = False
+    list_size: Sizes = None
 
     def __post_init__(self) -> None:
         if self.id_match not in (None, "exact", "loose"):
@@ -206,6 +227,27 @@ class Options:
         if isinstance(self.where, str) or not isinstance(self.where, Iterable | None):
             return [Condition.parse(self.where)]
         return [Condition.parse(text) for text in self.where or ()]
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """`list_size` as each list's number of records."""
+        given = self.list_size or ()
+        if isinstance(given, Mapping):
+            given = [f"{name}={size}" for name, size in given.items()]
+        elif isinstance(given, str) or not isinstance(given, Iterable):
+            given = [str(given)]
+        sizes: dict[str, int] = {}
+        for item in (x for text in given for x in re.split(r"(?<=\d),(?=[^,]+=)", str(text))):
+            name, _, size = (part.strip() for part in item.rpartition("="))
+            if not name or not re.fullmatch(r"\d{1,11}(\.0)?|\d{1,3}(,\d{3}){1,2}", size):
+                raise UndercountError(
+                    f"{flag('list_size')} takes LIST=M, where M is the number of records on that "
+                    f"list, not {item!r}."
+                )
+            if fold(name) in map(fold, sizes):
+                raise UndercountError(f"{flag('list_size')} names {name!r} twice. Give it once.")
+            sizes[name] = int(size.replace(",", "").removesuffix(".0"))
+        return sizes
 
     def picked(self, column: str) -> set[str]:
         """The values of this column that `where` asks for."""

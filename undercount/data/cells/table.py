@@ -5,7 +5,9 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Set as AbstractSet
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -128,6 +130,14 @@ class Column:
                 rows |= self.codes == code
         return rows
 
+    def among(self, values: AbstractSet[str]) -> Array:
+        """Which rows have one of these values."""
+        return self.holding([value in values for value in self.values])
+
+    def spread(self, size: int) -> list[str]:
+        """The cells of at most this many rows, taken evenly from top to bottom."""
+        return [self.values[code] for code in self.codes[:: 1 + len(self.codes) // size].tolist()]
+
     def blank(self) -> Array:
         return self.where(lambda value: not value)
 
@@ -172,6 +182,8 @@ class Table:
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
     `counted` says that the format itself tells which column holds the counts.
+    `headless` says that a file of IDs has no header, so its first row was taken as an ID.
+    `records` says that each row is a record on one list, to be matched with others by its ID.
     `keeps_missing` says that a missing stratum is read as the label `missing`, and not refused.
     `levels` has each stratum's label in each stratum column, once they are read.
     """
@@ -183,11 +195,18 @@ class Table:
     decimal_comma: bool = False
     doubts: list[str] = field(default_factory=list)
     counted: bool = False
+    headless: bool = False
+    records: bool = False
     keeps_missing: bool = False
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def copy(self) -> Table:
+        """A table that can be read, and so changed, while this one stays. The cells are shared."""
+        columns = [copy(column) for column in self.columns]
+        return replace(self, columns=columns, notes=[*self.notes], doubts=[*self.doubts])
 
     @property
     def names(self) -> list[str]:
@@ -229,6 +248,10 @@ class Table:
         more = f" and {len(found) - 8:,} more" if len(found) > 8 else ""
         numbers = ", ".join(str(self.rows[int(i)]) for i in found[:8])
         return f"rows {numbers}{more}" if len(found) > 1 else f"row {numbers}"
+
+    def spell_loss(self, mask: Array) -> str:
+        """`3 of the 15 rows`, for advice that would leave them out."""
+        return f"{int(mask.sum()):,} of the {len(self):,} rows"
 
     def drop(self, mask: Array, why: str = "") -> None:
         """Remove rows, with a note if there is a reason to give. Columns are made anew."""

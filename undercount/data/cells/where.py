@@ -1,13 +1,18 @@
 """Keeping the rows that the user asked for."""
 
+import operator
+
 import numpy as np
 
-from undercount.data.cells.options import Condition, Options, flag, key, listing, quote
+from undercount.data.cells.dates import is_date, is_dates, read_cutoff, read_days
+from undercount.data.cells.numbers import DECIMAL, is_numbers, read_numbers
+from undercount.data.cells.options import Condition, Options, flag, key, listing, quote, setting
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
 
 SPECIAL = {"blank", "filled"}
+COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def _matches(table: Table, column: Column, condition: Condition, strict: bool) -> Array:
@@ -35,17 +40,58 @@ def _matches(table: Table, column: Column, condition: Condition, strict: bool) -
     return rows
 
 
+def _within(
+    table: Table, column: Column, condition: Condition, options: Options, rows: Array
+) -> Array:
+    """Which of these `rows` have a number or a date on the right side of a bound."""
+    bound, known = condition.values[0], rows & ~column.missing()
+    if not known.any():
+        return known
+    part = Table([column.take(known)], np.asarray(table.rows)[known], table.notes)
+    part.decimal_comma, cells = table.decimal_comma, part.columns[0]
+    if is_dates(cells) and (is_date(bound) or not is_numbers(cells)):
+        limit = float(read_cutoff(bound, options.dayfirst, "bound").toordinal())
+        values = read_days(part, cells, options.dayfirst)
+    elif DECIMAL.fullmatch(bound):
+        limit, values = float(bound), read_numbers(part, cells, options.thousands)
+        if (bad := np.isinf(values)).any():
+            raise part.error(
+                cells, bad, f", which is no number to compare with {bound}. Correct it."
+            )
+    else:
+        raise UndercountError(
+            f"{flag('where')} compares column {table.title(column)} with {quote(bound)}. For "
+            "numbers write one such as 15 or 0.5. Dates need a column of dates."
+        )
+    known[known] = COMPARISONS[condition.comparison](values, limit)
+    return known
+
+
+def _doubt_gaps(table: Table, column: Column, rows: Array) -> None:
+    if (gaps := rows & column.missing()).any():
+        table.doubts.append(
+            f"Left out {table.spell_loss(gaps)}, where column {table.title(column)} is empty, "
+            "though those people may lie within the bound. Fill it in, or confirm it by adding "
+            f"{setting('where', f'{column.name}=filled')}."
+        )
+
+
 def keep_rows(table: Table, options: Options, strict: bool = True) -> None:
     """Apply `where`. If `strict`, a value that its column does not hold is a mistake."""
     if not options.conditions:
         return
     keep, told = np.ones(len(table), bool), []
-    for condition in options.conditions:
+    # Bounds come last, so that they need not read the rows that another condition drops.
+    for condition in sorted(options.conditions, key=lambda x: bool(x.comparison)):
         column = table.find(condition.column)
         column.role = "filter"
-        rows = _matches(table, column, condition, strict)
-        keep &= rows if condition.keep else ~rows
-        verb = "is" if condition.keep else "is not"
+        if condition.comparison:
+            _doubt_gaps(table, column, keep)
+            keep = _within(table, column, condition, options, keep)
+        else:
+            rows = _matches(table, column, condition, strict)
+            keep &= rows if condition.keep else ~rows
+        verb = condition.comparison or ("is" if condition.keep else "is not")
         told.append(f"{table.title(column)} {verb} {' or '.join(map(quote, condition.values))}")
     if not keep.any():
         raise UndercountError(f"There is no row where {' and '.join(told)}. Check {flag('where')}.")

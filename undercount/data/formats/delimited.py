@@ -135,7 +135,11 @@ def read_delimited(data: bytes, options: Options, ids: bool) -> Table:
     check_size(lines - 1, 1)
     head = list(islice(_rows(data, delimiter), HEAD))
     check_size(1, max(map(len, head), default=0))
-    if not ids and len(head) < HEAD and (crossed := cross_table(head, options)):
+    if (
+        not (ids or options.transpose)
+        and len(head) < HEAD
+        and (crossed := cross_table(head, options))
+    ):
         crossed.decimal_comma = delimiter == ";"
         return crossed
     header = find_header(head, options, ids)

@@ -17,6 +17,7 @@ from undercount.data.cells.options import (
     fold,
     key,
     list_names,
+    listing,
     quote,
     word,
 )
@@ -94,14 +95,62 @@ def _names_one_column(head: Sequence[Sequence[str]], i: int) -> bool:
     return unnamed in (["0"], ["1"]) and not head[i][0].strip()
 
 
+def _column_kind(cells: list[str]) -> str:
+    """`marks`, `history`, `numbers` or `text`, for the filled cells of a column."""
+    if all(mark(cell) is not None for cell in cells):
+        return "marks"
+    same = len(set(map(len, cells))) == 1 and not set("".join(cells)) - {"0", "1"}
+    if same and (len(cells[0]) > 2 or "01" in cells):
+        return "history"
+    return "numbers" if all(map(NUMBER.fullmatch, cells)) else "text"
+
+
+def _without_header(head: Sequence[Sequence[str]], options: Options) -> Header | None:
+    """Names for a table whose first row holds marks or a history, just as the others do."""
+    rows = [[cell.strip(SPACES) for cell in row] for row in head if _filled(row)]
+    columns = list(zip_longest(*rows, fillvalue=""))
+    kinds = [_column_kind(_filled(cells[1:])) if any(cells[1:]) else "" for cells in columns]
+    lists = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "marks"]
+    # pandas heads its columns 0, 1, 2 when they have no names.
+    if _filled(rows[0]) == [str(i) for i in range(len(_filled(rows[0])))]:
+        return None
+    for cells, kind in zip(columns, kinds, strict=True):
+        heading = kind == "text" and KNOWN.fullmatch(word(cells[0]))
+        if heading or (kind and _column_kind(_filled(cells)) != kind):
+            return None
+    used = {cell.lower() for cells in lists for cell in cells[1:]}
+    marked = len(lists) > 1 and all(cells[0].lower() in used for cells in lists)
+    if not marked and (lists or kinds.count("history") != 1):
+        return None
+    names = _made_up_names(columns, kinds, list_names(options.lists))
+    told = f"There is no header, so the columns were named {listing(filter(None, names))}."
+    return Header(names, 0, [told])
+
+
+def _made_up_names(columns: list[tuple[str, ...]], kinds: list[str], given: list[str]) -> list[str]:
+    """The only column of numbers is the count, if each pattern has one row."""
+    lists = [f"list{i + 1}" for i in range(kinds.count("marks"))]
+    if len(given) == len(lists) and not set(given) & set(lists):
+        lists = list(given)
+    names = [
+        lists.pop(0) if kind == "marks" else kind if kind in ("history", "") else f"column{i + 1}"
+        for i, kind in enumerate(kinds)
+    ]
+    patterns = [x for x, kind in zip(columns, kinds, strict=True) if kind in ("marks", "history")]
+    once = len(set(zip(*patterns, strict=True))) == len(columns[0])
+    if once and kinds.count("numbers") == 1:
+        names[kinds.index("numbers")] = "count"
+    return names
+
+
 def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> Header:
     """The header among the first rows: the fullest row above the data, favouring known names."""
     rows = {i: cells for i, row in enumerate(head) if (cells := _filled(row))}
     if not rows:
         raise UndercountError("The file is empty. It needs a header and rows of data.")
     given, lists = options.columns(), set(map(fold, list_names(options.lists)))
-    if commented := _uncommented(head, given):
-        return commented
+    if found := _uncommented(head, given) or (not ids and _without_header(head, options)):
+        return found
 
     def known(i: int) -> bool:
         cells = [cell for cell in rows[i] if cell != "N"]

@@ -43,18 +43,19 @@ def _shows_labels(name: str, numbers: set[str], labels: set[str], options: Optio
     return _names_groups(name, options) or not numbers <= {"0", "1"}
 
 
+def _describes(value: Any, label: str) -> bool:
+    """Whether a label only puts a quantity in words, as "Under 1 year" and "90 or more" do."""
+    if value == 0:
+        return label == "none" or not UNSURE.fullmatch(label)
+    return has_digit(label)
+
+
 def _shown(name: str, used: list[Any], labels: Labels, options: Options) -> Labels:
     """The text that stands for each labelled value in use."""
     labels = {value: labels[value] for value in used if value in labels}
     asked = _said(name, options) & set(map(key, labels.values()))
     if 2 * len(labels) < len(used) and not asked and not _names_groups(name, options):
-        # In a quantity, a label such as "Under 1 year" or "90 or more" only describes its number.
-        return {
-            value: label
-            for value, label in labels.items()
-            if UNSURE.fullmatch(fold(label)) or not (value == 0 or has_digit(label))
-            if (value, fold(label)) != (0, "none")
-        }
+        return {value: x for value, x in labels.items() if not _describes(value, fold(x))}
     covariate = fold(name) in map(fold, split_names(options.covariates))
     if asked or not (covariate or _names_groups(name, options)):
         return labels
@@ -77,7 +78,10 @@ def labelled(
         if rows.any():
             unknown[name] = f"{rows.sum():,} of its values are declared missing"
             frame[name] = frame[name].mask(rows)
+    bounded = {fold(condition.column) for condition in options.conditions if condition.comparison}
     for name, meanings in labels.items():
+        if fold(name) in bounded:
+            continue
         used = list(frame[name].dropna().unique())
         numbers = set(map(text, used))
         words = {text(value): key(label) for value, label in meanings.items()}

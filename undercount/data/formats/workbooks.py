@@ -106,7 +106,11 @@ def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: b
         if len(book.sheet_names) > 1:
             notes.insert(0, f"Sheet: {quote(page.name)}.")
     head = [list(map(text, row)) for row in rows[:HEAD]]
-    if not ids and len(rows) < HEAD and (crossed := cross_table(head, options)):
+    if (
+        not (ids or options.transpose)
+        and len(rows) < HEAD
+        and (crossed := cross_table(head, options))
+    ):
         crossed.notes[:0] = notes
         return crossed
     header = find_header(head, options, ids)

@@ -60,6 +60,9 @@ def find_count(table: Table, options: Options) -> Column | None:
                 f"Column {table.title(found[0])} has only 0s and 1s, so it could be a list or "
                 f"the counts. {_either(found[0])}"
             )
+    if not found:
+        declared = [c for c in table.columns if c.weight and fold(c.name) not in taken]
+        found = [column for column in declared if whole_numbers(column) is not None]
     return one_of(table, found, "counts", "count") if found else None
 
 
@@ -73,7 +76,7 @@ def check_is_count(
     """Doubt a column such as `n` that numbers the rows, or says something about each person."""
     seen = patterns > 0
     sizes, short = np.bitwise_count(patterns), word(column.name) == "n"
-    person = any(other.role == "ID" for other in table.columns)
+    unsure = short or column.weight or any(other.role == "ID" for other in table.columns)
     if not seen.any() or counts.max() <= 1:
         return
     if counts_upwards(table, column):
@@ -82,14 +85,14 @@ def check_is_count(
         doubt, sure = "equals the number of lists in each row", True
     elif counts.min() == counts.max():
         doubt, sure = "is the same in every row", False
-    elif (short or person) and len(table) > 2 * len(np.unique(patterns[:100_000])):
+    elif unsure and len(table) > 2 * len(np.unique(patterns[:100_000])):
         doubt, sure = "may be something else, as the same patterns come again and again", False
     else:
         return
     if len(table) > 100_000 and not sure and (_spare(table) or strata):
         return
-    room = 4 if sure or person else np.inf
-    if _tabulated(table, _spare(table), strata, patterns, room):
+    room = 4 if sure or (unsure and not short) else np.inf
+    if tabulated(table, _spare(table), strata, patterns, room):
         return
     if sure:
         raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(column)}")
@@ -133,13 +136,13 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
             f"{table.title(column)} could hold counts. {_either(column)}"
         )
         others = [other for other in spare if other is not column]
-        tabulated = _tabulated(table, others, strata, patterns)
+        counted = tabulated(table, others, strata, patterns)
         # IDs of 1, 2, 3 may number the rows of any table, but others say that rows are people.
-        if tabulated and (named or not person or counts_upwards(table, person)):
+        if counted and (named or not person or counts_upwards(table, person)):
             _refuse(table, column, patterns, problem)
         if named and not person:
             _refuse(table, column, patterns, problem)
-        if tabulated or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
+        if counted or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
             table.doubts.append(f"Each row was taken as one person. {problem}")
 
 
@@ -153,7 +156,7 @@ def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoRe
     raise UndercountError(problem)
 
 
-def _tabulated(
+def tabulated(
     table: Table, spare: list[Column], strata: list[Column], patterns: Array, room: float = 2
 ) -> bool:
     """Whether each pattern is at most once in each group, with at most `room` cells for a row."""
@@ -171,6 +174,12 @@ def _tabulated(
         keys = np.stack([patterns, *(column.codes for column in columns)], axis=1)
         if len(np.unique(keys, axis=0)) == len(table):
             places = len(np.unique(patterns)) * len(np.unique(keys[:, 1:], axis=0))
-            if places <= room * len(table):
+            if places <= room * len(table) or _chance_repeats(keys) > 10:
                 return True
     return False
+
+
+def _chance_repeats(keys: Array) -> float:
+    """How many pairs of rows would be alike in all these columns, if each row were one person."""
+    shares = [np.unique(column, return_counts=True)[1] / len(keys) for column in keys.T]
+    return float(len(keys) ** 2 / 2 * np.prod([(share**2).sum() for share in shares]))

@@ -8,47 +8,67 @@ import numpy as np
 from undercount.data.cells import limits
 from undercount.data.cells.marks import has_marks
 from undercount.data.cells.options import COUNT, HISTORY, LIST, Options, flag, fold, list_names
-from undercount.data.cells.table import Table
+from undercount.data.cells.table import Column, Table
 from undercount.data.cells.where import keep_rows
 from undercount.data.counts import Counts
 from undercount.data.shapes.cross_table import cross_table
+from undercount.data.shapes.headings import read_headings
 from undercount.data.shapes.history import is_history
 from undercount.data.shapes.ids import id_columns
-from undercount.data.shapes.pattern_columns import count_columns, read_cells
+from undercount.data.shapes.linkage.clusters import as_clusters
+from undercount.data.shapes.linkage.pairs import is_pairs, read_pairs
+from undercount.data.shapes.pattern_columns import read_cells
 from undercount.data.shapes.records import read_records
 from undercount.data.shapes.rows import read_rows
-from undercount.data.shapes.tidy import carry_down, drop_empty
+from undercount.data.shapes.tidy import (
+    carry_down,
+    drop_empty,
+    drop_percentages,
+    drop_person_totals,
+    transpose,
+)
 from undercount.data.shapes.traits.missing import IMPUTATIONS, settle_missing
 from undercount.data.shapes.traits.strata import read_labels
 from undercount.data.versions import MOST_VERSIONS, Versions
 from undercount.errors import UndercountError
 
 
-def to_counts(table: Table, options: Options) -> Counts:
-    """The counts in a table, which is used up in the reading."""
+def read_shape(table: Table, options: Options) -> Counts:
+    """The counts by the first rule that fits, which `checks` then looks over.
+
+    The table is left with the rows that were used, of the first version, and each column's role.
+    """
     drop_empty(table)
+    if options.transpose:
+        transpose(table)
+    drop_percentages(table)
     if table.typed and len(table) <= 3:
         rows = [[column.at(row) for column in table.columns] for row in range(len(table))]
         table = cross_table([[column.name for column in table.columns], *rows], options) or table
     counted = (
         bool(table.named(COUNT)) if options.count is None else not table.is_none(options.count)
     )
-    if counted or count_columns(table):
+    if counted or read_headings(table, options):
         carry_down(table)
+    elif any(condition.comparison for condition in options.conditions):
+        drop_person_totals(table, options.thousands)
     keep_rows(table, options)
     table.keeps_missing = options.missing is not None
     parts = {"": table} if options.versions is None else _split(table, options.versions)
     found = {}
     for name, part in parts.items():
         try:
-            tables = [_read_shape(part, options, counted)]
+            paired = is_pairs(part, options)
+            tables = read_pairs(part, options) if paired else [_read_one(part, options, counted)]
         except UndercountError as error:
             raise UndercountError(f"In version {name}: {error}") if name else error from None
         if options.missing:
             many = math.ceil(IMPUTATIONS / len(parts))
             tables = settle_missing(tables[0], part.levels, options.missing, many)
         for i, counts in enumerate(tables, 1):
-            found[f"{name} imputation {i}".strip() if len(tables) > 1 else name] = counts
+            kind = "matching" if paired else "imputation"
+            found[f"{name} {kind} {i}".strip() if len(tables) > 1 else name] = counts
+    vars(table).update(vars(next(iter(parts.values()))))
     return Versions(found) if len(found) > 1 else found.popitem()[1]
 
 
@@ -65,25 +85,36 @@ def _split(table: Table, name: str) -> dict[str, Table]:
     return parts
 
 
-def _read_shape(table: Table, options: Options, counted: bool) -> Counts:
+def _is_list(table: Table, column: Column) -> bool:
+    """Whether it holds marks, apart from a first or last row that may hold its total."""
+    if has_marks(column) or column.varied or len(column.values) > 10 or len(table) < 4:
+        return has_marks(column)
+    rows = np.arange(len(table))
+    return any(has_marks(column.take(rows != end)) for end in (0, len(table) - 1))
+
+
+def _read_one(table: Table, options: Options, counted: bool) -> Counts:
+    names = set(map(fold, table.names))
+    chosen = set(map(fold, list_names(options.lists, table.names)))
+    if not names & chosen and (linked := as_clusters(table, options)):
+        return read_records(table, linked)
     if options.date is not None or options.cutoff is not None:
         return read_records(table, options)
     if options.list_column is not None:
         if options.count is None and id_columns(table, options):
             return read_records(table, options)
         return read_rows(table, options, options.list_column)
-    names = set(map(fold, table.names))
-    chosen = set(map(fold, list_names(options.lists, table.names)))
-    if options.history is not None or names & chosen:
+    headings = read_headings(table, options)
+    if options.history is not None or (names & chosen and not (headings and headings.lists)):
         return read_rows(table, options)
-    cells = count_columns(table)
-    if cells and not ((counted or options.count) and all(map(has_marks, cells))):
-        return read_cells(table, options)
-    sources = [
-        c for c in table.named(LIST) if not has_marks(c) and fold(c.name) not in options.columns()
-    ]
+    if headings and not (
+        (counted or options.count) and all(map(has_marks, headings.columns(table)))
+    ):
+        return read_cells(table, options, headings)
+    named = [column for column in table.named(LIST) if fold(column.name) not in options.columns()]
+    sources = [column for column in named if not _is_list(table, column)]
     histories = [c for c in table.named(HISTORY) if is_history(c)]
-    marked = [c for c in table.columns if has_marks(c) and not c.role]
+    marked = [c for c in table.columns if sources and not c.role and _is_list(table, c)]
     if sources and not histories and len(marked) < 2 and not any(options.marks):
         if not counted and id_columns(table, options):
             return read_records(table, options)

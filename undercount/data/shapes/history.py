@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from undercount.data.cells.dates import in_time_order
-from undercount.data.cells.options import Options, flag, fold, list_names, listing, quote, setting
+from undercount.data.cells.options import Options, flag, fold, list_names, quote, setting
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
 from undercount.data.shapes.tally import check_lists, name_lists, pattern_type
@@ -18,6 +18,8 @@ from undercount.errors import UndercountError, unknown
 # The surest separators come first, so that A&E is left whole in "A&E; lab".
 SEPARATORS = (r"[;,|]", r"[;,|+]", r"[;,|+&/]| (?:and|y|e|et|und|en) ", " ")
 BOTH = re.compile(r"(on |in )?(both|ambos|ambas|beide|les deux|entrambi)( lists| sources)?")
+EVERY = re.compile(r"(?:on |in )?all (three|four|five|six|\d)(?: lists| sources)?")
+NUMBER_WORDS = {"three": "3", "four": "4", "five": "5", "six": "6"}
 ONLY = re.compile(r"^(only|solo|sólo|nur) | (only|alone|seulement)$", re.IGNORECASE)
 DIGITS = re.compile(r"""(?:'|=")?[xX]?([01]+(?:[ -][01])*)(?:"|[.,]0)?""")
 
@@ -59,6 +61,13 @@ def read_history(table: Table, column: Column, options: Options) -> tuple[list[s
         hint = "" if options.lists else f" If there are more lists, name all in {flag('lists')}."
         table.notes.append(f"Histories shorter than {width} digits were given leading zeros.{hint}")
     return names, np.array([int(d, 2) for d in digits], pattern_type(width)).take(column.codes)
+
+
+def names_every_list(label: str, lists: int) -> bool:
+    """Whether it is `both` of two lists, or `all three` of three. A bare `all` may be a total."""
+    if every := EVERY.fullmatch(fold(label)):
+        return NUMBER_WORDS.get(every[1], every[1]) == str(lists)
+    return lists == 2 and bool(BOTH.fullmatch(fold(label)))
 
 
 def _parts(label: str, separator: str, known: set[str]) -> list[str]:
@@ -120,7 +129,8 @@ def _doubt_spellings(table: Table, names: list[str], patterns: Array) -> None:
             if 5 * few <= many:
                 table.doubts.append(
                     f"{quote(rare)} was taken as a list of its own, but it may be a slip for "
-                    f"{quote(usual)}. Correct it, or name the lists with {flag('lists')}."
+                    f"{quote(usual)}. Correct it, or name the lists with {flag('lists')}: "
+                    f"without it, {few:,} of the rows lose that list."
                 )
 
 
@@ -135,6 +145,8 @@ def read_named_lists(
     if len(chosen) == 1:  # 'a,b' names two lists, even if some cell holds just that.
         chosen = list_names(options.lists)
     cut = _split(labels, set(map(fold, chosen)), one_row_each)
+    named = {fold(x): x for parts in cut for x in parts if not EVERY.fullmatch(fold(x))}
+    cut = [[*named.values()] if names_every_list(x[0], len(named)) else x for x in cut]
     spelled: dict[str, str] = {}
     for parts in cut:
         for part in parts:
@@ -158,23 +170,3 @@ def read_named_lists(
     if not chosen:
         _doubt_spellings(table, names, patterns)
     return names, patterns
-
-
-def doubt_apart(
-    table: Table, options: Options, names: list[str], patterns: Array, alone: bool
-) -> None:
-    """Warn of labels that share nobody with any other: they may be no lists at all.
-
-    `alone` says that each person has one row. In long records, a small list may well be apart.
-    """
-    shared = int(np.bitwise_or.reduce(patterns[np.bitwise_count(patterns) > 1], initial=0))
-    bits = {name: 1 << (len(names) - 1 - place) for place, name in enumerate(names)}
-    apart = [name for name in names if not shared & bits[name]]
-    if not alone:
-        apart = [name for name in apart if (patterns == bits[name]).sum() >= 5]
-    if apart and len(names) > 2 and options.lists is None:
-        table.doubts.append(
-            f"Taken as lists, though they share nobody with any other: {listing(apart, 10)}. One "
-            "may be a total, another spelling, or a name for several lists. To settle it, name "
-            f"the lists with {flag('lists')}."
-        )

@@ -57,7 +57,7 @@ def check_present(table: Table, column: Column, options: Options) -> None:
         raise table.error(
             column,
             gaps,
-            ": the ID is missing. Fill it in, or leave such rows out with "
+            f": the ID is missing. Fill it in, or leave out {table.spell_loss(gaps)} with "
             f"{setting('where', f'{name}=filled')}.",
         )
     if options.id_match is None and (words := stand_ins(column)).any():
@@ -65,8 +65,8 @@ def check_present(table: Table, column: Column, options: Options) -> None:
         raise table.error(
             column,
             words,
-            f", which seems to stand for a missing ID. Leave such rows out with {without}. If it "
-            f"is an ID, give {setting('id_match', 'exact')}.",
+            f", which seems to stand for a missing ID. Leave out {table.spell_loss(words)} with "
+            f"{without}. If it is an ID, give {setting('id_match', 'exact')}.",
         )
     if (rounded := column.matching(ROUNDED)).any():
         raise table.error(

@@ -9,9 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from undercount.data.cells.dates import is_dates
+from undercount.data.cells.identifiers import ID_ENDING
 from undercount.data.cells.marks import CHOOSE, Marks, filled_values, is_list, is_one_two
 from undercount.data.cells.numbers import NUMBER, counts_upwards, try_counts
 from undercount.data.cells.options import (
+    BIRTH,
     TRAIT,
     Options,
     flag,
@@ -21,7 +24,7 @@ from undercount.data.cells.options import (
     setting,
     word,
 )
-from undercount.data.cells.table import Column, Table
+from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.cells.words import known_pair, mark
 from undercount.data.counts import Array
 from undercount.data.shapes.tally import pattern_type
@@ -41,6 +44,19 @@ def stem(column: Column) -> str:
     if choice := CHOICE.fullmatch(column.name):
         return fold(choice[1] + choice[2])
     return re.sub(r"\d+|(?<=[ _.])[a-z]$", "#", fold(column.name))
+
+
+def entry_columns(table: Table) -> list[Column]:
+    """Spare columns of dates or IDs with gaps, where an entry may say that a list has the row."""
+    found = []
+    for column in table.columns:
+        if column.role or BOOKKEEPING.fullmatch(column.name) or BIRTH.search(word(column.name)):
+            continue
+        sample = column.sample()
+        gaps = len(sample) > 1 and any(value.lower() in MISSING for value in sample)
+        if column.name and gaps and (is_dates(column) or ID_ENDING.fullmatch(column.name)):
+            found.append(column)
+    return found
 
 
 def _is_margin(table: Table, column: Column) -> bool:
@@ -217,9 +233,12 @@ def _check_names(table: Table, marks: Marks, lists: list[Column], suspects: list
         if stray or column in traits:
             rest = [other for other in lists if other is not column and other not in traits]
             likely = _fewest(table, marks, rest, [other for other in suspects if other in rest])
+            likely = likely if likely[1:] else lists
+            lost = (_hits(marks, likely, len(table)) == 0) & (_hits(marks, lists, len(table)) > 0)
+            loss = f" (which leaves out {table.spell_loss(lost)})" if lost.any() else ""
             raise UndercountError(
                 f"Column {table.title(column)} is coded like a list, but it may be a trait of the "
-                f"person. Name the lists, as in {_advice(table, likely if likely[1:] else lists)}, "
+                f"person. Name the lists, as in {_advice(table, likely)}{loss}, "
                 f"or make it a stratum with {flag('strata')}."
             )
 

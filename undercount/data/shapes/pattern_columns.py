@@ -5,13 +5,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from undercount.data.cells.marks import has_marks
 from undercount.data.cells.numbers import is_numbers, read_counts, try_counts
-from undercount.data.cells.options import CELL, COUNT, Options, listing, setting, word
+from undercount.data.cells.options import (
+    COUNT,
+    Options,
+    flag,
+    fold,
+    list_names,
+    listing,
+    setting,
+    word,
+)
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts, all_patterns, pattern_names
-from undercount.data.shapes.ignored import doubt_periods
-from undercount.data.shapes.summaries import cells_from_overlaps, convention, overlap_names
+from undercount.data.shapes.headings import Headings
+from undercount.data.shapes.summaries import cells_from_overlaps, check_sites, convention
 from undercount.data.shapes.tally import check_lists, describe, name_lists, tally
 from undercount.data.shapes.tidy import TOTAL, drop_count_totals
 from undercount.data.shapes.totals import total_rows
@@ -20,29 +28,6 @@ from undercount.data.shapes.traits.strata import find_strata, read_strata
 from undercount.errors import UndercountError
 
 MARGIN = re.compile(r"[xn][01+·]*|observed|nhat")
-
-
-def _cell_columns(table: Table) -> list[tuple[str, Column]]:
-    """The columns named after patterns, unless they are part of a series such as x1 to x12."""
-    named = [(CELL.fullmatch(re.sub(r"[\s_]", "", c.name.lower())), c) for c in table.columns]
-    for prefix in ("x", "n", ""):
-        series = [(found[2], c) for found, c in named if found and found[1] == prefix]
-        if {"11", "10", "01"} <= {digits for digits, _ in series}:  # n1 and n2 may be beside them.
-            series = [(digits, column) for digits, column in series if len(digits) > 1]
-        if series and not any(set(digits) - {"0", "1"} for digits, _ in series):
-            width = max(len(digits) for digits, _ in series)
-            cells = [(digits, c) for digits, c in series if len(digits) == width]
-            if width > 1 and len(cells) > 1:
-                return cells
-    return []
-
-
-def count_columns(table: Table) -> list[Column]:
-    """The columns of patterns, or else those of list sizes and overlaps."""
-    if cells := _cell_columns(table):
-        return [column for _, column in cells]
-    columns = [table.find(name) for name in overlap_names(table.names).values()]
-    return [] if len(table) > 3 and all(map(has_marks, columns)) else columns
 
 
 def _label_column(table: Table, cells: list[Column]) -> list[Column]:
@@ -61,28 +46,32 @@ def _label_column(table: Table, cells: list[Column]) -> list[Column]:
     return (words or numbers)[:1]
 
 
-def _drop_totals(table: Table, options: Options) -> None:
+def _drop_totals(table: Table, options: Options, headings: Headings) -> None:
     # Labelled totals that do not add up may do so once the unlabelled ones have gone.
     with suppress(UndercountError):
-        drop_count_totals(table, count_columns(table), options)
-    columns = count_columns(table)
+        drop_count_totals(table, headings.columns(table), options)
+    columns = headings.columns(table)
     numbers = np.stack([try_counts(table, column, options.thousands) for column in columns], axis=1)
     labels = [column for column in table.columns if column not in columns]
     labels = [c for c in labels if not is_numbers(c) or c in _label_column(table, columns)]
     table.drop(total_rows(table, options, labels, numbers))
-    drop_count_totals(table, count_columns(table), options)
+    drop_count_totals(table, headings.columns(table), options)
 
 
-def _read_patterns(table: Table, options: Options) -> dict[str, Array]:
+def _read_patterns(table: Table, options: Options, headings: Headings) -> dict[str, Array]:
     """Each pattern's count in each row."""
-    cells = _cell_columns(table)
+    cells = [(key, table.columns[place]) for key, place in headings.patterns]
     keys = [key for key, _ in cells]
     size = len(keys[0])
     check_lists(size)
     if len(set(keys)) < len(keys):
         twice = next(key for key in keys if keys.count(key) > 1)
         raise UndercountError(f"Pattern {twice} has two columns. Remove or rename one.")
-    if size <= 3:
+    if headings.kind == "removals":
+        table.notes.append(
+            "These are removal passes, so nobody can be caught twice. The model for them is mb."
+        )
+    elif size <= 3:
         if absent := [key for key in pattern_names(all_patterns(size)) if key not in keys]:
             raise UndercountError(
                 f"There is no column for pattern {listing(absent)}. Check the header, and add "
@@ -103,31 +92,47 @@ def _read_patterns(table: Table, options: Options) -> dict[str, Array]:
             raise table.error(
                 column,
                 unseen > 0,
-                ", but that number is what undercount estimates. Leave it out with "
-                f"{setting('drop_unseen')}.",
+                ", but that number is what undercount estimates. Leave out those "
+                f"{unseen.sum():,} with {setting('drop_unseen')}.",
             )
     return counts
 
 
-def _read_overlaps(table: Table, options: Options) -> dict[str, Array]:
-    names, sizes = overlap_names(table.names), {}
-    for lists, name in names.items():
-        column = table.find(name)
-        column.role = "list size" if len(lists) == 1 else "overlap"
+def _read_overlaps(table: Table, options: Options, headings: Headings) -> dict[str, Array]:
+    columns = dict(zip(headings.sizes, headings.columns(table), strict=True))
+    if headings.kind == "recaptures":
+        numbers = [try_counts(table, c, options.thousands).clip(0) for c in columns.values()]
+        check_sites(table, options, *numbers)
+    names, sizes = {}, {}
+    for lists, column in columns.items():
+        names[lists], column.role = column.name, "list size" if len(lists) == 1 else "overlap"
         sizes[lists] = read_counts(table, column, options.thousands, np.zeros(len(table), bool))
+    *lists_named, overlap = names.values()
+    if headings.kind == "named sizes" and "both" in word(overlap) and options.lists is None:
+        table.doubts.append(
+            f"Columns {listing(lists_named)} were taken to include the people in {overlap!r}. "
+            f"Confirm it by naming them with {flag('lists')}. If they do not, add 'only' to each "
+            "heading."
+        )
     table.notes.append(convention(max(map(len, names))))
     return cells_from_overlaps(names, sizes)
 
 
-def read_cells(table: Table, options: Options) -> Counts:
+def _name_lists(options: Options, headings: Headings, size: int) -> tuple[list[str], list[str]]:
+    """The lists in the table's order, and those that `lists` chooses if it does not rename them."""
+    spelled, given = {fold(x): x for x in headings.lists}, list_names(options.lists, headings.lists)
+    if given and not any(fold(name) in spelled for name in given):
+        return name_lists(given, size), []
+    return name_lists(headings.lists, size), [spelled.get(fold(name), name) for name in given]
+
+
+def read_cells(table: Table, options: Options, headings: Headings) -> Counts:
     unused = ("count", "id", "present", "absent", "id_match", "merge_repeats")
     options.forbid("a table with a column per pattern", *unused)
-    _drop_totals(table, options)
-    columns = count_columns(table)
-    cells = (
-        _read_patterns(table, options) if _cell_columns(table) else _read_overlaps(table, options)
-    )
-    names = name_lists(options.lists, len(next(iter(cells))))
+    _drop_totals(table, options, headings)
+    columns = headings.columns(table)
+    cells = (_read_patterns if headings.patterns else _read_overlaps)(table, options, headings)
+    names, chosen = _name_lists(options, headings, len(next(iter(cells))))
     labels = find_strata(table, options)
     nobody = np.zeros(len(table), bool)
     traits = read_covariates(table, options, nobody)
@@ -141,14 +146,12 @@ def read_cells(table: Table, options: Options) -> Counts:
     if not labels and len(table) > 1 and unnamed:
         strata, groups = [str(i + 1) for i in range(len(table))], np.arange(len(table))
         table.notes.append("The rows have no labels, so the strata are numbered from 1.")
-    elif traits.columns:
-        doubt_periods(table, options)
-    elif len(table) > max(len(strata), 1):
+    elif len(table) > max(len(strata), 1) and not traits.columns:
         table.notes.append("Rows of the same stratum were added together.")
-        doubt_periods(table, options)
     shape = f"Read as a row per stratum, with counts in columns {listing(c.name for c in columns)}."
     rows = np.tile(np.arange(len(table)), len(cells))
     patterns = np.repeat([int(key, 2) for key in cells], len(table))
     people, account = np.concatenate(list(cells.values())), describe(table, shape, names, labels)
     counts = tally(names, patterns, account, strata, groups[rows], people)
-    return traits.join(counts, rows, patterns, groups[rows], people)
+    counts = traits.join(counts, rows, patterns, groups[rows], people)
+    return counts.select(chosen) if chosen and chosen != names else counts

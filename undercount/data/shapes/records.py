@@ -7,12 +7,12 @@ import numpy as np
 from undercount.data.cells.dates import is_dates, read_cutoff, read_days
 from undercount.data.cells.marks import Marks, has_marks
 from undercount.data.cells.numbers import try_counts
-from undercount.data.cells.options import DATE, LIST, Options, flag, listing, setting, word
+from undercount.data.cells.options import BIRTH, DATE, LIST, Options, flag, listing, setting, word
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array, Counts, left_out
 from undercount.data.shapes import ids
-from undercount.data.shapes.history import doubt_apart, read_named_lists
-from undercount.data.shapes.ignored import BIRTH, doubt_periods
+from undercount.data.shapes.history import read_named_lists
+from undercount.data.shapes.linkage.clusters import is_cluster, unmatched
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.data.shapes.tidy import drop_person_totals
 from undercount.data.shapes.traits.covariates import read_covariates
@@ -98,13 +98,13 @@ def _check_absences(table: Table, people: Array, full: bool) -> None:
                 column,
                 ~there,
                 ", and every person has a row for every list. Each row counts as being on its "
-                f"list: to keep only the rows of presence, give {keep}. If this column means "
-                f"something else, give {every}.",
+                f"list: to leave out {table.spell_loss(~there)} as absences, give {keep}. If this "
+                f"column means something else, give {every}.",
             )
         table.doubts.append(
             f"Every record was taken as being on its list, though column {table.title(column)} is "
-            f"empty or says no in {table.spell_rows(~there)}. To leave those out, give {keep}. "
-            f"To keep them, give {every}."
+            f"empty or says no in {table.spell_rows(~there)}. To leave out "
+            f"{table.spell_loss(~there)}, give {keep}. To keep them, give {every}."
         )
     if full and spare and people.max() >= 5:
         table.doubts.append(
@@ -130,26 +130,41 @@ def _tell_repeats(table: Table, options: Options, person: Column, repeats: int, 
         )
 
 
+def _identify(table: Table, person: Column, options: Options, blank: Array, used: Array) -> Array:
+    """A number for each record's person. A `blank` ID is a person with no other record."""
+    checked = used & ~blank
+    if checked.all():
+        ids.check_present(table, person, options)
+    elif checked.any():
+        part = Table([person.take(checked)], np.asarray(table.rows)[checked])
+        ids.check_present(part, part.columns[0], options)
+    exact = is_cluster(person) and options.id_match is None
+    identity = (person if exact else ids.settle_twins(table, person, options)).identity()
+    if blank.any():
+        return np.where(blank, int(identity.max()) + 1 + np.arange(len(table)), identity)
+    return identity
+
+
 def read_records(table: Table, options: Options) -> Counts:
     options.forbid("long records", "history", "present", "absent")
     if not table.is_none(options.count):
         options.forbid("long records", "count")
     drop_person_totals(table, options.thousands)
+    table.records = True
     source = _column(table, options, "list_column")
     source.role = "list names"
     person = ids.find_ids(table, options)
     person.role = "ID"
     names, patterns = read_named_lists(table, source, options, person.surely_distinct())
+    blank = unmatched(table, person)
+    identity = _identify(table, person, options, blank, patterns > 0)
     if not patterns.all():
-        if not person.varied:
-            known = len(person.values)
-            if lost := known - len(person.take(patterns > 0).values):
-                table.notes.append(left_out(lost, known))
+        known = len(np.unique(identity))
+        if lost := known - len(np.unique(identity[patterns > 0])):
+            table.notes.append(left_out(lost, known))
         table.drop(patterns == 0, "records of lists that were not chosen")
         person = next(column for column in table.columns if column.role == "ID")
-        patterns = patterns[patterns > 0]
-    ids.check_present(table, person, options)
-    identity = ids.settle_twins(table, person, options).identity()
+        identity, patterns = identity[patterns > 0], patterns[patterns > 0]
     _, first, people = np.unique(identity, return_index=True, return_inverse=True)
     if dated := options.cutoff is not None or options.date is not None:
         names, patterns = _split_periods(table, options, names, patterns)
@@ -157,16 +172,14 @@ def read_records(table: Table, options: Options) -> Counts:
     merged = np.zeros(len(first), patterns.dtype)
     np.bitwise_or.at(merged, people, patterns)
     if repeats := int(np.bitwise_count(patterns).sum() - np.bitwise_count(merged).sum()):
-        _tell_repeats(table, options, person, repeats, dated)
+        _tell_repeats(table, options, person, repeats, dated or is_cluster(person))
     columns, nobody = find_strata(table, options), np.zeros(len(table), bool)
     traits = read_covariates(table, options, nobody).of_each_person(table, people)
     traits.refuse_gaps(table, options, nobody)
-    _check_absences(table, people, bool((merged == 2 ** len(names) - 1).all()))
+    if not is_cluster(person):  # A linkage is of records that exist.
+        _check_absences(table, people, bool((merged == 2 ** len(names) - 1).all()))
     strata, groups = read_strata(table, columns, nobody)
     check_one_stratum(table, columns, np.arange(len(table)), groups, first[people])
-    doubt_periods(table, options)
-    if not dated:
-        doubt_apart(table, options, names, merged, alone=len(first) == len(table))
     shape = (
         f"Read as long records, with IDs in column {table.title(person)} and list names in "
         f"column {table.title(_column(table, options, 'list_column'))}."

@@ -18,7 +18,7 @@ from undercount.data.cells.options import (
 )
 from undercount.data.cells.table import Column, Table, first_repeat
 from undercount.data.counts import Array, Counts, left_out
-from undercount.data.shapes import ids, ignored, list_columns
+from undercount.data.shapes import ids, list_columns
 from undercount.data.shapes.count_column import (
     PERHAPS_COUNT,
     check_is_count,
@@ -27,11 +27,11 @@ from undercount.data.shapes.count_column import (
 )
 from undercount.data.shapes.history import (
     ONLY,
-    doubt_apart,
     is_history,
     read_history,
     read_named_lists,
 )
+from undercount.data.shapes.linkage.merges import is_merge, read_merge
 from undercount.data.shapes.summaries import refuse_summary
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.data.shapes.tidy import drop_count_totals, drop_person_totals
@@ -62,6 +62,8 @@ def _find_history(table: Table, options: Options) -> Column | None:
         return None
     free = _free(table)
     found = [column for column in table.named(HISTORY) if column in free and is_history(column)]
+    if not found and sum(map(has_marks, free)) < 2:
+        found = [column for column in free if is_merge(column)]
     if not found and not any(map(has_marks, free)):
         found = [c for c in free if is_history(c) and not PERHAPS_COUNT.fullmatch(word(c.name))]
         if len(table) == 1 and len(free) > 1:  # A lone 10 is likelier a list's size.
@@ -74,7 +76,7 @@ def _find_history(table: Table, options: Options) -> Column | None:
 def _too_few_lists(table: Table, lists: list[Column]) -> UndercountError:
     found = f"only one list column, {table.title(lists[0])}," if lists else "no list columns"
     start = f"Found {found} among {listing(table.names)}."
-    entries = ignored.entry_columns(table)
+    entries = list_columns.entry_columns(table)
     if entries and len(lists + entries) > 1:
         names = ",".join(column.name for column in table.columns if column in lists + entries)
         return UndercountError(
@@ -111,10 +113,7 @@ def _find_lists(table: Table, options: Options, count: Column | None) -> tuple[l
     check_lists(len(lists))
     _assign(table, lists, "list")
     marks.check(table, lists, count.missing() if count else idle)
-    ignored.doubt_labels(table, options, lists)
     ids.doubt_entries(table, options, [column for column in lists if marks.by_filling(column)])
-    if options.lists is None:
-        ignored.doubt_lists(table, marks, lists)
     return lists, marks
 
 
@@ -131,7 +130,6 @@ def _read_names(
             f"{listing(table.names)}."
         )
     check_lists(len(names))
-    doubt_apart(table, options, names, patterns, alone=True)
     if count and options.lists is None and not source.matching(f"(?i){ONLY.pattern}").any():
         table.doubts.append(
             f"Each count was taken to be of people on just the lists in column "
@@ -147,7 +145,7 @@ def _check_seen(
     """Refuse people on no list, unless they are on a list that was not chosen."""
     nowhere = lost.copy()
     if marks and marks.named:
-        entries = ignored.entry_columns(table)
+        entries = list_columns.entry_columns(table)
         for column in _free(table):
             alike = any(set() < filled_values(column) <= set(pair) for pair in marks.pairs)
             if alike or is_list(column) or marks.is_declared(column) or column in entries:
@@ -156,7 +154,8 @@ def _check_seen(
         return
     advice = (
         "The number on no list is what undercount estimates. If a list is missing, name them all "
-        f"with {flag('lists')}. To leave out such rows, give {setting('drop_unseen')}."
+        f"with {flag('lists')}. To leave out {table.spell_loss(lost)}, give "
+        f"{setting('drop_unseen')}."
     )
     for column in table.columns:
         if (
@@ -232,7 +231,8 @@ def read_rows(table: Table, options: Options, list_column: str | None = None) ->
     elif history := _find_history(table, options):
         options.forbid("a history column", "present", "absent")
         _assign(table, [history], "history")
-        names, patterns = read_history(table, history, options)
+        read = read_merge if is_merge(history) else read_history
+        names, patterns = read(table, history, options)
         found.append(f"histories in column {table.title(history)}")
     else:
         lists, marks = _find_lists(table, options, count)
@@ -270,7 +270,6 @@ def read_rows(table: Table, options: Options, list_column: str | None = None) ->
     traits.refuse_gaps(table, options, empty)
     if skip.any():
         patterns, weights = patterns[~skip], None if weights is None else weights[~skip]
-    ignored.doubt_periods(table, options)
 
     shape = f"Read as a row per {'pattern' if count else 'person'}"
     shape += f", with {' and '.join(found)}." if found else "."

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from undercount.data.cells.numbers import whole_numbers
-from undercount.data.cells.options import flag, listing, word
+from undercount.data.cells.options import ID, Options, flag, listing, word
 from undercount.data.cells.table import Table
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
@@ -17,6 +17,11 @@ BOTH = re.compile("m|m2|m12|n11|x11|both|overlap|matche[sd]|recaptures?|recaptur
 NEEDED = (
     "undercount needs to know which lists each person is on: a row per person or per pattern, "
     f"with a 0/1 column for each list or a history such as 101 ({flag('history')})."
+)
+SCHNABEL = (
+    "This looks like a Schnabel table: the numbers caught and recaptured on each occasion. It "
+    f"does not say who was caught when. {NEEDED} For two occasions, type the sizes and the "
+    "overlap, as in n1=467,n2=450,m=54."
 )
 
 
@@ -75,30 +80,52 @@ def cells_from_overlaps(
     return cells
 
 
+def check_sites(
+    table: Table, options: Options, marked: Array, caught: Array, recaptured: Array
+) -> None:
+    """Refuse occasions of one study, whose marks build up, where a row must be a whole study."""
+    if len(table) < 2:
+        return
+    new, gained = caught - recaptured, np.diff(marked)
+    unmarked_start = recaptured[0] == 0 and marked[0] in (0, caught[0])
+    if unmarked_start or (gained == new[:-1]).all() or (marked == new).all():
+        raise UndercountError(SCHNABEL)
+    if len(table) > 2 and options.strata is None and ((gained >= 0) & (gained <= new[:-1])).all():
+        table.doubts.append(
+            "Each row was taken as a population of its own, but the number marked builds up from "
+            "row to row, as over the occasions of one study, which cannot be read so. If the rows "
+            f"are sites, name their column with {flag('strata')}."
+        )
+
+
+def _are_frequencies(table: Table, numbers: list[Array]) -> bool:
+    """Whether one column counts 1, 2, 3 and the other falls away, as times seen do."""
+    if len(numbers) != 2 or len(table) < 2 or len(table.columns) > 3 or table.named(ID):
+        return False
+    times, people = numbers
+    falling = people.argmax() < len(people) / 2 and 2 * people[-1] < people.max() > 2
+    return bool(times[0] <= 1 and (np.diff(times) > 0).all() and falling)
+
+
+def _are_recaptures(recaptured: Array, caught: Array) -> bool:
+    """Nobody is recaptured on the first occasion, nor more than were caught now or before."""
+    before = np.cumsum(caught - recaptured) - (caught - recaptured)
+    within = (recaptured <= np.minimum(caught, before)).all()
+    return bool(within and recaptured.any() and (np.diff(recaptured) != 1).any())
+
+
 def refuse_summary(table: Table) -> None:
     """Name the layout, if this is one from which the patterns cannot be had."""
-    if len(table) > 1000:
+    if len(table) > 100:
         return
     numbers = [x for column in table.columns if (x := whole_numbers(column)) is not None]
-    names = [word(name) for name in table.names]
-    times = len(numbers) == 2 and len(table) > 1 and len(table.columns) <= 3
-    times = times and bool(numbers[0][0] <= 1 and (np.diff(numbers[0]) > 0).all())
-    if times or {"f1", "f2"} <= set(names):
+    if _are_frequencies(table, numbers) or {"f1", "f2"} <= set(map(word, table.names)):
         raise UndercountError(
             "This looks like a table of capture frequencies: how many were seen once, twice and "
             f"so on. It does not say on which lists. {NEEDED}"
         )
-    # Nobody is recaptured on the first occasion, and never more than were caught.
-    large = [x for x in numbers if x.max() > 2 and len(x) == len(table) and len(x) > 2]
-    recaptures = any(
-        marked[0] == 0 and (marked <= caught).all() and (np.diff(marked) != 1).any()
-        for marked in large
-        for caught in large
-        if caught is not marked
-    )
-    if recaptures or (len(numbers) > 1 and any(name.startswith("recap") for name in names)):
-        raise UndercountError(
-            "This looks like a Schnabel table: the numbers caught and recaptured on each "
-            f"occasion. It does not say who was caught when. {NEEDED} For two occasions, type the "
-            "sizes and the overlap, as in n1=467,n2=450,m=54."
-        )
+    if len(table.columns) > len(numbers) + 1 or table.named(ID):
+        return
+    large = [x for x in numbers if x.max() > 2 and len(x) == len(table) > 2]
+    if any(_are_recaptures(one, other) for one, other in permutations(large, 2)):
+        raise UndercountError(SCHNABEL)

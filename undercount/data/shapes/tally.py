@@ -51,8 +51,13 @@ def roles(table: Table) -> list[tuple[str, str]]:
     return [(c.name or f"column {table.title(c)}", c.role or "ignored") for c in table.columns]
 
 
-def describe(table: Table, shape: str, lists: Sequence[str], strata: list[Column]) -> Account:
-    """The notes give the shape, the lists, the strata, what was ignored and what else happened."""
+def describe(
+    table: Table, shape: str, lists: Sequence[str], strata: list[Column], groups: bool = True
+) -> Account:
+    """The notes give the shape, the lists, the strata, what was ignored and what else happened.
+
+    `groups` says whether this shape can have strata at all.
+    """
     notes = [shape, f"Lists, in order: {listing(lists, MAX_LISTS)}."]
     if strata:
         notes.append(f"Strata: column {' / '.join(map(table.title, strata))}.")
@@ -60,7 +65,7 @@ def describe(table: Table, shape: str, lists: Sequence[str], strata: list[Column
     if ignored:
         more = f" and {len(ignored) - 40:,} more" if len(ignored) > 40 else ""
         note = f"Ignored columns: {', '.join(map(table.title, ignored[:40]))}{more}."
-        if any(
+        if groups and any(
             c.name and not (c.role or c.varied) and 1 < len(c.values) < len(table) for c in ignored
         ):
             note += (

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from undercount.data.cells import limits
 from undercount.data.cells.marks import Marks, has_marks, is_list
 from undercount.data.cells.numbers import NUMBER, try_counts
 from undercount.data.cells.options import Options, flag, setting
@@ -27,6 +28,7 @@ HOLDS_TOTAL = re.compile(
 DIGITS = re.compile(r"['xX]?[01]{2,}")
 REMARK = re.compile(r"[#*`]|[^\W\d][\w ]*:( |$)")
 EVERYONE = re.compile(r"all( (ages|sexes|regions|cases))?|overall|both sexes", re.IGNORECASE)
+WITH_PERCENT = re.compile(r"(.*\d)\s*\(\s*<?\s*(\d+(?:[.,]\d+)?)\s*(%?)\s*\)")
 UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")
 
 
@@ -74,6 +76,42 @@ def carry_down(table: Table) -> None:
         above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
         table.columns[0] = Column.of(column.name, (column.at(row) for row in above))
         table.notes.append(f"Empty cells in {table.title(table.columns[0])} took the label above.")
+
+
+def transpose(table: Table) -> None:
+    """Turn rows into columns, which the first column names unless it holds marks too."""
+    limits.check_size(len(table.columns), len(table))
+    first, names = table.columns[0], [f"list{i + 1}" for i in range(len(table))]
+    if not has_marks(first):
+        names = [first.at(row) for row in range(len(table))]
+        del table.columns[0]
+    if not table.columns:
+        raise UndercountError(f"There is one column only. Leave out {flag('transpose')}.")
+    old, skipped = table.columns, int(table.columns[0] is not first)
+    table.columns = [Column.of("heading", (column.name for column in old))]
+    table.columns += [Column.of(x, (c.at(row) for c in old)) for row, x in enumerate(names)]
+    table.rows = range(1 + skipped, 1 + skipped + len(old))
+    unknown = next((column.unknown for column in old if column.unknown), "")
+    for column in table.columns:
+        column.unknown = unknown
+    table.notes.append("Rows and columns were swapped, so a row's number is that of a column.")
+
+
+def drop_percentages(table: Table) -> None:
+    """Read `46 (59.7%)` as 46. Where these are shares of the column's sum, it holds the counts."""
+    for place, column in enumerate(table.columns):
+        if column.varied or not any(map(WITH_PERCENT.fullmatch, column.values[:5])):
+            continue
+        found = [WITH_PERCENT.fullmatch(value) for value in column.values]
+        parts = [x for x in found if x and (x[3] or "%" in column.name)]
+        if 2 * len(parts) <= len(found):
+            continue
+        values = [x[1] if x else value for x, value in zip(found, column.values, strict=True)]
+        table.columns[place] = bare = Column(column.name, values, column.codes).like(column)
+        shares = np.array([float(x[2].replace(",", ".")) if x else 0 for x in found])[column.codes]
+        counts = try_counts(table, bare, ",").clip(0) * (shares < 100)
+        bare.weight = bool((abs(100 * counts / max(counts.sum(), 1) - shares % 100) <= 1).all())
+        table.notes.append(f"The percentages in column {table.title(bare)} were left out.")
 
 
 def _labelled(column: Column, test: Callable[[str], object]) -> Array:
@@ -136,7 +174,8 @@ def drop_count_totals(table: Table, counts: list[Column], options: Options) -> N
             raise table.error(
                 column,
                 whole,
-                ", which may include the other rows but is not their sum. Leave it out with "
+                ", which may include the other rows but is not their sum. Leave out "
+                f"{table.spell_loss(whole)} with "
                 f"{setting('where', f'{column.name}!={label}')}, or name there every "
                 "value to keep.",
             )
@@ -171,7 +210,7 @@ def _wrong_total(table: Table, column: Column, rows: Array, actual: int) -> Unde
         column,
         rows,
         f" as a total, but the other rows add up to {actual:,}. Look for a missing or mistyped "
-        f"row, or leave the totals out with {way}.",
+        f"row, or leave out the totals, {table.spell_loss(rows)}, with {way}.",
     )
 
 

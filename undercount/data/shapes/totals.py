@@ -175,8 +175,8 @@ class Totals:
             name = f" ({quote(values[0])})" if len(values) == 1 else ""
             without = setting("where", f"{column.name}!={','.join(v or 'blank' for v in values)}")
             advice = (
-                f"If that is a total, give {without}. If not, name every value to keep with "
-                f"{column.name}=... there."
+                f"If that is a total, leave out {self.table.spell_loss(rows)} with {without}. If "
+                f"not, name every value to keep with {column.name}=... there."
             )
         self.table.doubts.append(
             f"{action} {self.table.spell_rows(rows)}{name}, whose counts {verb} other rows. "

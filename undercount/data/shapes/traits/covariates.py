@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.data.cells.numbers import is_numbers
+from undercount.data.cells.numbers import is_numbers, read_numbers
 from undercount.data.cells.options import FACTOR, Options, flag, fold, setting, split_names
-from undercount.data.cells.table import MISSING, Column, Table
+from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts
 from undercount.data.covariate import Covariate, plain_number
 from undercount.data.people import People, Rows
@@ -18,8 +17,6 @@ from undercount.data.shapes.traits.strata import UNKNOWN, read_labels, ways_on
 from undercount.errors import UndercountError
 
 MOST_LEVELS = 50
-_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _MISSING_CODE = re.compile(r"-[19]|-?(7{2,}|8{2,}|9+[789])")
 
 
@@ -52,7 +49,8 @@ class Traits:
     def refuse_gaps(self, table: Table, options: Options, skip: Array) -> None:
         for column, x in zip(self.columns, self.values.T, strict=True):
             if options.missing is None and (gaps := np.isnan(x) & ~skip).any():
-                raise table.error(column, gaps, f": the covariate is missing. {ways_on('a level')}")
+                advice = ways_on("a level", table.spell_loss(gaps))
+                raise table.error(column, gaps, f": the covariate is missing. {advice}")
 
     def join(
         self,
@@ -154,23 +152,7 @@ def _alphabetical(label: str) -> list[str]:
 
 
 def _numbers(table: Table, column: Column, options: Options, skip: Array) -> Array:
-    texts = [re.sub(r"[\s'’]", "", fold(value)).replace("−", "-") for value in column.values]
-    commas = [text for text in texts if "," in text]
-    if options.thousands in (",", "."):
-        decimal_comma = options.thousands == "." and not column.numeric
-    else:
-        grouped = all(map(_THOUSANDS.fullmatch, commas)) and not table.decimal_comma
-        decimal_comma = bool(commas) and not grouped
-    dotted = [text.replace(".", ",") for text in texts if "." in text and text != "."]
-    unsettled = table.decimal_comma and not (commas or options.thousands or column.numeric)
-    if unsettled and dotted and all(map(_THOUSANDS.fullmatch, dotted)):
-        raise table.error(
-            column,
-            column.matching(r"\d\.\d"),
-            ", where '.' could separate thousands or decimals. Name the thousands separator "
-            f"with {flag('thousands')}.",
-        )
-    numbers = np.array([_number(text, decimal_comma) for text in texts])[column.codes]
+    numbers = read_numbers(table, column, options.thousands)
     if (bad := np.isinf(numbers) & ~skip).any():
         raise table.error(
             column,
@@ -182,17 +164,6 @@ def _numbers(table: Table, column: Column, options: Options, skip: Array) -> Arr
     numbers[skip] = np.nan
     _doubt_codes(table, column, numbers)
     return numbers
-
-
-def _number(text: str, decimal_comma: bool) -> float:
-    """NaN if it is missing, and infinity if it is no number."""
-    if text.lower() in MISSING:
-        return math.nan
-    if decimal_comma:
-        text = text.translate(str.maketrans(",.", ".,"))
-    if _THOUSANDS.fullmatch(text):
-        text = text.replace(",", "")
-    return float(text) if _DECIMAL.fullmatch(text) else math.inf
 
 
 def _doubt_codes(table: Table, column: Column, numbers: Array) -> None:

@@ -9,7 +9,11 @@ import numpy as np
 from undercount.data.cells.options import flag, fold, setting
 from undercount.data.counts import Array, Counts
 from undercount.data.people import People
-from undercount.data.shapes.traits.missing_covariates import dropped, settle_covariates, without_donors
+from undercount.data.shapes.traits.missing_covariates import (
+    dropped,
+    settle_covariates,
+    without_donors,
+)
 from undercount.data.shapes.traits.strata import UNKNOWN
 from undercount.errors import UndercountError
 

@@ -57,7 +57,8 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     gaps = column.where(lambda value: value.lower() in MISSING and value.lower() not in names)
     if (gaps := gaps & ~skip).any():
         if not (kind == "covariate" or (table.keeps_missing and kind == "stratum")):
-            raise table.error(column, gaps, f": the {kind} is missing. {_way_on(column, kind)}")
+            advice = _way_on(column, kind, table.spell_loss(gaps))
+            raise table.error(column, gaps, f": the {kind} is missing. {advice}")
         absent = MISSING - names
         filled = [UNKNOWN if value.lower() in absent else value for value in column.values]
         column = Column(column.name, filled, column.codes)
@@ -77,17 +78,17 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     return [kept.at(row) for row in first], codes
 
 
-def _way_on(column: Column, kind: str) -> str:
+def _way_on(column: Column, kind: str, loss: str) -> str:
     if kind == "stratum":
-        return ways_on("a stratum")
-    return f"Fill it in, or leave such rows out with {setting('where', f'{column.name}=filled')}."
+        return ways_on("a stratum", loss)
+    return f"Fill it in, or leave out {loss} with {setting('where', f'{column.name}=filled')}."
 
 
-def ways_on(group: str) -> str:
+def ways_on(group: str, loss: str) -> str:
     """The choices for people with a missing value, who could be kept as a `group`."""
     return (
         f"Fill it in, or say what to do: {setting('missing', 'impute')} draws it from people with "
-        f"the same pattern, keep makes these people {group}, and drop leaves them out."
+        f"the same pattern, keep makes these people {group}, and drop leaves out {loss}."
     )
 
 

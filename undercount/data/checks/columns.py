@@ -1,0 +1,208 @@
+"""Columns that the reading could not make use of, though they may bear on the answer."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from undercount.data.cells.marks import CHOOSE, DECLARE, Marks, filled_values, has_marks
+from undercount.data.cells.numbers import DECIMAL, is_numbers
+from undercount.data.cells.options import (
+    BIRTH,
+    LIST,
+    PERIOD,
+    TRAIT,
+    YEAR,
+    Options,
+    flag,
+    fold,
+    key,
+    listing,
+    quote,
+    setting,
+    word,
+)
+from undercount.data.cells.table import MISSING, Column, Table
+from undercount.data.cells.words import says_no, says_yes
+from undercount.data.checks.reading import Reading, ignored, with_role
+from undercount.data.shapes.list_columns import BOOKKEEPING, entry_columns, stem
+
+WEIGHT = re.compile(r"(.*)(weights?|wgt|wght|wt|gewicht|peso|poids|pond\w*)\d*")
+OF_THE_BODY = re.compile("birth|body|b|wet|dry|fish|animal|baby|körper|geburts|match")
+BODY = re.compile(f"{TRAIT.pattern}|.*(height|length|bmi|species).*")
+STANDARD_ERROR = re.compile(
+    r"(count|freq|n)?(se|stderr(or)?|standarderror|sd|variance|moe|cv|(ci)?(lower|upper)(ci)?)"
+    r"(count|freq|n)?"
+)
+MISSING_CODE = re.compile(r"-\d+|[789]|77+|88+|9+[789]")
+
+
+def _spare(table: Table) -> list[Column]:
+    return [c for c in table.columns if not c.role and not BOOKKEEPING.fullmatch(c.name)]
+
+
+def _periods(table: Table, options: Options) -> Iterator[str]:
+    """Years or seasons that were added up: each may be a population of its own."""
+    for column in table.columns:
+        if column.role not in ("", "filter") or not column.name or options.picked(column.name):
+            continue
+        values = filled_values(column)
+        if len(values) < 2 or BIRTH.search(word(column.name)) or BOOKKEEPING.fullmatch(column.name):
+            continue
+        years = all(YEAR.fullmatch(value.upper()) for value in values)
+        if PERIOD.fullmatch(fold(column.name)) or (years and 2 * len(values) <= len(table)):
+            first = next(value for value in column.values if value.lower() not in MISSING)
+            others = column.holding([key(value) != key(first) for value in column.values])
+            yield (
+                f"The {len(values)} values of column {table.title(column)} were added up as one "
+                f"population. Choose one, as in {setting('where', f'{column.name}={first}')}, "
+                f"which leaves out {table.spell_loss(others)}. Or name several there to add "
+                f"them, or keep them apart with {flag('strata')}, or with {flag('versions')} if "
+                "they are versions of the same data."
+            )
+
+
+def _coded_like_list(column: Column, lists: list[Column]) -> bool:
+    values = filled_values(column)
+    if not values:
+        return False
+    if sum(stem(other) == stem(column) for other in lists) > 1 and len(values) <= 5:
+        return True
+    codes = {value for value in values if value == "-1" or not MISSING_CODE.fullmatch(value)}
+    if codes in ({"1", "2"}, {"0", "1"}, {"0", "1", "2"}, {"0", "-1"}):
+        return True
+    if codes <= set("nsew") and re.search("region|zone|area|side|hemisphere", word(column.name)):
+        return False
+    if len(codes) == 2 and "n" in codes and "m" not in codes and max(map(len, codes)) == 1:
+        return True  # N is no in most of Europe, whatever the letter for yes.
+    if len(codes) == 1:
+        return says_yes(min(codes)) and "" in column.values
+    return len(codes) <= 4 and any(map(says_yes, codes)) and any(map(says_no, codes))
+
+
+def _further_lists(table: Table, options: Options, lists: list[Column]) -> Iterator[str]:
+    """Columns that look like lists and were ignored."""
+    marks = Marks(options, lists)
+    coded = [
+        column.name
+        for column in _spare(table)
+        if column.name
+        and not TRAIT.fullmatch(word(column.name))
+        and _coded_like_list(column, lists)
+    ]
+    if coded:
+        yield (
+            f"Ignored, though coded much like a list: {listing(coded, 10)}. To settle it, "
+            f"{CHOOSE}, and if need be give their marks with {DECLARE}."
+        )
+    for column in table.named(LIST):
+        values = filled_values(column)
+        parts = [set(re.split(r"[\s;,|+]+", value)) for value in values]
+        joined = any(len(names) > 1 and names <= values for names in parts)
+        joined = joined and not values & {fold(other.name) for other in lists}
+        if joined and not any(fold(other.name).startswith(fold(column.name)) for other in lists):
+            yield (
+                f"Column {table.title(column)} was ignored, though it seems to name lists. If it "
+                f"does, give {setting('list_column', column.name)}. If not, {CHOOSE}."
+            )
+    entries = []
+    for column in entry_columns(table):
+        filled = ~column.missing()
+        # The date or number of a record on one of the lists is no further list.
+        mirrors = any(np.mean(filled != marks.rows(other)) < 0.1 for other in lists)
+        if filled.mean() < 0.95 and not mirrors:
+            entries.append(column.name)
+    if entries:
+        yield (
+            f"Ignored, though an entry there could mean being on a list: {listing(entries, 10)}. "
+            f"To settle it, {CHOOSE}, and to take entries as marks give "
+            f"{setting('present', 'filled')}."
+        )
+
+
+def _labels(table: Table, options: Options, lists: list[Column]) -> Iterator[str]:
+    """Lists whose 0 and 1 have labels that could reverse their meaning."""
+    for column in lists:
+        if column.labels and not options.marks[0]:
+            yield (
+                f"In column {table.title(column)}, 1 was taken as present, but 0 and 1 are "
+                f"labelled {listing(column.labels)}. Give the label that means present with "
+                f"{flag('present')}. If it is a trait, {CHOOSE}."
+            )
+
+
+def _weighs_bodies(table: Table, column: Column) -> bool:
+    """Whether a bare `weight` is a measure: one trait among others, and bell-shaped."""
+    cells = [
+        cell.replace(",", ".")
+        for cell in column.head()
+        if DECIMAL.fullmatch(cell.replace(",", "."))
+    ]
+    numbers, others = np.array(cells, float), [c for c in table.columns if c is not column]
+    if not len(numbers) or not any(BODY.fullmatch(word(other.name)) for other in others):
+        return False
+    varied = len(set(cells)) >= min(8, len(cells) / 2)
+    rounded = bool(np.allclose(numbers, numbers.round(2), rtol=1e-6))
+    return (
+        varied
+        and rounded
+        and numbers.std() < 0.5 * numbers.mean()
+        and not 0.9 < numbers.mean() < 1.1
+    )
+
+
+def _is_weight(table: Table, column: Column) -> bool:
+    if column.weight:
+        return True
+    named = WEIGHT.fullmatch(word(column.name))
+    if not named or OF_THE_BODY.fullmatch(named[1]) or has_marks(column) or not is_numbers(column):
+        return False
+    return bool(named[1]) or not _weighs_bodies(table, column)
+
+
+def _weights(table: Table, options: Options) -> Iterator[str]:
+    """Weights and standard errors: with either, the numbers are not those of people seen."""
+    counted = with_role([table], "count")
+    for column in ignored(table) if options.count is None else ():
+        if _is_weight(table, column):
+            yield (
+                f"Column {table.title(column)} looks like weights, and was ignored. The estimate "
+                "and its interval then do not hold for a weighted sample. If it holds whole "
+                f"counts of people, name it with {flag('count')}. If it is no weight, name the "
+                "counts there, or give none if each row is one person."
+            )
+        elif counted and STANDARD_ERROR.fullmatch(word(column.name)) and is_numbers(column):
+            yield (
+                f"Column {table.title(column)} looks like the standard error of the counts, and "
+                "was ignored. If they are estimates, as from a survey, the interval is too narrow. "
+                f"If they are exact, name their column with {flag('count')}."
+            )
+
+
+def unknown_cells(tables: list[Table], options: Options) -> list[str]:
+    """Empty cells that the format says are not known, in a list or what could have been one."""
+    if "blank" in options.marks[0] | options.marks[1]:
+        return []
+    columns = with_role(tables, "list")
+    if options.lists is None:
+        columns += [c for c in with_role(tables, "") if c.unknown and c.sample() == [""]]
+    return [
+        f"An empty cell in column {quote(column.name)} may not mean absent, since "
+        f"{column.unknown}. If it does, give blank as {flag('absent')}."
+        for column in columns
+        if column.unknown
+    ]
+
+
+def column_doubts(reading: Reading, options: Options) -> list[str]:
+    """A warning for each column whose meaning the counts may have lost."""
+    doubts = unknown_cells(reading.tables, options)
+    for table, name in zip(reading.tables, reading.counts.lists, strict=False):
+        found = list(_weights(table, options))
+        if lists := with_role([table], "list"):
+            found += _labels(table, options, lists)
+            found += _further_lists(table, options, lists) if options.lists is None else []
+        if len(table) > len(reading.counts.strata):
+            found += _periods(table, options)
+        doubts += [f"List {quote(name)}: {x}" for x in found] if reading.tables[1:] else found
+    return doubts

@@ -1,0 +1,167 @@
+"""Tables that real lists seldom give, each with the misreading that most often lies behind it."""
+
+import numpy as np
+
+from undercount.data.cells.options import Options, flag, fold, listing, quote
+from undercount.data.cells.words import UNSURE, mark
+from undercount.data.checks.reading import Fault, Reading, with_role
+from undercount.data.counts import Array, Counts
+from undercount.data.shapes.linkage.clusters import is_cluster
+from undercount.data.shapes.tidy import TOTAL
+
+NAME_THEM = f"If these are the lists, name them with {flag('lists')}."
+STATE_THE_MATCH = f"If the IDs are right, state how they match with {flag('id_match')}."
+
+
+def _overlaps(counts: Counts) -> Array:
+    """The number on each two lists, with the size of each list on the diagonal."""
+    on = counts.patterns.astype(float)
+    return np.asarray((on.T * counts.table.sum(axis=0)) @ on).astype(np.int64)
+
+
+def _is_matched(reading: Reading) -> bool:
+    """Whether equal IDs made the overlaps, as opposed to a row or a cell that states them."""
+    return all(table.records for table in reading.tables)
+
+
+def placeholders(counts: Counts) -> list[str]:
+    """The names of lists that say that there is no list to name."""
+    words = [name for name in counts.lists if len(name) > 2]  # DK is as likely a country.
+    return [x for x in words if UNSURE.fullmatch(fold(x)) or TOTAL.fullmatch(x)]
+
+
+def _named_by_marks(reading: Reading, options: Options) -> Fault | None:
+    names = reading.counts.lists
+    if set(map(mark, names)) != {True, False} or options.lists or options.list_column:
+        return None
+    numbered = all(map(str.isdigit, names)) and reading.records > reading.counts.observed
+    if any(map(is_cluster, with_role(reading.tables, "ID"))) or (numbered and _is_matched(reading)):
+        return None
+    return Fault(
+        "names",
+        f"The lists are named {listing(names)}, which are marks for present and absent. One "
+        f"list's column may have been taken for the names of lists, or a row for the header. "
+        f"Name the lists with {flag('lists')}.",
+    )
+
+
+def _named_by_placeholders(reading: Reading, options: Options) -> Fault | None:
+    if options.lists or not (names := placeholders(reading.counts)):
+        return None
+    told = f"Taken as a list, though the name says that it is none: {listing(names, 5)}."
+    return Fault("placeholder", told, grave=False)
+
+
+def _more_lists_than_people(reading: Reading, options: Options) -> Fault | None:
+    people, lists = reading.counts.observed, len(reading.counts.lists)
+    if lists <= max(people, 3) or options.lists or options.cutoff:
+        return None
+    cause = "the IDs and the lists" if _is_matched(reading) else "rows and columns"
+    return Fault(
+        "few people",
+        f"There are {lists} lists and only {people} people, as when {cause} have changed places. "
+        + NAME_THEM,
+    )
+
+
+def _everyone_on_every_list(reading: Reading, options: Options) -> Fault | None:
+    counts = reading.counts
+    if not counts.patterns.all() or counts.observed < 5:
+        return None
+    cause = "The marks may be misread, or these columns may be no lists."
+    if _is_matched(reading):
+        cause = "The same records may have been given for each list."
+    return Fault(
+        "everyone",
+        f"Everyone is on every list, which leaves no sign of anybody unseen. {cause} It is also "
+        "so when a join keeps only the records that match: keep the others too.",
+    )
+
+
+def _each_pattern_once(reading: Reading, options: Options) -> Fault | None:
+    counts, stated = reading.counts, options.count or _is_matched(reading)
+    if stated or not with_role(reading.tables, "list", "history", "list names"):
+        return None
+    cells = counts.table.sum(axis=0)
+    few_absent = len(cells) >= max(3, 0.8 * (2 ** len(counts.lists) - 1))
+    # In a table by strata, each pattern has a row in every stratum.
+    alike = cells.max() == 1 or (cells.min() == cells.max() and len(cells) > 3)
+    if not (few_absent and alike) or with_role(reading.tables, "count"):
+        return None
+    often = "exactly one row" if cells.max() == 1 else f"exactly {cells.max():,} rows"
+    return Fault(
+        "each once",
+        f"Each pattern has {often}, as in a table of counts whose counts were not found. Name "
+        f"their column with {flag('count')}, or give none there if each row is one person.",
+    )
+
+
+def _no_overlap(reading: Reading, options: Options) -> Fault | None:
+    counts = reading.counts
+    if not _is_matched(reading) or reading.records > counts.observed or options.id_match:
+        return None
+    return Fault(
+        "no overlap",
+        "No ID is on two lists. Each list may number its records in its own way, in which case "
+        f"link them first. {STATE_THE_MATCH}",
+    )
+
+
+def _one_list_inside_another(reading: Reading, options: Options) -> Fault | None:
+    counts, matched = reading.counts, _is_matched(reading)
+    if options.id_match if matched else options.lists:
+        return None
+    overlaps = _overlaps(counts)
+    sizes = overlaps.diagonal()
+    large = sizes >= max(5, counts.observed / 100)  # A misreading seldom makes a tiny list.
+    for inner, outer in np.argwhere((overlaps == sizes[:, None]) & large[:, None]):
+        # A small list can lie in a large one by chance, the more so where people differ.
+        share = sizes[outer] / counts.observed
+        if inner == outer or (share < 1 and sizes[inner] * np.log(share) > np.log(1e-6)):
+            continue
+        cause = (
+            f"The IDs may only number each list's rows, or a join may have lost the records "
+            f"that did not match. {STATE_THE_MATCH}"
+            if matched
+            else "One may be a trait or a total and no list, or a join may have lost the rows "
+            f"that did not match. {NAME_THEM}"
+        )
+        names = quote(counts.lists[inner]), quote(counts.lists[outer])
+        return Fault("nested", f"Everyone on {names[0]} is also on {names[1]}. {cause}")
+    return None
+
+
+def _lists_apart(reading: Reading, options: Options) -> Fault | None:
+    """Labels that share nobody with any other. In long records, a small list may well do so."""
+    counts = reading.counts
+    if options.lists or options.cutoff or not with_role(reading.tables, "list names"):
+        return None
+    overlaps, fewest = _overlaps(counts), 5 if len(reading.tables[0]) > counts.observed else 1
+    sizes = overlaps.diagonal()
+    apart = (overlaps.sum(axis=1) == sizes) & (sizes >= fewest)
+    if len(counts.lists) < 3 or not apart.any():
+        return None
+    names = [name for name, alone in zip(counts.lists, apart, strict=True) if alone]
+    return Fault(
+        "apart",
+        f"Taken as lists, though they share nobody with any other: {listing(names, 10)}. One may "
+        "be a total, another spelling, or a name for several lists: if so, correct it in the "
+        f"file. Naming only the others with {flag('lists')} leaves out {sizes[apart].sum():,} "
+        "people, and naming all confirms them.",
+        grave=False,
+    )
+
+
+def table_faults(reading: Reading, options: Options) -> list[Fault]:
+    """The first grave fault, which would explain any later one, and each lesser fault."""
+    grave = (
+        _named_by_marks,
+        _more_lists_than_people,
+        _everyone_on_every_list,
+        _each_pattern_once,
+        _no_overlap,
+        _one_list_inside_another,
+    )
+    first = next(filter(None, (check(reading, options) for check in grave)), None)
+    lesser = [_named_by_placeholders(reading, options), _lists_apart(reading, options)]
+    return [fault for fault in (*lesser, first) if fault]

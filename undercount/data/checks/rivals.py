@@ -1,0 +1,161 @@
+"""The other ways in which a source could be read: a role for a column that was given none."""
+
+import numpy as np
+
+from undercount.data.cells.dates import is_dates
+from undercount.data.cells.identifiers import ID_ENDING, SHARED, has_digit, id_kind, shared_ids
+from undercount.data.cells.marks import has_marks
+from undercount.data.cells.numbers import is_numbers, whole_numbers
+from undercount.data.cells.options import ID, TRAIT, Options, fold, quote, word
+from undercount.data.cells.table import MISSING, Column, Table
+from undercount.data.checks.matching import PERSONAL, witnesses
+from undercount.data.checks.plausibility import placeholders
+from undercount.data.checks.reading import Fault, Reading, Rival, ignored, with_role
+from undercount.data.counts import MAX_LISTS
+from undercount.data.people import alike
+from undercount.data.shapes.count_column import PERHAPS_COUNT, tabulated
+from undercount.data.shapes.history import is_history
+from undercount.data.shapes.linkage.clusters import could_name_lists, is_cluster, share_that_differ
+from undercount.data.shapes.linkage.merges import is_merge
+
+MOST = 5  # rivals of one kind, since each is a whole reading
+
+
+def _called_id(column: Column) -> bool:
+    name = column.name
+    return bool(ID.fullmatch(word(name)) or ID_ENDING.fullmatch(name) or is_cluster(column))
+
+
+def _could_be_id(table: Table, column: Column) -> bool:
+    """Whether it holds codes, and enough of them for one to stand for a person."""
+    head = [value for value in column.head() if value.lower() not in MISSING]
+    name = word(column.name)
+    if any(kind.fullmatch(name) for kind in (SHARED, TRAIT, PERSONAL)):
+        return False
+    if has_marks(column) or is_dates(column):
+        return False
+    if 5 * len(set(head)) < len(head) or len(set(head)) < 3:
+        return False
+    if _called_id(column):
+        return True
+    if is_numbers(column) and whole_numbers(column) is None:
+        return False
+    return all(has_digit(value) and len(value) <= 64 for value in head)
+
+
+def _other_ids(tables: list[Table], first: Reading | None, doubted: bool) -> list[Rival]:
+    """Columns by which the records could have been matched instead."""
+    ours = with_role(tables, "ID")
+    agreeing = witnesses(tables, ours) if first and not doubted else None
+    rivals = []
+    for column in ignored(tables[0]):
+        found = [c for t in tables for c in t.columns if fold(c.name) == fold(column.name)]
+        if len(found) != len(tables) or not all(map(_could_be_id, tables, found)):
+            continue
+        if agreeing and not _called_id(column):
+            # Ages and postcodes are codes too. Only one that is plainly an ID can unsettle a sound
+            # reading, and not if the records that were matched agree in it or in anything else.
+            if agreeing.agree or not all(
+                id_kind(t, c, True) for t, c in zip(tables, found, strict=True)
+            ):
+                continue
+        elif agreeing and len(tables) == 1 and column.surely_distinct():
+            continue
+        said = witnesses(tables, found)
+        if said.against or (agreeing and agreeing.agree and not said.agree):
+            continue
+        rivals.append(
+            Rival(
+                "id",
+                column.name,
+                f"Column {quote(column.name)} could be the person's ID.",
+                takes_over=bool(_called_id(column) or said.agree),
+                evident=bool(first and (is_cluster(column) or len(said.agree) > 1)),
+                # Many records of one list under one ID make it that of a group.
+                fewest_records=0.8 * first.records if first else 0.5 * sum(map(len, tables)),
+            )
+        )
+    return rivals[:MOST]
+
+
+def _other_list_names(table: Table, options: Options) -> list[Rival]:
+    """Columns in which one person's records differ, as they do in the name of their list."""
+    groups = shared_ids(with_role([table], "ID")[0])
+    return [
+        Rival("list_column", column.name, f"Column {quote(column.name)} could name the lists.")
+        for column in could_name_lists(table, options)
+        if not column.role and share_that_differ(column, groups) >= 0.8
+    ][:MOST]
+
+
+def _histories(table: Table, first: Reading | None) -> list[Rival]:
+    """Columns that hold a whole pattern, beside those that were taken for the lists."""
+    constant = bool(first and first.counts.patterns.all())
+    rivals = []
+    for column in ignored(table):
+        if column.varied and not is_history(column):
+            continue
+        values = [value for value in column.sample() if value.lower() not in MISSING]
+        digits = is_history(column) and (len(values) > 2 or any(x[0] == "0" for x in values))
+        if (digits and not PERHAPS_COUNT.fullmatch(word(column.name))) or is_merge(column):
+            claim = f"Column {quote(column.name)} could say which lists each row is on."
+            rivals.append(Rival("history", column.name, claim, takes_over=True, evident=constant))
+    return rivals[:MOST]
+
+
+def _other_counts(table: Table) -> list[Rival]:
+    """Beside the column that was taken as the counts: another, or IDs that make rows people."""
+    count, spare = with_role([table], "count")[0], ignored(table)
+    rivals = [
+        Rival("count", column.name, f"Column {quote(column.name)} could hold the counts.")
+        for column in spare
+        if PERHAPS_COUNT.fullmatch(word(column.name)) and word(column.name) != "total"
+    ]
+    ids = [c for c in spare if _called_id(c) or id_kind(table, c, c is table.columns[0])]
+    if ids := [column for column in ids if column.surely_distinct()]:
+        lists = with_role([table], "list", "history", "list names")
+        patterns = alike([column.codes for column in lists])[1]
+        groups = with_role([table], "stratum", "covariate", "filter")
+        if not tabulated(table, [c for c in spare if c not in ids], groups, patterns, room=4):
+            claim = (
+                f"Column {quote(count.name)} was taken as a number of people, but with an ID of "
+                f"its own in {quote(ids[0].name)} each row could be one person."
+            )
+            rivals.append(Rival("count", "none", claim))
+    return rivals[:MOST]
+
+
+def _lists_in_rows(table: Table, first: Reading | None) -> bool:
+    """Whether it has more columns of marks than rows, and no more rows than there can be lists."""
+    if not 2 <= len(table) <= MAX_LISTS or len(table) >= len(table.columns):
+        return False
+    return bool(first) or np.count_nonzero(list(map(has_marks, table.columns))) > max(len(table), 3)
+
+
+def propose(
+    tables: list[Table], first: Reading | None, faults: list[Fault], options: Options
+) -> list[Rival]:
+    """The rivals of the `first` reading, or of its refusal. What the user stated has none."""
+    if not tables:
+        return []
+    table, rivals, kinds = tables[0], list[Rival](), {fault.kind for fault in faults}
+    doubted = first is None or any(fault.grave for fault in faults)
+    if first and "placeholder" in kinds:
+        real = [name for name in first.counts.lists if name not in placeholders(first.counts)]
+        rivals.append(Rival("lists", ",".join(real), "The lists could be just the others."))
+    if table.records and options.id is None:
+        rivals += _other_ids(tables, first, doubted)
+    if len(tables) > 1:
+        return rivals
+    if table.records and doubted and options.list_column is None and with_role(tables, "ID"):
+        rivals += _other_list_names(table, options)
+    if not (
+        options.history or options.list_column or (options.lists and with_role(tables, "list"))
+    ):
+        rivals += _histories(table, first)
+    if first and options.count is None and not table.counted and with_role(tables, "count"):
+        rivals += _other_counts(table)
+    few = first is None or "few people" in kinds
+    if few and not options.transpose and _lists_in_rows(table, first):
+        rivals.append(Rival("transpose", True, "The lists could be the rows."))
+    return rivals

@@ -1,0 +1,1 @@
+"""What record linkage writes: clusters, merges, and scored pairs."""
