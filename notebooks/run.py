@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
 HERE = Path(__file__).resolve().parent
+# What a notebook needs beyond undercount and its development tools. Without it, it is passed over.
+NEEDS = {"10-linking-two-registers.ipynb": "splink"}
 _LOCAL_PATH = re.compile(r"(?<![\w/:.<])/(home|Users|root|tmp|var|work|opt|usr)/|\b[A-Z]:\\\w")
 
 
@@ -53,6 +56,9 @@ def problems(notebook: Any) -> list[str]:
 def main(names: list[str]) -> int:
     failed = False
     for path in [Path(name) for name in names] or sorted(HERE.glob("*.ipynb")):
+        if (package := NEEDS.get(path.name)) and not find_spec(package):
+            print(f"{path.name}: not run, since it needs `pip install {package}`", flush=True)
+            continue
         notebook = nbformat.read(path, as_version=4)
         execute(notebook)
         if found := problems(notebook):

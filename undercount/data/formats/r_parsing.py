@@ -15,41 +15,56 @@ from undercount.data.cells.limits import check_size
 
 XDR = re.compile(rb"(RDX[23]\n)?X\n")
 # R's numbers for its types, and two of the flags that it writes beside them.
-LOGICAL, INTEGER, REAL, STRING, RAW = 10, 13, 14, 16, 24
-PACKAGE, BASE_NAMESPACE, UNBOUND = 248, 250, 252
-IN_BYTECODE = (2, 6, 21, 239, 240, 243, 244)  # Nodes of these types then have no flags.
+LOGICAL, INTEGER, REAL, STRING, BYTECODE, RAW = 10, 13, 14, 16, 21, 24
+PACKAGE, NAMESPACE, BASE_NAMESPACE, UNBOUND = 248, 249, 250, 252
+CALLS, CALLS_WITH_ATTRIBUTES, REPEAT, FIRST_OF_REPEATS = (2, 6), (239, 240), 243, 244
 HAS_CLASS, HAS_ATTRIBUTES = 1 << 8, 1 << 9
 
 
 class _Parser(ParserXDR):  # type: ignore[misc]
     """Looks ahead at each node, to refuse a column that is too long before any of it is read.
 
-    It also steps over the types that the library does not know, which no table needs.
+    It also steps over the types that the library fails on, which no table needs.
     """
 
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
-    ) -> Any:
+    def parse_R_object(self, reference_list: Any = None, *_: Any, **__: Any) -> Any:
+        references = [] if reference_list is None else reference_list
         if len(ahead := self.file.read(8)) < 4:
             raise EOFError
         self.file.seek(-len(ahead), 1)
         flags, length = struct.unpack(">ii", ahead.ljust(8, b"\0"))
-        kind = flags & 0xFF if info_int not in IN_BYTECODE else None
-        perhaps_matrix = flags & HAS_ATTRIBUTES and not flags & HAS_CLASS
+        kind, perhaps_matrix = flags & 0xFF, flags & HAS_ATTRIBUTES and not flags & HAS_CLASS
         if kind == STRING or (kind in (LOGICAL, INTEGER, REAL) and not perhaps_matrix):
             check_size(length, 1)
-        if kind not in (RAW, PACKAGE, BASE_NAMESPACE, UNBOUND):
-            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        if kind not in (BYTECODE, RAW, PACKAGE, NAMESPACE, BASE_NAMESPACE, UNBOUND):
+            return super().parse_R_object(references)
         nothing = RObject(parse_r_object_info(RObjectType.NILVALUE.value), None, None)
-        self.file.seek(4 + (4 + length if kind == RAW else 0), 1)
-        if kind == PACKAGE:
-            self.parse_int()
-            for _ in range(self.parse_int()):
-                self.parse_R_object(reference_list)
-            reference_list.append(nothing)
-        elif flags & HAS_ATTRIBUTES:
-            self.parse_R_object(reference_list, bytecode_rep_list)
+        self.file.seek(4 if kind in (BASE_NAMESPACE, UNBOUND) else 8, 1)
+        if kind == RAW:
+            self.file.seek(max(length, 0), 1)
+        elif kind == BYTECODE:
+            self._skip_bytecode(BYTECODE, references)
+        elif kind in (PACKAGE, NAMESPACE):
+            for _name in range(self.parse_int()):
+                self.parse_R_object(references)
+            references.append(nothing)
+        if flags & HAS_ATTRIBUTES:
+            self.parse_R_object(references)
         return nothing
+
+    def _skip_bytecode(self, kind: int, references: list[Any]) -> None:
+        """A compiled function is its code and its constants, among which are calls."""
+        if kind == FIRST_OF_REPEATS:
+            _, kind = self.parse_int(), self.parse_int()
+        if kind == REPEAT:
+            self.parse_int()
+            return
+        if kind in CALLS_WITH_ATTRIBUTES:
+            self.parse_R_object(references)
+        self.parse_R_object(references)
+        parts = 2 if kind in CALLS + CALLS_WITH_ATTRIBUTES else 0
+        for _ in range(self.parse_int() if kind == BYTECODE else parts):
+            self._skip_bytecode(self.parse_int(), references)
 
 
 class Node:

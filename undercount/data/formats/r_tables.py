@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data.cells.dates import read_cutoff
 from undercount.data.cells.limits import check_size
 from undercount.data.cells.options import Options
 from undercount.data.cells.table import Table, text
@@ -93,6 +94,23 @@ def _declared_missing(node: Node, values: Any) -> Any:
     return rows
 
 
+def _zone_doubts(node: Node, options: Options) -> list[str]:
+    """A time with no zone is the local time of whoever saved it, which may be a day off UTC."""
+    if options.cutoff is None:
+        return []
+    start = pd.Timestamp(read_cutoff(options.cutoff, options.dayfirst))
+    doubts = []
+    for name, item in zip(node.texts("names"), node.items(), strict=True):
+        if "POSIXct" not in item.texts("class") or any(item.texts("tzone")):
+            continue
+        if near := int(((_column(item) - start).abs() <= pd.Timedelta(hours=14)).sum()):
+            doubts.append(
+                f"The times in column {name!r} have no time zone and were read in UTC, which "
+                f"may put {near:,} in the wrong period. In R, make them text with format()."
+            )
+    return doubts
+
+
 def _data_frame(node: Node, options: Options) -> Table:
     columns: list[tuple[str, Any]] = []
     labels, missing, odd = {}, {}, []
@@ -110,6 +128,7 @@ def _data_frame(node: Node, options: Options) -> Table:
                 if (codes := item.attribute("labels")) and codes.texts("names"):
                     labels[name] = dict(zip(_plain(codes), codes.texts("names"), strict=True))
     table = labelled(_frame(columns, node.texts("row.names")), labels, missing, options)
+    table.doubts += _zone_doubts(node, options)
     if odd:
         table.notes.append(f"Left out columns that hold no plain values: {', '.join(odd)}.")
     return table
