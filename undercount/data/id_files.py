@@ -90,30 +90,37 @@ def _stands_out(values: list[str]) -> bool:
     return len(values) > 2 and len(forms) <= 3 and _form(values[0]) not in forms
 
 
-def _drop_heading(table: Table, options: Options) -> None:
-    """In one column with no known header, words above IDs that all have digits are a heading.
+def _heading_rows(values: list[str]) -> int:
+    """How many rows are a title and a heading, in one column that has no known header.
 
-    So is a first row such as `NHS_no_2023`, which has digits but more letters than any ID.
+    Those are words above IDs that all have digits, or text such as `NHS_no_2023` that has digits
+    too, but many more letters than any ID.
     """
-    values = table.columns[0].sample()
+    letters = [_form(value).count("a") for value in values]
+    for rows in (3, 2, 1):
+        odd = _stands_out(values[rows - 1 :]) and has_digit(values[rows - 1])
+        if odd and min(letters[:rows]) >= max(letters[rows:]) + 3:
+            return rows
     words = next((i for i, value in enumerate(values) if has_digit(value)), 0)
     rest = [value for value in values[words:] if not has_digit(value)]
     if words > 3 or len(values) < words + 2 or 4 * len(rest) > len(values) - words:
-        words = 1 if HEADING.fullmatch(word(values[0])) else 0
-    if not words and _stands_out(values):
-        letters = [_form(value).count("a") for value in values]
-        words = int(letters[0] >= max(letters[1:]) + 3)
-        if not words and letters[0] > max(letters[1:]) and options.id_match is None:
-            table.doubts.append(
-                f"The first row was taken as an ID, though it is written like no other. If it is "
-                f"a heading, name it with {flag('id')}. If not, state how the IDs match with "
-                f"{flag('id_match')}."
-            )
-    if words:
-        table.drop(np.arange(len(table)) < words, "a heading, not an ID")
+        return 1 if HEADING.fullmatch(word(values[0])) else 0
+    return words
+
+
+def _drop_heading(table: Table, options: Options) -> None:
+    values = table.columns[0].sample()
+    if rows := _heading_rows(values):
+        table.drop(np.arange(len(table)) < rows, "a heading, not an ID")
     else:
         table.notes.append("There is no header, so the first row was taken as an ID.")
         table.headless = True
+    if _stands_out(values[rows:]) and len(values) > 10 and options.id_match is None:
+        table.doubts.append(
+            f"Row {table.rows[0]} was taken as an ID, though it is written like no other. If it "
+            f"is a heading, name it with {flag('id')}. If not, state how the IDs match with "
+            f"{flag('id_match')}."
+        )
     table.columns[0].name = "id"
 
 

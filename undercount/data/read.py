@@ -94,8 +94,7 @@ def _read_file(
     causes = []
     try:
         table = read_table(fetched, options, sheets[0] if sheets else None, encoding)
-        # A wrong code page or sheet is the likeliest cause of a name that is not found.
-        causes = [note for note in table.notes if note.startswith(("The text", "Sheet"))]
+        causes = table.hints
         return to_counts(table, options)
     except UndercountError as error:
         refusal = UndercountError(" ".join([str(error), *causes]))

@@ -21,10 +21,11 @@ _MOST_COLUMNS = 100
 _TEXTS = {
     "present": "Such as: yes, x. Write filled for any cell that is not empty.",
     "absent": "Such as: no, 0. Write blank for empty cells.",
-    "where": "Such as: year=2024, or site!=Total. Put ; between conditions.",
+    "where": "Such as: year=2024, site!=Total or age>=15. Put ; between conditions.",
     "sheet": "One sheet, or several with ; between them if each holds one list’s IDs.",
     "lists": "In order, with commas, or a range such as y01..y19. It overrides the roles.",
     "id": "For files or sheets that each hold one list.",
+    "list_size": "For scored pairs of records, such as: clinic=500, lab=450.",
     "cutoff": "For dated records in two periods, such as 2024-07-01.",
     "encoding": "If letters look wrong, such as cp1251.",
     "thousands": "If 1.234 means 1234, write a point.",
@@ -34,7 +35,8 @@ _CHOICES = {
     "id_match": {"exact": "Exact", "loose": "Loose: overlook case, spaces and leading zeros"},
     "dayfirst": {"day": "Day first: 31/01/2024", "month": "Month first: 01/31/2024"},
 }
-_SWITCHES = ("drop_unseen", "merge_repeats")
+_SWITCHES = ("drop_unseen", "merge_repeats", "transpose")
+_LABELS = FIELDS | {"list_size": "List sizes", "transpose": "Transpose: the lists are the rows"}
 
 
 @dataclass
@@ -47,10 +49,10 @@ class _Roles:
 
 
 def layout() -> Tag:
-    fields = [w.text(f"read_{name}", FIELDS[name], hint) for name, hint in _TEXTS.items()]
+    fields = [w.text(f"read_{name}", _LABELS[name], hint) for name, hint in _TEXTS.items()]
     for name, choices in _CHOICES.items():
-        fields.append(w.select(f"read_{name}", FIELDS[name], {"": "Not stated", **choices}))
-    switches = [ui.input_checkbox(f"read_{x}", FIELDS[x], width="100%") for x in _SWITCHES]
+        fields.append(w.select(f"read_{name}", _LABELS[name], {"": "Not stated", **choices}))
+    switches = [ui.input_checkbox(f"read_{x}", _LABELS[x], width="100%") for x in _SWITCHES]
     more = tags.details(
         tags.summary("More ways to correct the reading"),
         tags.div(fields, class_="grid"),
@@ -124,7 +126,11 @@ def serve(visit: Visit) -> None:
                 return
         problem.set("")
         options = _options(visit)
-        if len(options.get("sheet", ())) < 2:  # roles are for a single table
+        # Roles are for a single table, and for the columns that it had when they were stated.
+        turned = source and options.get("transpose") != source.options.get("transpose")
+        if turned:
+            roles.stated, roles.options = {}, {}
+        if len(options.get("sheet", ())) < 2:
             options = roles.options | options
         if source and source.files:
             visit.source.set(replace(source, options=options))

@@ -179,6 +179,7 @@ class Table:
     """Columns, the number by which the user knows each row, and notes on the reading so far.
 
     `doubts` are the guesses that could change the answer, which become warnings.
+    `hints` are the notes, on the sheet and the encoding, that may explain a refusal.
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
     `counted` says that the format itself tells which column holds the counts.
@@ -194,6 +195,7 @@ class Table:
     typed: bool = False
     decimal_comma: bool = False
     doubts: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
     counted: bool = False
     headless: bool = False
     records: bool = False

@@ -27,7 +27,9 @@ from undercount.data.cells.words import says_no, says_yes
 from undercount.data.checks.reading import Reading, ignored, with_role
 from undercount.data.shapes.list_columns import BOOKKEEPING, entry_columns, stem
 
-WEIGHT = re.compile(r"(.*)(weights?|wgt|wght|wt|gewicht|peso|poids|pond\w*)\d*")
+WEIGHT = re.compile(
+    r"(.*?)(weight(s|ed.*)?|wgt|wght|wt|gewicht|peso|poids|pond[eé]r.*)(\d*|final|adj.*)"
+)
 OF_THE_BODY = re.compile("birth|body|b|wet|dry|fish|animal|baby|körper|geburts|match")
 BODY = re.compile(f"{TRAIT.pattern}|.*(height|length|bmi|species).*")
 STANDARD_ERROR = re.compile(

@@ -50,7 +50,8 @@ def _is_personal(column: Column) -> bool:
         days = sorted(day for value in head for day in possible_days(value))
         return days[-len(days) // 4] - days[len(days) // 4] > 15 * 365
     names = [value for value in head if re.fullmatch(r"[^\W\d_]+([ ,'-]+[^\W\d_]+){0,2}", value)]
-    return len(names) > 0.9 * len(head) and len(set(head)) > len(head) / 2
+    capitals = [name for name in names if name.istitle() or name.isupper()]
+    return len(capitals) > 0.8 * len(head) and len(set(head)) > len(head) / 2
 
 
 def _kappa(pairs: list[tuple[str, str]]) -> float | None:

@@ -32,7 +32,11 @@ def placeholders(counts: Counts) -> list[str]:
 
 def _named_by_marks(reading: Reading, options: Options) -> Fault | None:
     names = reading.counts.lists
-    if set(map(mark, names)) != {True, False} or options.lists or options.list_column:
+    columns = with_role(reading.tables, "list")
+    own_marks = columns and all(column.name in column.values for column in columns)
+    if not (own_marks or set(map(mark, names)) == {True, False}):
+        return None
+    if options.lists or options.list_column:
         return None
     numbered = all(map(str.isdigit, names)) and reading.records > reading.counts.observed
     if any(map(is_cluster, with_role(reading.tables, "ID"))) or (numbered and _is_matched(reading)):

@@ -1,7 +1,5 @@
 """The other ways in which a source could be read: a role for a column that was given none."""
 
-import numpy as np
-
 from undercount.data.cells.dates import is_dates
 from undercount.data.cells.identifiers import ID_ENDING, SHARED, has_digit, id_kind, shared_ids
 from undercount.data.cells.marks import has_marks
@@ -103,6 +101,13 @@ def _histories(table: Table, first: Reading | None) -> list[Rival]:
     return rivals[:MOST]
 
 
+def _tells_rows_apart(column: Column) -> bool:
+    """Whether nearly every row has a value of its own, which is no measurement."""
+    head = column.head()
+    measured = is_numbers(column) and whole_numbers(column) is None
+    return len(set(head)) > 0.9 * len(head) and not measured
+
+
 def _other_counts(table: Table) -> list[Rival]:
     """Beside the column that was taken as the counts: another, or IDs that make rows people."""
     count, spare = with_role([table], "count")[0], ignored(table)
@@ -111,15 +116,14 @@ def _other_counts(table: Table) -> list[Rival]:
         for column in spare
         if PERHAPS_COUNT.fullmatch(word(column.name)) and word(column.name) != "total"
     ]
-    ids = [c for c in spare if _called_id(c) or id_kind(table, c, c is table.columns[0])]
-    if ids := [column for column in ids if column.surely_distinct()]:
+    if ids := [column for column in spare if _tells_rows_apart(column)]:
         lists = with_role([table], "list", "history", "list names")
         patterns = alike([column.codes for column in lists])[1]
         groups = with_role([table], "stratum", "covariate", "filter")
         if not tabulated(table, [c for c in spare if c not in ids], groups, patterns, room=4):
             claim = (
-                f"Column {quote(count.name)} was taken as a number of people, but with an ID of "
-                f"its own in {quote(ids[0].name)} each row could be one person."
+                f"Column {quote(count.name)} was taken as a number of people, but each row "
+                f"has its own {quote(ids[0].name)}, and could be one person."
             )
             rivals.append(Rival("count", "none", claim))
     return rivals[:MOST]
@@ -129,7 +133,7 @@ def _lists_in_rows(table: Table, first: Reading | None) -> bool:
     """Whether it has more columns of marks than rows, and no more rows than there can be lists."""
     if not 2 <= len(table) <= MAX_LISTS or len(table) >= len(table.columns):
         return False
-    return bool(first) or np.count_nonzero(list(map(has_marks, table.columns))) > max(len(table), 3)
+    return bool(first) or sum(map(has_marks, table.columns)) > min(3 * len(table), MAX_LISTS)
 
 
 def propose(

@@ -22,7 +22,7 @@ from undercount.data.cells.options import (
     word,
 )
 from undercount.data.cells.table import SPACES, Column, Table
-from undercount.data.cells.words import mark
+from undercount.data.cells.words import known_pair, mark
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
 
@@ -97,7 +97,7 @@ def _names_one_column(head: Sequence[Sequence[str]], i: int) -> bool:
 
 def _column_kind(cells: list[str]) -> str:
     """`marks`, `history`, `numbers` or `text`, for the filled cells of a column."""
-    if all(mark(cell) is not None for cell in cells):
+    if all(mark(cell) is not None for cell in cells) or known_pair(set(map(key, cells))):
         return "marks"
     same = len(set(map(len, cells))) == 1 and not set("".join(cells)) - {"0", "1"}
     if same and (len(cells[0]) > 2 or "01" in cells):
@@ -109,14 +109,15 @@ def _without_header(head: Sequence[Sequence[str]], options: Options) -> Header |
     """Names for a table whose first row holds marks or a history, just as the others do."""
     rows = [[cell.strip(SPACES) for cell in row] for row in head if _filled(row)]
     columns = list(zip_longest(*rows, fillvalue=""))
-    kinds = [_column_kind(_filled(cells[1:])) if any(cells[1:]) else "" for cells in columns]
+    kinds = [_column_kind(_filled(cells)) if any(cells[1:]) else "" for cells in columns]
     lists = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "marks"]
     # pandas heads its columns 0, 1, 2 when they have no names.
     if _filled(rows[0]) == [str(i) for i in range(len(_filled(rows[0])))]:
         return None
     for cells, kind in zip(columns, kinds, strict=True):
-        heading = kind == "text" and KNOWN.fullmatch(word(cells[0]))
-        if heading or (kind and _column_kind(_filled(cells)) != kind):
+        if kind == "text" and KNOWN.fullmatch(word(cells[0])):
+            return None
+        if kind == "text" and _column_kind(_filled(cells[1:])) != "text" and cells[0]:
             return None
     used = {cell.lower() for cells in lists for cell in cells[1:]}
     marked = len(lists) > 1 and all(cells[0].lower() in used for cells in lists)

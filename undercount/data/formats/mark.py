@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from undercount.data.cells.limits import check_size
-from undercount.data.cells.options import Options, flag, quote, setting, split_names
+from undercount.data.cells.options import Options, quote, setting, split_names
 from undercount.data.cells.table import Column, Table
 from undercount.errors import UndercountError, unknown
 
@@ -103,27 +103,32 @@ def _whole_columns(rows: list[list[str]]) -> list[list[int]]:
     return columns
 
 
-def _count_groups(found: Contents) -> tuple[int, bool]:
-    """How many of the numbers after a history are group counts, and whether that is certain."""
-    if found.groups:
-        return found.groups, True
-    columns = np.array(_whole_columns(found.rows))
-    if len(columns) <= max(found.labels, default=0):
-        return max(found.labels, default=1), True
-    if len(columns) == 1:
-        return 1, True
+def _count_groups(found: Contents) -> tuple[int, int]:
+    """How many of the numbers after a history are group counts, and 0 if that is certain.
+
+    Otherwise the second figure is the number to suggest.
+    """
+    columns, labelled = np.array(_whole_columns(found.rows)), max(found.labels, default=1)
+    if found.groups or len(columns) <= labelled:
+        return found.groups or labelled, 0
     each_once = len({row[0] for row in found.rows}) == len(found.codes)
     # A record of one animal has a 1 for its own group, and 0 for the others.
     for groups in range(1, len(columns) + 1):
         if (columns[:groups].sum(axis=0) == 1).all():
-            return groups, groups > 1 or not each_once
+            return groups, int(groups == 1 and each_once)
     if found.labels:
-        return max(found.labels), False
-    # Where most records are of one animal, numbers that are never so small describe the animal.
+        return labelled, labelled
+    # Where most records are of one animal, numbers that are never so small may describe it.
     for groups in range(1, len(columns)):
-        if np.median(columns[:groups].sum(axis=0)) <= 2 < columns[groups].min():
-            return groups, False
-    return len(columns), each_once and len(columns) + 1 == len(found.rows[0])
+        if np.median(columns[:groups].sum(axis=0)) <= min(2, columns[groups].min() / 4):
+            return len(columns) if each_once else groups, groups
+    certain = each_once and len(columns) + 1 == len(found.rows[0])
+    return len(columns), 0 if certain else len(columns)
+
+
+def _animals(found: Contents, groups: int) -> int:
+    """The number of animals, if this many of the numbers after a history are counts."""
+    return int(np.sum(_whole_columns(found.rows)[:groups], axis=0) @ np.bincount(found.codes))
 
 
 def _group_names(found: Contents, groups: list[str]) -> list[str]:
@@ -138,7 +143,7 @@ def read_mark(data: bytes, options: Options) -> Table:
     found = _contents(data.decode())
     rows, codes = found.rows, np.asarray(found.codes)
     names = [f"v{i}" for i in range(1, len(rows[0]))]
-    size, certain = _count_groups(found)
+    size, suggested = _count_groups(found)
     if size > len(names):
         raise UndercountError(
             f"The MARK file declares {size} groups, but its records have only {len(names)} numbers "
@@ -168,11 +173,12 @@ def read_mark(data: bytes, options: Options) -> Table:
             columns.append(Column(name, (row[place] for row in rows), repeated))
     table = Table(columns, np.tile(found.lines, len(groups)), typed=True, counted=True)
     table.notes.append(f"The source is a MARK file, with counts in {', '.join(groups)}.")
-    if not certain and options.count is None:
+    if suggested and options.count is None:
+        likely = ",".join(names[:suggested])
         table.doubts.append(
-            f"Of the numbers after each history, {', '.join(groups)} counted animals and any "
-            f"others were covariates, but the file does not say which are which. Confirm it with "
-            f"{setting('count', ','.join(groups))}, or name other counts with {flag('count')}."
+            f"Of the numbers after each history, {', '.join(groups)} were counted as animals, but "
+            f"the file does not say which are counts and which covariates. Name the counts, as "
+            f"in {setting('count', likely)}, which finds {_animals(found, suggested):,}."
         )
     if any(count.startswith("-") for count in counts):
         table.doubts.append(

@@ -115,7 +115,7 @@ def read_table(
             raise UndercountError(f"The file is {what}.")
     data, notes = to_utf8(data, None if decoded else encoding)
     table = read_mark(data, options) if is_mark(data) else read_delimited(data, options, ids)
-    table.notes[:0] = notes
+    table.notes[:0], table.hints = notes, notes
     return table
 
 

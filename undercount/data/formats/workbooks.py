@@ -102,16 +102,16 @@ def id_sheets(data: bytes) -> list[str]:
 def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: bool) -> Table:
     with _opened(data) as (book, found):
         page = _choose(book, sheet, ids)
-        (rows, merged), notes = _cells(page, found), found.notes
-        if len(book.sheet_names) > 1:
-            notes.insert(0, f"Sheet: {quote(page.name)}.")
+        rows, merged = _cells(page, found)
+        hints = [f"Sheet: {quote(page.name)}."] if len(book.sheet_names) > 1 else []
+    notes = [*hints, *found.notes]
     head = [list(map(text, row)) for row in rows[:HEAD]]
     if (
         not (ids or options.transpose)
         and len(rows) < HEAD
         and (crossed := cross_table(head, options))
     ):
-        crossed.notes[:0] = notes
+        crossed.notes[:0], crossed.hints = notes, hints
         return crossed
     header = find_header(head, options, ids)
     body = rows[header.depth :]
@@ -122,5 +122,5 @@ def read_workbook(data: bytes, options: Options, sheet: str | int | None, ids: b
         if i in found.uncomputed.get(page.name, ()):
             column.unknown = "it has formulas with no stored value (open and save the workbook)"
         column.merged = any(left == i and top >= header.depth for top, left in merged)
-    table.notes[:0] = notes
+    table.notes[:0], table.hints = notes, hints
     return table

@@ -91,8 +91,10 @@ def _split(labels: list[str], chosen: set[str], one_row_each: bool) -> list[list
     if len(labels) == 3 and len(single) == 2:
         return [[label] if label in single else single for label in short]
     known = set(map(fold, short)) | chosen
+    # A name with spaces is kept whole, unless each of its words is a list by itself.
+    whole_names = chosen | {name for name in known if not set(name.split()) <= known}
     for separator in SEPARATORS:
-        cut = [[x] if fold(x) in chosen else _parts(x, separator, known) for x in short]
+        cut = [[x] if fold(x) in chosen else _parts(x, separator, whole_names) for x in short]
         several = [set(map(fold, parts)) for parts in cut if len(parts) > 1]
         names = set(known)
         if one_row_each:  # Overlaps can only be written within a cell, so less proof is needed.

@@ -6,7 +6,8 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from undercount.data.cells.numbers import whole_numbers
+from undercount.data.cells.dates import is_dates
+from undercount.data.cells.numbers import is_numbers, whole_numbers
 from undercount.data.cells.options import ID, Options, flag, listing, word
 from undercount.data.cells.table import Table
 from undercount.data.counts import Array
@@ -88,9 +89,13 @@ def check_sites(
         return
     new, gained = caught - recaptured, np.diff(marked)
     unmarked_start = recaptured[0] == 0 and marked[0] in (0, caught[0])
-    if unmarked_start or (gained == new[:-1]).all() or (marked == new).all():
+    exactly = (gained == new[:-1]).all() or (marked == new).all()
+    if unmarked_start or (exactly and len(table) > 2):
         raise UndercountError(SCHNABEL)
-    if len(table) > 2 and options.strata is None and ((gained >= 0) & (gained <= new[:-1])).all():
+    # With losses, the marks build up by less than were added. So they may in a few sites by chance.
+    timed = is_numbers(table.columns[0]) or is_dates(table.columns[0])
+    roughly = ((gained >= 0) & (gained <= new[:-1])).all() and len(table) > (2 if timed else 3)
+    if (exactly or roughly) and options.strata is None:
         table.doubts.append(
             "Each row was taken as a population of its own, but the number marked builds up from "
             "row to row, as over the occasions of one study, which cannot be read so. If the rows "

@@ -12,7 +12,7 @@ from undercount.data.cells.table import Column, Table
 from undercount.data.counts import MAX_LISTS, Array
 
 # As Splink, dedupe and fastLink name them. Splink adds the threshold if there are several.
-CLUSTER = re.compile(r"clusterid|dedupeids?|cluster(p|mw)?(minus)?\d+")
+CLUSTER = re.compile(r"cluster(id)?|dedupeids?|cluster(p|mw)?(minus)?\d+")
 SOURCE = re.compile("sourcedataset|sourcefile")
 
 
@@ -33,18 +33,18 @@ def could_name_lists(table: Table, options: Options) -> list[Column]:
 
 
 def _source(table: Table, options: Options, cluster: Column) -> Column | None:
-    """The column that names each record's list, unless these are clusters of a survey."""
+    """The column that names each record's list, unless the clusters may be a survey's."""
     if options.list_column is None and (named := table.named(SOURCE)):
         return named[0]
-    groups = shared_ids(cluster)
     if options.list_column is not None:
         given = table.find(options.list_column)
-        sure = given in table.named(SOURCE) or not table.named(ID)
-        return given if sure or share_that_differ(given, groups) >= 0.5 else None
+        return given if given in table.named(SOURCE) or not table.named(ID) else None
     few = [column for column in could_name_lists(table, options) if column is not cluster]
+    groups = shared_ids(cluster)
     apart = [column for column in few if share_that_differ(column, groups) >= 0.5]
     if named := [column for column in apart if column in table.named(LIST)]:
-        return named[0]
+        # Beside a person's ID, clusters may be households. The checks try both.
+        return None if options.id is None and table.named(ID) else named[0]
     # Files that were stacked for the linkage leave each list's records together.
     apart.sort(key=lambda column: len(column.values))
     for column in apart:
