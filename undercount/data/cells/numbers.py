@@ -110,6 +110,14 @@ def try_counts(table: Table, column: Column, thousands: str | None) -> Array:
     return numbers[column.codes]
 
 
+def spell_loss(table: Table, rows: Array) -> str:
+    """`3 of the 15 rows`, for advice that would leave them out, and their people if counted."""
+    told = f"{int(rows.sum()):,} of the {len(table):,} rows"
+    counted = [c for c in table.columns if c.role.startswith("count")]
+    people = sum(int(try_counts(table, column, ",")[rows].clip(0).sum()) for column in counted)
+    return f"{told} ({people:,} people)" if counted else told
+
+
 def read_counts(table: Table, column: Column, thousands: str | None, unseen: Array) -> Array:
     """Each row's count. In `unseen` rows, which are on no list, it may be left unknown."""
     if column.merged:

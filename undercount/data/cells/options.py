@@ -158,7 +158,7 @@ class Condition:
         bound = re.fullmatch(r"([^=]+?)([<>]=?)([^<>=]+)", str(text))
         if bound and bound[1].strip():
             return Condition(bound[1].strip(), [bound[3].strip()], comparison=bound[2])
-        if not found:
+        if not found or (found[2] == "=" and found[1].endswith(("<", ">"))):
             raise UndercountError(
                 f"{flag('where')} takes COLUMN=VALUE,..., COLUMN!=VALUE,... or one bound such as "
                 f"COLUMN>=15, not {text!r}."

@@ -251,10 +251,6 @@ class Table:
         numbers = ", ".join(str(self.rows[int(i)]) for i in found[:8])
         return f"rows {numbers}{more}" if len(found) > 1 else f"row {numbers}"
 
-    def spell_loss(self, mask: Array) -> str:
-        """`3 of the 15 rows`, for advice that would leave them out."""
-        return f"{int(mask.sum()):,} of the {len(self):,} rows"
-
     def drop(self, mask: Array, why: str = "") -> None:
         """Remove rows, with a note if there is a reason to give. Columns are made anew."""
         if not mask.any():

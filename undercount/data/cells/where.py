@@ -5,7 +5,7 @@ import operator
 import numpy as np
 
 from undercount.data.cells.dates import is_date, is_dates, read_cutoff, read_days
-from undercount.data.cells.numbers import DECIMAL, is_numbers, read_numbers
+from undercount.data.cells.numbers import DECIMAL, is_numbers, read_numbers, spell_loss
 from undercount.data.cells.options import Condition, Options, flag, key, listing, quote, setting
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
@@ -56,7 +56,10 @@ def _within(
         limit, values = float(bound), read_numbers(part, cells, options.thousands)
         if (bad := np.isinf(values)).any():
             raise part.error(
-                cells, bad, f", which is no number to compare with {bound}. Correct it."
+                cells,
+                bad,
+                f", which is no number to compare with {bound}. Correct it, or if the column holds "
+                f"labels, name those to keep, as in {column.name}=A,B.",
             )
     else:
         raise UndercountError(
@@ -70,7 +73,7 @@ def _within(
 def _doubt_gaps(table: Table, column: Column, rows: Array) -> None:
     if (gaps := rows & column.missing()).any():
         table.doubts.append(
-            f"Left out {table.spell_loss(gaps)}, where column {table.title(column)} is empty, "
+            f"Left out {spell_loss(table, gaps)}, where column {table.title(column)} is empty, "
             "though those people may lie within the bound. Fill it in, or confirm it by adding "
             f"{setting('where', f'{column.name}=filled')}."
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from undercount.data.cells.marks import CHOOSE, DECLARE, Marks, filled_values, has_marks
-from undercount.data.cells.numbers import DECIMAL, is_numbers
+from undercount.data.cells.numbers import DECIMAL, is_numbers, spell_loss
 from undercount.data.cells.options import (
     BIRTH,
     LIST,
@@ -58,7 +58,7 @@ def _periods(table: Table, options: Options) -> Iterator[str]:
             yield (
                 f"The {len(values)} values of column {table.title(column)} were added up as one "
                 f"population. Choose one, as in {setting('where', f'{column.name}={first}')}, "
-                f"which leaves out {table.spell_loss(others)}. Or name several there to add "
+                f"which leaves out {spell_loss(table, others)}. Or name several there to add "
                 f"them, or keep them apart with {flag('strata')}, or with {flag('versions')} if "
                 "they are versions of the same data."
             )
@@ -144,13 +144,9 @@ def _weighs_bodies(table: Table, column: Column) -> bool:
     if not len(numbers) or not any(BODY.fullmatch(word(other.name)) for other in others):
         return False
     varied = len(set(cells)) >= min(8, len(cells) / 2)
-    rounded = bool(np.allclose(numbers, numbers.round(2), rtol=1e-6))
-    return (
-        varied
-        and rounded
-        and numbers.std() < 0.5 * numbers.mean()
-        and not 0.9 < numbers.mean() < 1.1
-    )
+    rounded = np.allclose(numbers, numbers.round(2), rtol=1e-6)
+    normalised = 0.9 < numbers.mean() < 1.1
+    return bool(varied and rounded and numbers.std() < numbers.mean() / 2 and not normalised)
 
 
 def _is_weight(table: Table, column: Column) -> bool:

@@ -115,4 +115,4 @@ def match_faults(reading: Reading, options: Options) -> list[Fault]:
     if not signs:
         return []
     told = f"Records were matched by {name}, which seems to be no person's ID"
-    return [Fault("match", f"{told}: {', and '.join(signs)}. {LINK_FIRST}")]
+    return [Fault("match", f"{told}: {', and '.join(signs)}.", LINK_FIRST)]

@@ -46,16 +46,21 @@ def checked(read: Reader, sources: Sequence[Table], options: Options) -> Counts:
     if first is None:
         advice = [_advice(rival, reading, None) for rival, reading in rivals]
         raise UndercountError(" ".join([refusal, *unknown_cells(tables, options), *advice]))
-    doubts = [fault.message for fault in faults]
     advice = [_advice(rival, reading, first) for rival, reading in rivals]
-    if doubts and advice:  # The rival is the likely cause of the fault.
-        doubts[0] += f" {advice.pop(0)}"
+    if faults and advice:  # The rival is the likely cause of the fault.
+        doubts = [f"{faults[0].message} {advice.pop(0)}", *map(_spell, faults[1:])]
+    else:
+        doubts = list(map(_spell, faults))
     return _told(first.counts, [], [*doubts, *advice, *column_doubts(first, options)])
 
 
 def _faults(reading: Reading, options: Options) -> list[Fault]:
     """A faulty match explains whatever is odd in the table, so it stands alone."""
     return match_faults(reading, options) or table_faults(reading, options)
+
+
+def _spell(fault: Fault) -> str:
+    return f"{fault.message} {fault.confirm}".strip()
 
 
 def _try(
@@ -81,7 +86,7 @@ def _try(
 
 def _taken_over(rival: Rival, reading: Reading, options: Options) -> Counts:
     told = f"{rival.claim} It was read so, since the first guess gave no sound table."
-    doubts = [fault.message for fault in _faults(reading, options)]
+    doubts = list(map(_spell, _faults(reading, options)))
     doubts += column_doubts(reading, replace(options, **rival.change))
     if rival.evident:
         return _told(reading.counts, [told], doubts)
@@ -99,9 +104,8 @@ def _advice(rival: Rival, reading: Reading, first: Reading | None) -> str:
         return f"{advice}."
     gap = people - first.counts.observed
     advice += f", {abs(gap):,} {'more' if gap > 0 else 'fewer'}." if gap else ", as many as now."
-    if isinstance(rival.value, str):
-        advice += f" To keep this reading, state it with {flag(rival.option)}."
-    return advice
+    stated_by = "lists" if rival.option in ("transpose", "history") else rival.option
+    return f"{advice} To keep this reading, state it with {flag(stated_by)}."
 
 
 def _told(counts: Counts, notes: list[str], doubts: list[str]) -> Counts:

@@ -53,19 +53,20 @@ def _named_by_placeholders(reading: Reading, options: Options) -> Fault | None:
     if options.lists or not (names := placeholders(reading.counts)):
         return None
     told = f"Taken as a list, though the name says that it is none: {listing(names, 5)}."
-    return Fault("placeholder", told, grave=False)
+    return Fault("placeholder", told, NAME_THEM, grave=False)
 
 
 def _more_lists_than_people(reading: Reading, options: Options) -> Fault | None:
     people, lists = reading.counts.observed, len(reading.counts.lists)
     if lists <= max(people, 3) or options.lists or options.cutoff:
         return None
-    cause = "the IDs and the lists" if _is_matched(reading) else "rows and columns"
-    return Fault(
-        "few people",
-        f"There are {lists} lists and only {people} people, as when {cause} have changed places. "
-        + NAME_THEM,
-    )
+    cause, advice = "the IDs and the lists", NAME_THEM
+    if with_role(reading.tables, "list") and not options.transpose:
+        cause, advice = "rows and columns", f"If so, give {flag('transpose')}. {NAME_THEM}"
+    elif not _is_matched(reading):
+        cause = "people and lists"
+    told = f"There are {lists} lists and only {people} people, as when {cause} have changed places."
+    return Fault("few people", told, advice)
 
 
 def _everyone_on_every_list(reading: Reading, options: Options) -> Fault | None:
@@ -106,8 +107,8 @@ def _no_overlap(reading: Reading, options: Options) -> Fault | None:
         return None
     return Fault(
         "no overlap",
-        "No ID is on two lists. Each list may number its records in its own way, in which case "
-        f"link them first. {STATE_THE_MATCH}",
+        "No ID is on two lists.",
+        f"If each list has IDs of its own, link the records first. {STATE_THE_MATCH}",
     )
 
 
@@ -123,15 +124,13 @@ def _one_list_inside_another(reading: Reading, options: Options) -> Fault | None
         share = sizes[outer] / counts.observed
         if inner == outer or (share < 1 and sizes[inner] * np.log(share) > np.log(1e-6)):
             continue
-        cause = (
-            f"The IDs may only number each list's rows, or a join may have lost the records "
-            f"that did not match. {STATE_THE_MATCH}"
-            if matched
-            else "One may be a trait or a total and no list, or a join may have lost the rows "
-            f"that did not match. {NAME_THEM}"
+        cause = "The IDs may only number rows" if matched else "One may be a trait and no list"
+        return Fault(
+            "nested",
+            f"Everyone on {quote(counts.lists[inner])} is also on {quote(counts.lists[outer])}. "
+            f"{cause}, or a join may have lost the records that did not match.",
+            STATE_THE_MATCH if matched else NAME_THEM,
         )
-        names = quote(counts.lists[inner]), quote(counts.lists[outer])
-        return Fault("nested", f"Everyone on {names[0]} is also on {names[1]}. {cause}")
     return None
 
 

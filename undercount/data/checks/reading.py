@@ -34,10 +34,14 @@ class Reading:
 
 @dataclass(frozen=True)
 class Fault:
-    """Something that real lists seldom show. A `grave` one tells against the whole reading."""
+    """Something that real lists seldom show, and how to `confirm` that these do.
+
+    A `grave` one tells against the whole reading.
+    """
 
     kind: str
     message: str
+    confirm: str = ""
     grave: bool = True
 
 

@@ -60,7 +60,8 @@ def _other_ids(tables: list[Table], first: Reading | None, doubted: bool) -> lis
         elif agreeing and len(tables) == 1 and column.surely_distinct():
             continue
         said = witnesses(tables, found)
-        if said.against or (agreeing and agreeing.agree and not said.agree):
+        vouched = agreeing and set(agreeing.agree) - {column.name}
+        if said.against or (vouched and not said.agree):
             continue
         rivals.append(
             Rival(

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from undercount.data.cells.marks import has_marks
-from undercount.data.cells.numbers import counts_upwards, is_numbers, is_suppressed, try_counts
+from undercount.data.cells.numbers import counts_upwards, is_numbers, is_suppressed
 from undercount.data.cells.options import (
     CELL,
     COUNT,
@@ -28,7 +28,8 @@ MARKED_CAUGHT_RECAPTURED = {
     BOTH: re.compile("r|(n|no|number)?recap(s|tured|tures)?"),
 }
 OVERLAP = re.compile("(n|in|on)?(both|overlap|matche[sd]|linked)")
-PASS = re.compile(r"(pass|removal|run|sweep|haul)(\d\d?)")
+PASS = re.compile(r"(?:pass|removal|run|sweep|haul)(\d\d?)|(\d\d?)(?:st|nd|rd|th)pass")
+ASIDE = re.compile(r"\(.*\)$")
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,10 @@ def _sizes(table: Table) -> Headings | None:
 
 def _recaptures(table: Table) -> Headings | None:
     """Marked, caught and recaptured: the two sizes and the overlap, as ecologists name them."""
-    found = {lists: table.named(name) for lists, name in MARKED_CAUGHT_RECAPTURED.items()}
+    found = {
+        lists: [c for c in table.columns if name.fullmatch(word(ASIDE.sub("", c.name)))]
+        for lists, name in MARKED_CAUGHT_RECAPTURED.items()
+    }
     if any(len(columns) != 1 for columns in found.values()):
         return None
     sizes = {lists: table.columns.index(columns[0]) for lists, columns in found.items()}
@@ -107,7 +111,7 @@ def _only(table: Table) -> Headings | None:
 def _removals(table: Table) -> Headings | None:
     """`pass1`, `pass2` and so on. What one pass takes away, no later one can catch."""
     named = [(PASS.fullmatch(word(column.name)), i) for i, column in enumerate(table.columns)]
-    passes = sorted((int(found[2]), place) for found, place in named if found)
+    passes = sorted((int(found[1] or found[2]), place) for found, place in named if found)
     if len(passes) < 2 or [number for number, _ in passes] != list(range(1, len(passes) + 1)):
         return None
     patterns = [("0" * (n - 1) + "1" + "0" * (len(passes) - n), place) for n, place in passes]
@@ -122,15 +126,20 @@ def _is_label(table: Table, column: Column, options: Options) -> bool:
     if not column.name or PERIOD.fullmatch(fold(column.name)) or TOTAL.fullmatch(column.name):
         return True
     years = all(map(YEAR.fullmatch, column.sample()))
+    years = years and (len(table) > 1 or len(table.columns) > 3)
     return column is table.columns[0] and (years or counts_upwards(table, column))
 
 
 def _named_sizes(table: Table, options: Options) -> Headings | None:
     """Two columns named after their lists, and one named as their overlap."""
+    if table.named(ID) or table.named(COUNT):
+        return None
     if len(overlap := table.named(OVERLAP)) != 1 or has_marks(overlap[0]):
         return None
     numbers = [c for c in table.columns if c is not overlap[0] and is_numbers(c)]
     lists = [column for column in numbers if not _is_label(table, column, options)]
+    chosen = set(map(fold, split_names(options.lists)))
+    lists = [column for column in numbers if fold(column.name) in chosen] or lists
     if len(lists) != 2 or any(map(has_marks, lists)):
         return None
     places = map(table.columns.index, [*lists, *overlap])
@@ -139,11 +148,12 @@ def _named_sizes(table: Table, options: Options) -> Headings | None:
 
 
 def _hold_counts(table: Table, columns: list[Column]) -> bool:
-    """Whether they hold numbers, and not just those that serve as marks."""
-    if any(c.varied and not is_numbers(c) for c in columns):
+    """Whether they hold numbers, and not just the few that serve as marks or codes."""
+    if sum(is_numbers(column) or is_suppressed(column) for column in columns) < 2:
         return False
-    numbers = [c for c in columns if is_numbers(c) or is_suppressed(c)]
-    return len(numbers) > 1 and any(try_counts(table, c, ",").max() > 2 for c in numbers)
+    values = {value for column in columns for value in column.sample()}
+    codes = values <= {"", "0", "1", "2", "8", "9", "99"}
+    return not codes and len(values) >= min(6, len(table))
 
 
 def read_headings(table: Table, options: Options) -> Headings | None:
@@ -152,7 +162,7 @@ def read_headings(table: Table, options: Options) -> Headings | None:
         return found
     # Headings in words may as well be those of lists and traits, with a row per person or pattern.
     stated = options.count or options.id or options.history or any(options.marks)
-    if stated or table.named(ID) or table.named(COUNT):
+    if stated:
         return None
     found = _only(table) or _recaptures(table) or _removals(table) or _named_sizes(table, options)
     if found is None or not _hold_counts(table, found.columns(table)):

@@ -7,7 +7,7 @@ import numpy as np
 from undercount.data.cells.dates import is_dates
 from undercount.data.cells.identifiers import ID_ENDING, id_kind, stand_ins, twins
 from undercount.data.cells.marks import has_marks
-from undercount.data.cells.numbers import counts_upwards, is_numbers
+from undercount.data.cells.numbers import counts_upwards, is_numbers, spell_loss
 from undercount.data.cells.options import ID, Options, flag, fold, listing, quote, setting
 from undercount.data.cells.table import Column, Table, first_repeat, text
 from undercount.data.counts import MAX_LISTS, Array, Counts
@@ -57,7 +57,7 @@ def check_present(table: Table, column: Column, options: Options) -> None:
         raise table.error(
             column,
             gaps,
-            f": the ID is missing. Fill it in, or leave out {table.spell_loss(gaps)} with "
+            f": the ID is missing. Fill it in, or leave out {spell_loss(table, gaps)} with "
             f"{setting('where', f'{name}=filled')}.",
         )
     if options.id_match is None and (words := stand_ins(column)).any():
@@ -65,7 +65,7 @@ def check_present(table: Table, column: Column, options: Options) -> None:
         raise table.error(
             column,
             words,
-            f", which seems to stand for a missing ID. Leave out {table.spell_loss(words)} with "
+            f", which seems to stand for a missing ID. Leave out {spell_loss(table, words)} with "
             f"{without}. If it is an ID, give {setting('id_match', 'exact')}.",
         )
     if (rounded := column.matching(ROUNDED)).any():

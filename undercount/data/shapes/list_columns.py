@@ -12,7 +12,7 @@ import numpy as np
 from undercount.data.cells.dates import is_dates
 from undercount.data.cells.identifiers import ID_ENDING
 from undercount.data.cells.marks import CHOOSE, Marks, filled_values, is_list, is_one_two
-from undercount.data.cells.numbers import NUMBER, counts_upwards, try_counts
+from undercount.data.cells.numbers import NUMBER, counts_upwards, spell_loss, try_counts
 from undercount.data.cells.options import (
     BIRTH,
     TRAIT,
@@ -235,7 +235,7 @@ def _check_names(table: Table, marks: Marks, lists: list[Column], suspects: list
             likely = _fewest(table, marks, rest, [other for other in suspects if other in rest])
             likely = likely if likely[1:] else lists
             lost = (_hits(marks, likely, len(table)) == 0) & (_hits(marks, lists, len(table)) > 0)
-            loss = f" (which leaves out {table.spell_loss(lost)})" if lost.any() else ""
+            loss = f" (which leaves out {spell_loss(table, lost)})" if lost.any() else ""
             raise UndercountError(
                 f"Column {table.title(column)} is coded like a list, but it may be a trait of the "
                 f"person. Name the lists, as in {_advice(table, likely)}{loss}, "

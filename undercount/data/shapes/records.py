@@ -6,7 +6,7 @@ import numpy as np
 
 from undercount.data.cells.dates import is_dates, read_cutoff, read_days
 from undercount.data.cells.marks import Marks, has_marks
-from undercount.data.cells.numbers import try_counts
+from undercount.data.cells.numbers import spell_loss, try_counts
 from undercount.data.cells.options import BIRTH, DATE, LIST, Options, flag, listing, setting, word
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array, Counts, left_out
@@ -98,13 +98,13 @@ def _check_absences(table: Table, people: Array, full: bool) -> None:
                 column,
                 ~there,
                 ", and every person has a row for every list. Each row counts as being on its "
-                f"list: to leave out {table.spell_loss(~there)} as absences, give {keep}. If this "
+                f"list: to leave out {spell_loss(table, ~there)} as absences, give {keep}. If this "
                 f"column means something else, give {every}.",
             )
         table.doubts.append(
             f"Every record was taken as being on its list, though column {table.title(column)} is "
             f"empty or says no in {table.spell_rows(~there)}. To leave out "
-            f"{table.spell_loss(~there)}, give {keep}. To keep them, give {every}."
+            f"{spell_loss(table, ~there)}, give {keep}. To keep them, give {every}."
         )
     if full and spare and people.max() >= 5:
         table.doubts.append(

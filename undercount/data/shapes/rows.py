@@ -3,7 +3,7 @@
 import numpy as np
 
 from undercount.data.cells.marks import DECLARE, Marks, filled_values, has_marks, is_list
-from undercount.data.cells.numbers import read_counts
+from undercount.data.cells.numbers import read_counts, spell_loss
 from undercount.data.cells.options import (
     HISTORY,
     ID,
@@ -87,7 +87,8 @@ def _too_few_lists(table: Table, lists: list[Column]) -> UndercountError:
         f"{start} Each list needs a column of marks under a header: 1 and 0, or any others that "
         f"you give with {DECLARE}. For other shapes, name a history column with "
         f"{flag('history')}, or the columns of long records with {flag('id')} and "
-        f"{flag('list_column')}. A few numbers can be typed: 11=46,10=20,01=11 or n1=66,n2=57,m=46."
+        f"{flag('list_column')}. Head list sizes and their overlap n1, n2 and m. A few numbers "
+        "can be typed: 11=46,10=20,01=11 or n1=66,n2=57,m=46."
     )
 
 
@@ -154,7 +155,7 @@ def _check_seen(
         return
     advice = (
         "The number on no list is what undercount estimates. If a list is missing, name them all "
-        f"with {flag('lists')}. To leave out {table.spell_loss(lost)}, give "
+        f"with {flag('lists')}. To leave out {spell_loss(table, lost)}, give "
         f"{setting('drop_unseen')}."
     )
     for column in table.columns:

@@ -7,7 +7,7 @@ import numpy as np
 
 from undercount.data.cells import limits
 from undercount.data.cells.marks import Marks, has_marks, is_list
-from undercount.data.cells.numbers import NUMBER, try_counts
+from undercount.data.cells.numbers import NUMBER, spell_loss, try_counts
 from undercount.data.cells.options import Options, flag, setting
 from undercount.data.cells.table import Column, Table
 from undercount.data.cells.words import mark, says_yes
@@ -175,7 +175,7 @@ def drop_count_totals(table: Table, counts: list[Column], options: Options) -> N
                 column,
                 whole,
                 ", which may include the other rows but is not their sum. Leave out "
-                f"{table.spell_loss(whole)} with "
+                f"{spell_loss(table, whole)} with "
                 f"{setting('where', f'{column.name}!={label}')}, or name there every "
                 "value to keep.",
             )
@@ -210,7 +210,7 @@ def _wrong_total(table: Table, column: Column, rows: Array, actual: int) -> Unde
         column,
         rows,
         f" as a total, but the other rows add up to {actual:,}. Look for a missing or mistyped "
-        f"row, or leave out the totals, {table.spell_loss(rows)}, with {way}.",
+        f"row, or leave out the totals, {spell_loss(table, rows)}, with {way}.",
     )
 
 

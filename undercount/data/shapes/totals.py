@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from undercount.data.cells.numbers import spell_loss
 from undercount.data.cells.options import Options, flag, key, quote, setting
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array
@@ -175,7 +176,7 @@ class Totals:
             name = f" ({quote(values[0])})" if len(values) == 1 else ""
             without = setting("where", f"{column.name}!={','.join(v or 'blank' for v in values)}")
             advice = (
-                f"If that is a total, leave out {self.table.spell_loss(rows)} with {without}. If "
+                f"If that is a total, leave out {spell_loss(self.table, rows)} with {without}. If "
                 f"not, name every value to keep with {column.name}=... there."
             )
         self.table.doubts.append(

@@ -106,8 +106,9 @@ def _sides(table: Table, sizes: dict[str, int]) -> tuple[list[str], Array]:
     if not sided:
         if len(sizes) != 2:
             raise UndercountError(
-                f"The pairs do not name their lists, so give {flag('list_size')} twice: for the "
-                "list of the left records and then for that of the right, each as LIST=M."
+                "Each row was taken as a pair of records, from two lists that it does not name. "
+                f"Give {flag('list_size')} twice, as LIST=M with the list's number of records for "
+                "M: for the left records, and then for the right."
             )
         return list(sizes), np.tile([0, 1], (len(table), 1))
     spelled: dict[str, str] = {}
@@ -172,7 +173,7 @@ def _between_lists(table: Table, sides: Array, records: Array, probability: Arra
         )
     keys = records.min(axis=1) * (records.max() + 1) + records.max(axis=1)
     rows = np.unique(keys, return_index=True)[1]
-    return rows[~within[rows]]
+    return np.asarray(rows[~within[rows]])
 
 
 def _cells(people: Counter[int], sizes: list[int]) -> Counter[int]:

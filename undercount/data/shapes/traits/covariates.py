@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.data.cells.numbers import is_numbers, read_numbers
+from undercount.data.cells.numbers import is_numbers, read_numbers, spell_loss
 from undercount.data.cells.options import FACTOR, Options, flag, fold, setting, split_names
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts
@@ -49,7 +49,7 @@ class Traits:
     def refuse_gaps(self, table: Table, options: Options, skip: Array) -> None:
         for column, x in zip(self.columns, self.values.T, strict=True):
             if options.missing is None and (gaps := np.isnan(x) & ~skip).any():
-                advice = ways_on("a level", table.spell_loss(gaps))
+                advice = ways_on("a level", spell_loss(table, gaps))
                 raise table.error(column, gaps, f": the covariate is missing. {advice}")
 
     def join(

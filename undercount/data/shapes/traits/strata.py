@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from undercount.data.cells import limits
+from undercount.data.cells.numbers import spell_loss
 from undercount.data.cells.options import (
     STRATUM,
     Options,
@@ -57,7 +58,7 @@ def read_labels(table: Table, column: Column, kind: str, skip: Array) -> tuple[l
     gaps = column.where(lambda value: value.lower() in MISSING and value.lower() not in names)
     if (gaps := gaps & ~skip).any():
         if not (kind == "covariate" or (table.keeps_missing and kind == "stratum")):
-            advice = _way_on(column, kind, table.spell_loss(gaps))
+            advice = _way_on(column, kind, spell_loss(table, gaps))
             raise table.error(column, gaps, f": the {kind} is missing. {advice}")
         absent = MISSING - names
         filled = [UNKNOWN if value.lower() in absent else value for value in column.values]
