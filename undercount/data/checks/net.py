@@ -104,8 +104,7 @@ def _advice(rival: Rival, reading: Reading, first: Reading | None) -> str:
         return f"{advice}."
     gap = people - first.counts.observed
     advice += f", {abs(gap):,} {'more' if gap > 0 else 'fewer'}." if gap else ", as many as now."
-    stated_by = "lists" if rival.option in ("transpose", "history") else rival.option
-    return f"{advice} To keep this reading, state it with {flag(stated_by)}."
+    return f"{advice} To keep this reading, state it with {flag(rival.instead_of or rival.option)}."
 
 
 def _told(counts: Counts, notes: list[str], doubts: list[str]) -> Counts:

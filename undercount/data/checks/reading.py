@@ -51,6 +51,7 @@ class Rival:
 
     One that `takes_over` replaces a reading that was refused or has a grave fault, with a warning
     unless it is `evident`. One that keeps under `fewest_records` on the lists is no rival.
+    `instead_of` is the option that states the first reading, if that is another.
     """
 
     option: str
@@ -59,6 +60,7 @@ class Rival:
     takes_over: bool = False
     evident: bool = False
     fewest_records: float = 0
+    instead_of: str = ""
 
     @property
     def change(self) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """The other ways in which a source could be read: a role for a column that was given none."""
 
+import numpy as np
+
 from undercount.data.cells.dates import is_dates
 from undercount.data.cells.identifiers import ID_ENDING, SHARED, has_digit, id_kind, shared_ids
 from undercount.data.cells.marks import has_marks
 from undercount.data.cells.numbers import is_numbers, whole_numbers
-from undercount.data.cells.options import ID, TRAIT, Options, fold, quote, word
+from undercount.data.cells.options import ID, TRAIT, Options, fold, list_names, quote, word
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.checks.matching import PERSONAL, witnesses
 from undercount.data.checks.plausibility import placeholders
@@ -90,15 +92,24 @@ def _other_list_names(table: Table, options: Options) -> list[Rival]:
 def _histories(table: Table, first: Reading | None) -> list[Rival]:
     """Columns that hold a whole pattern, beside those that were taken for the lists."""
     constant = bool(first and first.counts.patterns.all())
+    roles = {"history": "history", "list names": "list_column"}
+    ours = next((option for role, option in roles.items() if with_role([table], role)), "lists")
     rivals = []
     for column in ignored(table):
-        if column.varied and not is_history(column):
-            continue
         values = [value for value in column.sample() if value.lower() not in MISSING]
         digits = is_history(column) and (len(values) > 2 or any(x[0] == "0" for x in values))
         if (digits and not PERHAPS_COUNT.fullmatch(word(column.name))) or is_merge(column):
             claim = f"Column {quote(column.name)} could say which lists each row is on."
-            rivals.append(Rival("history", column.name, claim, takes_over=True, evident=constant))
+            rivals.append(
+                Rival(
+                    "history",
+                    column.name,
+                    claim,
+                    takes_over=True,
+                    evident=constant,
+                    instead_of=ours,
+                )
+            )
     return rivals[:MOST]
 
 
@@ -106,7 +117,10 @@ def _tells_rows_apart(column: Column) -> bool:
     """Whether nearly every row has a value of its own, which is no measurement."""
     head = column.head()
     measured = is_numbers(column) and whole_numbers(column) is None
-    return len(set(head)) > 0.9 * len(head) and not measured
+    if measured or len(set(head)) <= 0.9 * len(head):
+        return False
+    rows = column.identity()
+    return len(np.unique(rows)) > 0.9 * len(rows)
 
 
 def _other_counts(table: Table) -> list[Rival]:
@@ -154,13 +168,12 @@ def propose(
         return rivals
     if table.records and doubted and options.list_column is None and with_role(tables, "ID"):
         rivals += _other_list_names(table, options)
-    if not (
-        options.history or options.list_column or (options.lists and with_role(tables, "list"))
-    ):
+    chosen = set(map(fold, list_names(options.lists, table.names))) & set(map(fold, table.names))
+    if not (options.history or options.list_column or chosen):
         rivals += _histories(table, first)
     if first and options.count is None and not table.counted and with_role(tables, "count"):
         rivals += _other_counts(table)
     few = first is None or "few people" in kinds
     if few and not options.transpose and _lists_in_rows(table, first):
-        rivals.append(Rival("transpose", True, "The lists could be the rows."))
+        rivals.append(Rival("transpose", True, "The lists could be the rows.", instead_of="lists"))
     return rivals
