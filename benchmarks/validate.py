@@ -14,6 +14,7 @@ from benchmarks.validation import (
     later_totals,
     maxima,
     papers,
+    reading,
     strata,
     uncertain,
     wrong_models,
@@ -34,6 +35,7 @@ PARTS = {
         uncertain,
         covariates,
         maxima,
+        reading,
     )
 }
 

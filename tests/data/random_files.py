@@ -5,7 +5,6 @@ import io
 from collections import Counter
 
 from tests.data.populations import Study
-from tests.data.tables import advice
 from undercount.errors import UndercountError
 from undercount.readers import read_counts
 
@@ -276,30 +275,14 @@ def written(layout, seed, traps):
     return study, [_text(study, rows, layout is not no_header) for rows in files], options
 
 
-def _read(texts, options):
-    """The counts, if it was not refused, and all that was said against them."""
+def outcome(layout, seed, traps):
+    """`right`, `right, with a warning`, `flagged`, `refused` or `silently wrong`."""
+    study, texts, options = written(layout, seed, traps)
     try:
         counts = read_counts([io.StringIO(text) for text in texts], **options)
-    except UndercountError as error:
-        return None, [str(error)]
-    return counts, [warning.message for warning in counts.warnings]
-
-
-def _is_right(counts, study):
-    if counts is not None and set(counts.lists) == set(study.lists):
-        counts = counts.select(study.lists)
-    return counts is not None and counts.cells == study.cells
-
-
-def outcome(layout, seed, traps):
-    """`right`, `right, with a warning`, `flagged`, `refused` or `silently wrong`.
-
-    With it comes whether some option that a message spells out gives the right table.
-    """
-    study, texts, options = written(layout, seed, traps)
-    counts, messages = _read(texts, options)
-    if _is_right(counts, study):
-        return "right, with a warning" if messages else "right", False
-    advised = [option for message in messages for option in advice(message)]
-    mended = any(_is_right(_read(texts, options | x)[0], study) for x in advised)
-    return "refused" if counts is None else "flagged" if messages else "silently wrong", mended
+    except UndercountError:
+        return "refused"
+    ordered = counts.select(study.lists) if set(counts.lists) == set(study.lists) else counts
+    if ordered.cells == study.cells:
+        return "right, with a warning" if counts.warnings else "right"
+    return "flagged" if counts.warnings else "silently wrong"

@@ -43,6 +43,12 @@ def test_the_first_notebook_runs():
     )
 
 
+def test_the_notebook_on_linkage_ends_on_an_interval_that_holds_the_truth():
+    notebook = nbformat.read(FOLDER / "10-linking-two-registers.ipynb", as_version=4)
+    assert code_cells(notebook)[-1].outputs[0].text.endswith("5,000: True\n")
+    assert all((FOLDER / name).exists() for name in RUNNER["NEEDS"])
+
+
 @pytest.mark.parametrize(
     ("stream", "text", "bad"),
     [

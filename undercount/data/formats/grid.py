@@ -154,6 +154,8 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
         return found
 
     def known(i: int) -> bool:
+        if options.transpose:  # The known names then run down the side.
+            return False
         cells = [cell for cell in rows[i] if cell != "N"]
         # One list's name may be in a row of long records, but two are in the header.
         if len(lists & set(map(fold, cells))) > 1:
@@ -170,7 +172,7 @@ def find_header(head: Sequence[Sequence[str]], options: Options, ids: bool) -> H
             return Header([""] * max(map(len, head)), 0, [])
     else:
         above = wide[:1]
-        for i in wide[1:30]:
+        for i in () if options.transpose else wide[1:30]:
             if _is_data(rows[i]) or ("1" in rows[i] and not known(i)):
                 break
             above.append(i)

@@ -118,10 +118,13 @@ def _count_groups(found: Contents) -> tuple[int, int]:
             return groups, int(groups == 1 and each_once)
     if found.labels:
         return labelled, labelled
-    # Where most records are of one animal, numbers that are never so small may describe it.
+    # Numbers that are never 0 may describe the animal, if histories repeat or most counts are 1.
     for groups in range(1, len(columns)):
-        if np.median(columns[:groups].sum(axis=0)) <= min(2, columns[groups].min() / 4):
+        least, usual = columns[groups].min(), np.median(columns[:groups].sum(axis=0)[found.codes])
+        if usual <= min(2, least / 4):
             return len(columns) if each_once else groups, groups
+        if least > 0 and not each_once:
+            return len(columns), groups
     certain = each_once and len(columns) + 1 == len(found.rows[0])
     return len(columns), 0 if certain else len(columns)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from undercount.data.cells.identifiers import shared_ids
-from undercount.data.cells.marks import has_marks
+from undercount.data.cells.marks import Marks, has_marks
 from undercount.data.cells.options import ID, LIST, Options, fold, setting, word
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import MAX_LISTS, Array
@@ -32,17 +32,27 @@ def could_name_lists(table: Table, options: Options) -> list[Column]:
     return [column for column in few if not column.missing().any()]
 
 
+def _has_list_columns(table: Table) -> bool:
+    """Whether columns of marks put every row on some list, which traits would hardly do."""
+    columns = [column for column in table.columns if has_marks(column)]
+    marks = Marks(Options(), columns)
+    return len(columns) > 1 and bool(np.any([marks.rows(c) for c in columns], axis=0).all())
+
+
 def _source(table: Table, options: Options, cluster: Column) -> Column | None:
     """The column that names each record's list, unless the clusters may be a survey's."""
-    if options.list_column is None and (named := table.named(SOURCE)):
-        return named[0]
-    if options.list_column is not None:
-        given = table.find(options.list_column)
-        return given if given in table.named(SOURCE) or not table.named(ID) else None
     few = [column for column in could_name_lists(table, options) if column is not cluster]
+    if options.list_column is not None:
+        few = [table.find(options.list_column)]
+    if named := [column for column in few if column in table.named(SOURCE)]:
+        return named[0]
+    if options.list_column is None and _has_list_columns(table):
+        return None
     groups = shared_ids(cluster)
-    apart = [column for column in few if share_that_differ(column, groups) >= 0.5]
-    if named := [column for column in apart if column in table.named(LIST)]:
+    # A cell that names several lists is a whole person's.
+    apart = [column for column in few if not column.matching(r"[;,|+]").any()]
+    apart = [column for column in apart if share_that_differ(column, groups) >= 0.5]
+    if named := [c for c in apart if options.list_column or c in table.named(LIST)]:
         # Beside a person's ID, clusters may be households. The checks try both.
         return None if options.id is None and table.named(ID) else named[0]
     # Files that were stacked for the linkage leave each list's records together.
@@ -51,7 +61,7 @@ def _source(table: Table, options: Options, cluster: Column) -> Column | None:
         if np.count_nonzero(np.diff(column.codes)) < len(column.values):
             return column
     apart = [column for column in apart if share_that_differ(column, groups) >= 0.8]
-    if not apart or sum(map(has_marks, table.columns)) > 1:
+    if not apart:
         return None
     table.doubts.append(
         f"Column {table.title(apart[0])} was taken to name the lists, since the records of a "
