@@ -51,7 +51,7 @@ def test_blank_clusters_with_options_and_strata():
 
 def test_clusters_of_a_survey_beside_list_columns():
     text = people(
-        "cluster_id,source,a,b", lambda i, a, b: f"{10 + i // 2},{['gp', 'self'][i % 2]},{a},{b}"
+        "cluster,source,a,b", lambda i, a, b: f"{10 + i // 2},{['gp', 'self'][i % 2]},{a},{b}"
     )
     assert quietly(text).cells == CELLS
     named = people("cluster,source", lambda i, a, b: f"{i // 2},{'a;b' if a and b else 'ab'[b]}")

@@ -26,7 +26,7 @@ def _is_matched(reading: Reading) -> bool:
 
 def placeholders(counts: Counts) -> list[str]:
     """The names of lists that say that there is no list to name."""
-    words = [name for name in counts.lists if len(name) > 2]  # DK is as likely a country.
+    words = [name for name in counts.lists if len(name) > 2 or not name.isalpha()]  # DK: Denmark
     return [x for x in words if UNSURE.fullmatch(fold(x)) or TOTAL.fullmatch(x)]
 
 

@@ -143,6 +143,7 @@ def read_named_lists(
     # With a row for each person, an empty cell is somebody on no list.
     none = column.missing() if one_row_each and options.drop_unseen else np.zeros(len(table), bool)
     labels, codes = read_labels(table, column, "list name", none)
+    labels = [re.sub(r"[\u00a0\u202f]", " ", label) for label in labels]
     chosen = list_names(options.lists, labels)
     if len(chosen) == 1:  # 'a,b' names two lists, even if some cell holds just that.
         chosen = list_names(options.lists)

@@ -88,7 +88,7 @@ def check_sites(
     if len(table) < 2:
         return
     new, gained = caught - recaptured, np.diff(marked)
-    unmarked_start = recaptured[0] == 0 and marked[0] in (0, caught[0])
+    unmarked_start = recaptured[0] == 0 < caught[0] and marked[0] in (0, caught[0])
     exactly = (gained == new[:-1]).all() or (marked == new).all()
     if unmarked_start or (exactly and len(table) > 2):
         raise UndercountError(SCHNABEL)
