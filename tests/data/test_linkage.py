@@ -54,7 +54,7 @@ def test_clusters_of_a_survey_beside_list_columns():
         "cluster,source,a,b", lambda i, a, b: f"{10 + i // 2},{['gp', 'self'][i % 2]},{a},{b}"
     )
     assert quietly(text).cells == CELLS
-    named = people("cluster,source", lambda i, a, b: f"{i // 2},{'a;b' if a and b else 'ab'[b]}")
+    named = people("cluster,source", lambda i, a, b: f"{i // 3},{'a;b' if a and b else 'ab'[b]}")
     assert quietly(named).cells == quietly(named, list_column="source").cells == CELLS
 
 
@@ -119,6 +119,13 @@ def test_a_record_is_matched_at_most_once_to_a_list():
     for one in counts.versions.values():
         assert one.list_sizes == {"a": 2, "b": 2, "c": 1}
         assert one.observed in (2, 3)
+
+
+def test_competition_for_records_does_not_lose_matches():
+    rows = [f"0.9,a,b,{i},{i}" for i in range(300)] + [f"0.2,a,b,{i},{i + 300}" for i in range(150)]
+    rows += [f"0.4,a,b,{i},{i}" for i in range(500, 700)]
+    counts = read(SPLINK + " / ".join(rows), list_size={"a": 800, "b": 800})
+    assert np.mean(overlaps(counts)) == pytest.approx(270 + 30 + 80, abs=9)
 
 
 def test_doubt_about_the_pairs_widens_the_interval():

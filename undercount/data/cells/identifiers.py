@@ -99,7 +99,7 @@ def stand_ins(column: Column) -> Array:
 
 
 def id_kind(table: Table, column: Column, leading: bool) -> str | None:
-    """`codes` or `names` if nearly every row has a value of its own that is not a measurement.
+    """`codes`, `numbers` or `names` if nearly every row has its own value, and not a measurement.
 
     More repeats are allowed in a column that is named like IDs, or is the `leading` one.
     """
@@ -118,7 +118,9 @@ def id_kind(table: Table, column: Column, leading: bool) -> str | None:
     if (numbers := whole_numbers(column)) is not None:
         long = len(set(map(len, filled))) == 1 and len(filled[0]) > 5
         rising = len(numbers) > 5 and (np.diff(numbers) >= 0).mean() > 0.8 and numbers[0] <= 1
-        return "codes" if called or long or rising or counts_upwards(table, column) else None
+        if called or long or rising or counts_upwards(table, column):
+            return "codes"
+        return "numbers" if leading and distinct >= max(30, 0.97 * len(filled)) else None
     measured = [value for value in filled if NUMBER.fullmatch(value) and " " not in value]
     if 2 * len(measured) > len(filled):
         return None

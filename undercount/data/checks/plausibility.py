@@ -71,7 +71,7 @@ def _more_lists_than_people(reading: Reading, options: Options) -> Fault | None:
 
 def _everyone_on_every_list(reading: Reading, options: Options) -> Fault | None:
     counts = reading.counts
-    if not counts.patterns.all() or counts.observed < 5:
+    if not counts.patterns.all() or counts.observed < 3:
         return None
     cause = "The marks may be misread, or these columns may be no lists."
     if _is_matched(reading):

@@ -56,7 +56,7 @@ def _other_ids(tables: list[Table], first: Reading | None, doubted: bool) -> lis
             # Ages and postcodes are codes too. Only one that is plainly an ID can unsettle a sound
             # reading, and not if the records that were matched agree in it or in anything else.
             if agreeing.agree or not all(
-                id_kind(t, c, True) for t, c in zip(tables, found, strict=True)
+                id_kind(t, c, True) == "codes" for t, c in zip(tables, found, strict=True)
             ):
                 continue
         elif agreeing and len(tables) == 1 and column.surely_distinct():

@@ -90,7 +90,8 @@ def _is_list(table: Table, column: Column) -> bool:
     if has_marks(column) or column.varied or len(column.values) > 10 or len(table) < 4:
         return has_marks(column)
     rows = np.arange(len(table))
-    return any(has_marks(column.take(rows != end)) for end in (0, len(table) - 1))
+    inner = column.take((rows > 0) & (rows < len(table) - 1))
+    return len(inner.values) > 1 and has_marks(inner)
 
 
 def _read_one(table: Table, options: Options, counted: bool) -> Counts:
@@ -112,7 +113,7 @@ def _read_one(table: Table, options: Options, counted: bool) -> Counts:
     ):
         return read_cells(table, options, headings)
     named = [column for column in table.named(LIST) if fold(column.name) not in options.columns()]
-    sources = [column for column in named if not _is_list(table, column)]
+    sources = [column for column in named if not has_marks(column)]
     histories = [c for c in table.named(HISTORY) if is_history(c)]
     marked = [c for c in table.columns if sources and not c.role and _is_list(table, c)]
     if sources and not histories and len(marked) < 2 and not any(options.marks):

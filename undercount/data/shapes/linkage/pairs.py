@@ -22,7 +22,7 @@ from undercount.data.cells.options import (
 )
 from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts
-from undercount.data.shapes.linkage.matchings import Pairs, draw_people
+from undercount.data.shapes.linkage.matchings import Pairs, draw_matchings
 from undercount.data.shapes.tally import check_lists, describe, tally
 from undercount.errors import UndercountError, unknown
 
@@ -201,9 +201,8 @@ def read_pairs(table: Table, options: Options) -> list[Counts]:
     probability, patterns = _probabilities(table, options), np.zeros(records.max() + 1, np.int64)
     patterns[records] = 1 << (len(names) - 1 - sides)
     rows = _between_lists(table, sides, records, probability)
-    pairs = Pairs(records[rows, 0], records[rows, 1], probability[rows], patterns)
-    rng = np.random.default_rng(len(rows))  # so that a file always reads the same
-    versions = [_cells(draw_people(pairs, rng), sizes) for _ in range(MATCHINGS)]
+    pairs = Pairs(records[rows], probability[rows], patterns)
+    versions = [_cells(people, sizes) for people in draw_matchings(pairs, sizes, MATCHINGS)]
     shape = f"Read as {len(rows):,} pairs of records, with each matched at most once to a list."
     if all(cells == versions[0] for cells in versions):
         versions = versions[:1]
