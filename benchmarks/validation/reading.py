@@ -66,7 +66,7 @@ def linkage() -> None:
                 fit = uc.fit(uc.read_counts(frame, list_size=sizes), "mt", method="mle")
                 held[way] += fit.N.lower <= TOTAL <= (fit.N.upper or np.inf)
         expect(
-            held["drawn"] >= 0.87 * STUDIES, f"scored pairs at separation {separation} undercover"
+            held["drawn"] >= 0.9 * STUDIES, f"scored pairs at separation {separation} undercover"
         )
         rows.append([separation, *(f"{held[way] / STUDIES:.0%}" for way in ("cut", "drawn"))])
     table(

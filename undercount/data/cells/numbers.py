@@ -19,6 +19,7 @@ SUPPRESSED = re.compile(
 )
 DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+WITHHELD_CODE = re.compile(r"-(1|2|8|9+)(\.0+)?")
 WITHHELD = (
     "a suppressed count. Ask for the exact number, or fit with the smallest and then the largest "
     "that it could be."
@@ -45,7 +46,7 @@ def parse_count(value: str, thousands: str | None = None, decimal_comma: bool = 
             raise ValueError(". Write the count, or 0 if nobody has this pattern.")
         if SUPPRESSED.fullmatch(value):
             raise ValueError(f", {WITHHELD}")
-        if re.fullmatch(r"-(1|2|8|9+)(\.0+)?", value):
+        if WITHHELD_CODE.fullmatch(value):
             raise ValueError(f", which is not a count, and may stand for {WITHHELD}")
         raise ValueError(", which is not a count. Write a whole number, zero or more.")
     number = Decimal(value.replace(",", "."))

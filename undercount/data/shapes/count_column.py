@@ -7,6 +7,7 @@ import numpy as np
 
 from undercount.data.cells.marks import has_marks, is_list
 from undercount.data.cells.numbers import (
+    WITHHELD_CODE,
     counts_upwards,
     is_numbers,
     is_suppressed,
@@ -18,6 +19,7 @@ from undercount.data.cells.options import (
     COUNT,
     TRAIT,
     Options,
+    flag,
     fold,
     list_names,
     setting,
@@ -38,11 +40,16 @@ PERHAPS_COUNT = re.compile(
 NO_COUNT = re.compile(r"(19|20)\d\d|-?\d*\.\d\d?|")  # Years and measurements.
 
 
-def _either(column: Column) -> str:
+def _either(table: Table, column: Column) -> str:
     return (
         f"If it holds the counts, give {setting('count', column.name)}. If each row is one person, "
-        f"give {setting('count', 'none')}."
+        f"which makes {len(table):,}, give {setting('count', 'none')}."
     )
+
+
+def _or_people(table: Table) -> str:
+    """The unlikely choice, where a column is plainly one of counts."""
+    return f"If each row is one person, which makes {len(table):,}, give none as {flag('count')}."
 
 
 def find_count(table: Table, options: Options) -> Column | None:
@@ -58,7 +65,7 @@ def find_count(table: Table, options: Options) -> Column | None:
         if not all(map(mark, found[0].values)):
             raise UndercountError(
                 f"Column {table.title(found[0])} has only 0s and 1s, so it could be a list or "
-                f"the counts. {_either(found[0])}"
+                f"the counts. {_either(table, found[0])}"
             )
     if not found:
         declared = [c for c in table.columns if c.weight and fold(c.name) not in taken]
@@ -95,9 +102,13 @@ def check_is_count(
     if tabulated(table, _spare(table), strata, patterns, room):
         return
     if sure:
-        raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(column)}")
+        raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(table, column)}")
+    advice = _either(table, column)
+    if column.weight:
+        doubt = "may be a survey's weights, for which the interval is too narrow"
+        advice = f"If it counts people, confirm it with {setting('count', column.name)}."
     table.doubts.append(
-        f"Column {table.title(column)} was taken as the counts, but it {doubt}. {_either(column)}"
+        f"Column {table.title(column)} was taken as the counts, but it {doubt}. {advice}"
     )
 
 
@@ -133,7 +144,8 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
         named = PERHAPS_COUNT.fullmatch(word(column.name))
         problem = (
             f"There is no column named count, n, freq or frequency, but column "
-            f"{table.title(column)} could hold counts. {_either(column)}"
+            f"{table.title(column)} could hold counts. If it does, give "
+            f"{setting('count', column.name)}. {_or_people(table)}"
         )
         others = [other for other in spare if other is not column]
         counted = tabulated(table, others, strata, patterns)
@@ -148,11 +160,11 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
 
 def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoReturn:
     """Give the `problem`, unless some counts are suppressed, which matters more."""
-    if is_suppressed(column):
+    if is_suppressed(column) or any(map(WITHHELD_CODE.fullmatch, column.values)):
         try:
             read_counts(table, column, ",", patterns == 0)
         except UndercountError as error:
-            problem = f"{error} If each row is one person, give {setting('count', 'none')}."
+            problem = f"{error} {_or_people(table)}"
     raise UndercountError(problem)
 
 

@@ -69,7 +69,8 @@ def _read_patterns(table: Table, options: Options, headings: Headings) -> dict[s
         raise UndercountError(f"Pattern {twice} has two columns. Remove or rename one.")
     if headings.kind == "removals":
         table.notes.append(
-            "These are removal passes, so nobody can be caught twice. The model for them is mb."
+            "These are removal passes, so nobody can be caught twice. Fit them with the model mb: "
+            "any other takes the lack of overlap to mean a huge population."
         )
     elif size <= 3:
         if absent := [key for key in pattern_names(all_patterns(size)) if key not in keys]:
