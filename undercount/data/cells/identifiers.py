@@ -60,6 +60,18 @@ def twins(column: Column) -> dict[str, str]:
     return found
 
 
+def sample_ids(column: Column) -> set[str]:
+    return {value for value in column.spread(1000) if value.lower() not in MISSING}
+
+
+def shared_ids(column: Column) -> list[list[int]]:
+    """For a sample of the IDs that are in several rows, those rows."""
+    rows = defaultdict(list)
+    for row in np.flatnonzero(column.among(sample_ids(column)))[:20_000].tolist():
+        rows[column.at(row)].append(row)
+    return [group for group in rows.values() if len(group) > 1]
+
+
 def _runs(value: str) -> tuple[str, ...]:
     return tuple(run.lstrip("0") for run in DIGITS.findall(value.removesuffix(".0")))
 
@@ -87,7 +99,7 @@ def stand_ins(column: Column) -> Array:
 
 
 def id_kind(table: Table, column: Column, leading: bool) -> str | None:
-    """`codes` or `names` if nearly every row has a value of its own that is not a measurement.
+    """`codes`, `numbers` or `names` if nearly every row has its own value, and not a measurement.
 
     More repeats are allowed in a column that is named like IDs, or is the `leading` one.
     """
@@ -106,7 +118,9 @@ def id_kind(table: Table, column: Column, leading: bool) -> str | None:
     if (numbers := whole_numbers(column)) is not None:
         long = len(set(map(len, filled))) == 1 and len(filled[0]) > 5
         rising = len(numbers) > 5 and (np.diff(numbers) >= 0).mean() > 0.8 and numbers[0] <= 1
-        return "codes" if called or long or rising or counts_upwards(table, column) else None
+        if called or long or rising or counts_upwards(table, column):
+            return "codes"
+        return "numbers" if leading and distinct >= max(30, 0.97 * len(filled)) else None
     measured = [value for value in filled if NUMBER.fullmatch(value) and " " not in value]
     if 2 * len(measured) > len(filled):
         return None

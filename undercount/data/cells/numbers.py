@@ -1,19 +1,28 @@
 """Counts as people write them."""
 
+import math
 import re
 from decimal import Decimal
 
 import numpy as np
 
-from undercount.data.cells.options import flag
+from undercount.data.cells.options import flag, fold
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import MAX_PEOPLE, Array
+from undercount.errors import UndercountError
 
 NUMBER = re.compile(r"[-+]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 PLAIN = re.compile(r"\+?\d{1,30}([.,]\d{1,30})?([eE][-+]?\d{1,2})?")
 GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])(?:\d{2,3}\2){0,5}\d{3})(?:(?!\2)[.,](\d{1,30}))?")
 SUPPRESSED = re.compile(
     r"[<>≤≥].*|\*+|\d+\s*[-–]\s*\d+|\[?[cxs]\]?|supp.*|\.\.+|:|n\.?p\.?", re.IGNORECASE
+)
+DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+WITHHELD_CODE = re.compile(r"-(1|2|8|9+)(\.0+)?")
+WITHHELD = (
+    "a suppressed count. Ask for the exact number, or fit with the smallest and then the largest "
+    "that it could be."
 )
 UNKNOWN = re.compile(r"\D*|[xnfm]_?0+", re.IGNORECASE)
 
@@ -36,10 +45,9 @@ def parse_count(value: str, thousands: str | None = None, decimal_comma: bool = 
         if value.lower() in MISSING:
             raise ValueError(". Write the count, or 0 if nobody has this pattern.")
         if SUPPRESSED.fullmatch(value):
-            raise ValueError(
-                ", a suppressed count. Ask for the exact number, or fit with the smallest and "
-                "then the largest that it could be."
-            )
+            raise ValueError(f", {WITHHELD}")
+        if WITHHELD_CODE.fullmatch(value):
+            raise ValueError(f", which is not a count, and may stand for {WITHHELD}")
         raise ValueError(", which is not a count. Write a whole number, zero or more.")
     number = Decimal(value.replace(",", "."))
     if number != int(number):
@@ -103,8 +111,21 @@ def try_counts(table: Table, column: Column, thousands: str | None) -> Array:
     return numbers[column.codes]
 
 
+def spell_loss(table: Table, rows: Array) -> str:
+    """`3 of the 15 rows`, for advice that would leave them out, and their people if counted."""
+    told = f"{int(rows.sum()):,} of the {len(table):,} rows"
+    counted = [c for c in table.columns if c.role.startswith("count")]
+    people = sum(int(try_counts(table, column, ",")[rows].clip(0).sum()) for column in counted)
+    return f"{told} ({people:,} people)" if counted else told
+
+
 def read_counts(table: Table, column: Column, thousands: str | None, unseen: Array) -> Array:
     """Each row's count. In `unseen` rows, which are on no list, it may be left unknown."""
+    if column.merged:
+        raise UndercountError(
+            f"A count in column {table.title(column)} is merged down several rows, so it could be "
+            "that of each or of all together. Give each row its own count."
+        )
     counts = try_counts(table, column, thousands)
     counts[unseen & column.where(UNKNOWN.fullmatch)] = 0
     if (bad := counts < 0).any():
@@ -113,3 +134,34 @@ def read_counts(table: Table, column: Column, thousands: str | None, unseen: Arr
         except ValueError as error:
             raise table.error(column, bad, str(error)) from None
     return counts
+
+
+def read_numbers(table: Table, column: Column, thousands: str | None) -> Array:
+    """Each row's quantity: NaN if it is missing, and infinity if it is no number."""
+    texts = [re.sub(r"[\s'’]", "", fold(value)).replace("−", "-") for value in column.values]
+    commas = [text for text in texts if "," in text]
+    if thousands in (",", "."):
+        decimal_comma = thousands == "." and not column.numeric
+    else:
+        grouped = all(map(THOUSANDS.fullmatch, commas)) and not table.decimal_comma
+        decimal_comma = bool(commas) and not grouped
+    dotted = [text.replace(".", ",") for text in texts if "." in text and text != "."]
+    unsettled = table.decimal_comma and not (commas or thousands or column.numeric)
+    if unsettled and dotted and all(map(THOUSANDS.fullmatch, dotted)):
+        raise table.error(
+            column,
+            column.matching(r"\d\.\d"),
+            ", where '.' could separate thousands or decimals. Name the thousands separator "
+            f"with {flag('thousands')}.",
+        )
+    return np.array([_number(text, decimal_comma) for text in texts])[column.codes]
+
+
+def _number(text: str, decimal_comma: bool) -> float:
+    if text.lower() in MISSING:
+        return math.nan
+    if decimal_comma:
+        text = text.translate(str.maketrans(",.", ".,"))
+    if THOUSANDS.fullmatch(text):
+        text = text.replace(",", "")
+    return float(text) if DECIMAL.fullmatch(text) else math.inf

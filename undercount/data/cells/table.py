@@ -5,7 +5,9 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Set as AbstractSet
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -61,12 +63,18 @@ class Column:
 
     `numeric` says that the source stored numbers, so a point in them is a decimal point.
     `labels` are those of a 0/1 variable in Stata or SPSS, if they could not be understood.
+    `unknown` says why some of its empty cells stand for a value that is not known.
+    `weight` says that the source itself gives it as the number of people that a row stands for.
+    `merged` says that a number in it was merged down several rows of a workbook.
     `role` is what the column has been taken for.
     """
 
     name: str
     numeric: bool = False
     labels: tuple[str, ...] = ()
+    unknown: str = ""
+    weight: bool = False
+    merged: bool = False
     role: str = ""
 
     def __init__(self, name: str, values: Iterable[str], codes: Array) -> None:
@@ -122,6 +130,14 @@ class Column:
                 rows |= self.codes == code
         return rows
 
+    def among(self, values: AbstractSet[str]) -> Array:
+        """Which rows have one of these values."""
+        return self.holding([value in values for value in self.values])
+
+    def spread(self, size: int) -> list[str]:
+        """The cells of at most this many rows, taken evenly from top to bottom."""
+        return [self.values[code] for code in self.codes[:: 1 + len(self.codes) // size].tolist()]
+
     def blank(self) -> Array:
         return self.where(lambda value: not value)
 
@@ -149,9 +165,13 @@ class Column:
         used[codes] = True
         if not used.all():
             codes = (used.cumsum() - 1).astype(codes.dtype)[codes]
-        column = Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes)
-        column.numeric, column.labels, column.role = self.numeric, self.labels, self.role
-        return column
+        return Column(self.name, (self.values[i] for i in np.flatnonzero(used)), codes).like(self)
+
+    def like(self, other: Column) -> Column:
+        """This column, with all that is known of the `other` beside its cells."""
+        for name in ("numeric", "labels", "unknown", "weight", "merged", "role"):
+            setattr(self, name, getattr(other, name))
+        return self
 
 
 @dataclass
@@ -159,9 +179,12 @@ class Table:
     """Columns, the number by which the user knows each row, and notes on the reading so far.
 
     `doubts` are the guesses that could change the answer, which become warnings.
+    `hints` are the notes, on the sheet and the encoding, that may explain a refusal.
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
     `counted` says that the format itself tells which column holds the counts.
+    `headless` says that a file of IDs has no header, so its first row was taken as an ID.
+    `records` says that each row is a record on one list, to be matched with others by its ID.
     `keeps_missing` says that a missing stratum is read as the label `missing`, and not refused.
     `levels` has each stratum's label in each stratum column, once they are read.
     """
@@ -172,12 +195,20 @@ class Table:
     typed: bool = False
     decimal_comma: bool = False
     doubts: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
     counted: bool = False
+    headless: bool = False
+    records: bool = False
     keeps_missing: bool = False
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def copy(self) -> Table:
+        """A table that can be read, and so changed, while this one stays. The cells are shared."""
+        columns = [copy(column) for column in self.columns]
+        return replace(self, columns=columns, notes=[*self.notes], doubts=[*self.doubts])
 
     @property
     def names(self) -> list[str]:

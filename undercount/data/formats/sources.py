@@ -94,7 +94,7 @@ def read_table(
 
         return read_workbook(data, options, sheet, ids)
     if is_r(data):
-        return read_r(data, sheet)
+        return read_r(data, options, sheet, encoding)
     if sheet is not None and not ids:
         raise UndercountError(f"This file has no sheets. Leave out {flag('sheet')}.")
     if data.startswith(b"PAR1\x15"):
@@ -115,7 +115,7 @@ def read_table(
             raise UndercountError(f"The file is {what}.")
     data, notes = to_utf8(data, None if decoded else encoding)
     table = read_mark(data, options) if is_mark(data) else read_delimited(data, options, ids)
-    table.notes[:0] = notes
+    table.notes[:0], table.hints = notes, notes
     return table
 
 

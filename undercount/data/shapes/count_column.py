@@ -7,6 +7,7 @@ import numpy as np
 
 from undercount.data.cells.marks import has_marks, is_list
 from undercount.data.cells.numbers import (
+    WITHHELD_CODE,
     counts_upwards,
     is_numbers,
     is_suppressed,
@@ -18,6 +19,7 @@ from undercount.data.cells.options import (
     COUNT,
     TRAIT,
     Options,
+    flag,
     fold,
     list_names,
     setting,
@@ -38,11 +40,16 @@ PERHAPS_COUNT = re.compile(
 NO_COUNT = re.compile(r"(19|20)\d\d|-?\d*\.\d\d?|")  # Years and measurements.
 
 
-def _either(column: Column) -> str:
+def _either(table: Table, column: Column) -> str:
     return (
         f"If it holds the counts, give {setting('count', column.name)}. If each row is one person, "
-        f"give {setting('count', 'none')}."
+        f"which makes {len(table):,}, give {setting('count', 'none')}."
     )
+
+
+def _or_people(table: Table) -> str:
+    """The unlikely choice, where a column is plainly one of counts."""
+    return f"If each row is one person, which makes {len(table):,}, give none as {flag('count')}."
 
 
 def find_count(table: Table, options: Options) -> Column | None:
@@ -58,8 +65,11 @@ def find_count(table: Table, options: Options) -> Column | None:
         if not all(map(mark, found[0].values)):
             raise UndercountError(
                 f"Column {table.title(found[0])} has only 0s and 1s, so it could be a list or "
-                f"the counts. {_either(found[0])}"
+                f"the counts. {_either(table, found[0])}"
             )
+    if not found:
+        declared = [c for c in table.columns if c.weight and fold(c.name) not in taken]
+        found = [column for column in declared if whole_numbers(column) is not None]
     return one_of(table, found, "counts", "count") if found else None
 
 
@@ -73,7 +83,7 @@ def check_is_count(
     """Doubt a column such as `n` that numbers the rows, or says something about each person."""
     seen = patterns > 0
     sizes, short = np.bitwise_count(patterns), word(column.name) == "n"
-    person = any(other.role == "ID" for other in table.columns)
+    unsure = short or column.weight or any(other.role == "ID" for other in table.columns)
     if not seen.any() or counts.max() <= 1:
         return
     if counts_upwards(table, column):
@@ -82,19 +92,23 @@ def check_is_count(
         doubt, sure = "equals the number of lists in each row", True
     elif counts.min() == counts.max():
         doubt, sure = "is the same in every row", False
-    elif (short or person) and len(table) > 2 * len(np.unique(patterns[:100_000])):
+    elif unsure and len(table) > 2 * len(np.unique(patterns[:100_000])):
         doubt, sure = "may be something else, as the same patterns come again and again", False
     else:
         return
     if len(table) > 100_000 and not sure and (_spare(table) or strata):
         return
-    room = 4 if sure or person else np.inf
-    if _tabulated(table, _spare(table), strata, patterns, room):
+    room = 4 if sure or (unsure and not short) else np.inf
+    if tabulated(table, _spare(table), strata, patterns, room):
         return
     if sure:
-        raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(column)}")
+        raise UndercountError(f"Column {table.title(column)} {doubt}. {_either(table, column)}")
+    advice = _either(table, column)
+    if column.weight:
+        doubt = "may be a survey's weights, for which the interval is too narrow"
+        advice = f"If it counts people, confirm it with {setting('count', column.name)}."
     table.doubts.append(
-        f"Column {table.title(column)} was taken as the counts, but it {doubt}. {_either(column)}"
+        f"Column {table.title(column)} was taken as the counts, but it {doubt}. {advice}"
     )
 
 
@@ -130,30 +144,31 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
         named = PERHAPS_COUNT.fullmatch(word(column.name))
         problem = (
             f"There is no column named count, n, freq or frequency, but column "
-            f"{table.title(column)} could hold counts. {_either(column)}"
+            f"{table.title(column)} could hold counts. If it does, give "
+            f"{setting('count', column.name)}. {_or_people(table)}"
         )
         others = [other for other in spare if other is not column]
-        tabulated = _tabulated(table, others, strata, patterns)
+        counted = tabulated(table, others, strata, patterns)
         # IDs of 1, 2, 3 may number the rows of any table, but others say that rows are people.
-        if tabulated and (named or not person or counts_upwards(table, person)):
+        if counted and (named or not person or counts_upwards(table, person)):
             _refuse(table, column, patterns, problem)
         if named and not person:
             _refuse(table, column, patterns, problem)
-        if tabulated or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
+        if counted or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
             table.doubts.append(f"Each row was taken as one person. {problem}")
 
 
 def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoReturn:
     """Give the `problem`, unless some counts are suppressed, which matters more."""
-    if is_suppressed(column):
+    if is_suppressed(column) or any(map(WITHHELD_CODE.fullmatch, column.values)):
         try:
             read_counts(table, column, ",", patterns == 0)
         except UndercountError as error:
-            problem = f"{error} If each row is one person, give {setting('count', 'none')}."
+            problem = f"{error} {_or_people(table)}"
     raise UndercountError(problem)
 
 
-def _tabulated(
+def tabulated(
     table: Table, spare: list[Column], strata: list[Column], patterns: Array, room: float = 2
 ) -> bool:
     """Whether each pattern is at most once in each group, with at most `room` cells for a row."""
@@ -171,6 +186,12 @@ def _tabulated(
         keys = np.stack([patterns, *(column.codes for column in columns)], axis=1)
         if len(np.unique(keys, axis=0)) == len(table):
             places = len(np.unique(patterns)) * len(np.unique(keys[:, 1:], axis=0))
-            if places <= room * len(table):
+            if places <= room * len(table) or _chance_repeats(keys) > 10:
                 return True
     return False
+
+
+def _chance_repeats(keys: Array) -> float:
+    """How many pairs of rows would be alike in all these columns, if each row were one person."""
+    shares = [np.unique(column, return_counts=True)[1] / len(keys) for column in keys.T]
+    return float(len(keys) ** 2 / 2 * np.prod([(share**2).sum() for share in shares]))
