@@ -64,3 +64,23 @@ def people_by_age(
 
 def seen(population: pd.DataFrame) -> pd.DataFrame:
     return population[population.iloc[:, :3].any(axis=1)]
+
+
+def coverage_survey(rng: np.random.Generator) -> tuple[pd.DataFrame, int, int]:
+    """A sample of 40 blocks, the size of the census that it checks, and the true total.
+
+    The census does worse in some blocks, and those are drawn more often.
+    """
+    blocks, size = 2000, 50
+    hard = rng.random(blocks) < 0.25
+    counted = rng.random((blocks, size)) < expit(rng.normal(2.2 - 1.2 * hard, 0.6))[:, None]
+    chances = (1 + 2 * hard) / (1 + 2 * hard).sum()
+    drawn = rng.choice(blocks, 40, replace=False, p=chances)
+    frame = pd.DataFrame(
+        {
+            "block": np.repeat(np.arange(40), size),
+            "weight": np.repeat(1 / (40 * chances[drawn]), size),
+            "census": counted[drawn].ravel().astype(int),
+        }
+    )
+    return frame, int(counted.sum()), blocks * size

@@ -7,6 +7,7 @@ import sys
 
 from benchmarks.validation import (
     calibration,
+    contrasts,
     covariates,
     coverage,
     dependence,
@@ -16,6 +17,7 @@ from benchmarks.validation import (
     papers,
     reading,
     strata,
+    surveys,
     uncertain,
     wrong_models,
 )
@@ -32,6 +34,8 @@ PARTS = {
         coverage,
         dependence,
         strata,
+        contrasts,
+        surveys,
         uncertain,
         covariates,
         maxima,

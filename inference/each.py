@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount import progress
-from undercount.data.counts import EMPTY, Array, Counts, each_stratum
+from undercount.data.counts import EMPTY, Array, Counts, each_stratum, nobody
 from undercount.data.people import of_strata
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.inference.fit import answer_for, design_for
@@ -32,10 +31,11 @@ from undercount.models.blocks.binding import bind
 from undercount.models.blocks.covariates import still_not_operating, with_slopes
 from undercount.models.blocks.design import TOTAL, Design
 from undercount.models.blocks.hooks import blank
-from undercount.models.blocks.inputs import counts_or_versions, prepare
+from undercount.models.blocks.inputs import as_stated, prepare
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.pooling import with_pooling
 from undercount.models.blocks.scope import require
+from undercount.models.defaults import suited
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +69,7 @@ def fit_each(
     """
     import pandas as pd
 
+    counts = as_stated(counts, options)
     design, tables, settings = _prepared(counts, model, options)
     seed = options.get("seed")
     runner, settings = start(
@@ -93,6 +94,10 @@ def fit_each(
         columns["warnings"] = np.array(
             [f"{of_data}, {x}".rstrip(", ") for x in columns["warnings"]]
         )
+    if len(counts.population) == len(counts.table):
+        scale = settings.rates_per / np.array(counts.population)
+        names = {"estimate": "rate", "lower": "rate_lower", "upper": "rate_upper"}
+        columns |= {rate: columns[name] * scale for name, rate in names.items()}
     return pd.DataFrame(columns, index=pd.Index(counts.strata or ["all"], name="stratum"))
 
 
@@ -121,7 +126,9 @@ def _prepared(
     counts: Counts, name: str | Model, options: dict[str, Any]
 ) -> tuple[Design, Counts, Settings]:
     """The design that the strata share, the counts as the model takes them, and the settings."""
-    model, settings = resolve(name, len(counts_or_versions(counts).lists), **options)
+    model, settings = resolve(
+        suited(name, counts.collapse(), options), len(counts.lists), **options
+    )
     model = with_pooling(model, blank(counts.lists))
     require("fit_each", total=TOTAL in model.priors)
     if model.strata > 1 or model.pooling != "none":
@@ -129,7 +136,7 @@ def _prepared(
     if model.fixed.get("N") is not None and counts.strata:
         raise UndercountError("N cannot be fixed when every stratum is fitted alone.")
     if not _is_plain(model, counts, settings):
-        design = bind(model, counts)
+        design = bind(model, model.simplified(counts))
         require("linkage", covariates=settings.linkage and design.by_person)
         require(settings.method, covariates=design.by_person)
         return replace(design, model=model), counts, settings
@@ -140,7 +147,10 @@ def _prepared(
 
 def _is_plain(model: Model, counts: Counts, settings: Settings) -> bool:
     """Whether a stratum is a row of counts and no more, so that many go into one batch."""
-    return not (counts.covariates or model.not_operating or is_uncertain(counts, settings))
+    special = counts.context.times or counts.context.survey or model.name == "zelterman"
+    return not (
+        counts.covariates or model.not_operating or special or is_uncertain(counts, settings)
+    )
 
 
 def _whole_fits(
@@ -153,7 +163,7 @@ def _whole_fits(
         if counts.strata and counts.table[s].any():
             part = of_strata(counts, [s]) if model.not_operating else counts.stratum(name)
         elif counts.strata:
-            part = next(islice(each_stratum(counts), s, None))
+            part = nobody(counts.lists)
         own = still_not_operating(with_slopes(model, counts), counts, part)
         each.append((name, own, part, settings.spawn(Stream.EACH, s)))
     with runner.finished([partial(_whole_answer, *x[1:]) for x in each], "Strata") as results:
@@ -164,7 +174,9 @@ def _whole_fits(
 def _whole_answer(model: Model, counts: Counts, settings: Settings) -> Finished:
     """A table that cannot be fitted gets the reason as its warning."""
     try:
-        design = design_for(model, counts, settings.method)
+        if not counts.patterns.size:
+            raise UndercountError(EMPTY)
+        design = design_for(model, counts, settings.method, bool(settings.false_cases))
         return Finished([replace(answer_for(design, counts, settings, Runner()), sample=None)])
     except UndercountError as error:
         return Finished([Answer(Estimate(None), warnings=_failure(error))])
@@ -220,7 +232,10 @@ def _row(
 def _answers(design: Design, tables: Tables, settings: Settings) -> Finished:
     """One job's answers."""
     if settings.bayesian:
-        each = (tables.counts(row, design.counts) for row in range(len(tables)))
+        lists, rows = design.counts.lists, range(len(tables))
+        each = (
+            tables.counts(r, design.counts) if tables.x[r].any() else nobody(lists) for r in rows
+        )
         return Finished.together([_whole_answer(design.model, x, settings) for x in each])
     together, answers = Estimates(design, tables, settings), []
     for row in range(len(tables)):

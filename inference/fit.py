@@ -27,7 +27,7 @@ from undercount.inference.splitting import warnings_of_splitting
 from undercount.inference.uncertain.combining import combined_answer, is_uncertain
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import (
-    counts_or_versions,
+    as_stated,
     prepare,
 )
 from undercount.models.blocks.model import Model
@@ -36,6 +36,7 @@ from undercount.models.blocks.parameters import group_of
 from undercount.models.blocks.regrouping import informative_lists, regrouped
 from undercount.models.blocks.scope import require
 from undercount.models.blocks.terms import split
+from undercount.models.defaults import suited
 from undercount.models.flexible import Flexible
 from undercount.models.mt import Mt
 
@@ -71,16 +72,17 @@ def fit(
         checkpoint: A file that records finished strata or versions. The same call resumes from it.
         **options: `draws`, `chains`, `tune` and `target_accept` as in `pm.sample`, `replicates`
             for the bootstrap, `weight` for the integrated likelihood, the rates
-            `missed_links` and `false_links`, and any of the model's own options.
+            `missed_links` and `false_links`, a `population` for rates `per` so many people, figures
+            that the total may be `above`, and any of the model's own options.
 
     >>> import undercount as uc
     >>> result = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
     >>> [round(limit) for limit in result.interval]
     [732, 835]
     """
-    counts = counts_or_versions(counts)
+    counts = as_stated(counts, options)
     options |= {"method": method, "interval": interval, "level": level, "seed": seed}
-    model, settings = resolve(model, len(counts.lists), **options)
+    model, settings = resolve(suited(model, counts, options), len(counts.lists), **options)
     with progress.task("Fitting"):
         result = run(counts, model, settings, executor, checkpoint, seed)
         two_lists = len(result._design.counts.lists) == 2
@@ -118,19 +120,23 @@ def run(
     seed: int | None = None,
 ) -> Fit:
     """`seed` is the one that the user gave, if any, which a checkpoint has to match."""
-    design = design_for(model, counts, settings.method)
+    design = design_for(model, counts, settings.method, bool(settings.false_cases))
     if settings.linkage:
-        require("linkage", covariates=design.by_person)
+        require("linkage", covariates=design.by_person, times=counts.context.times)
     runner, settings = start("fit", counts, model, design, settings, seed, executor, checkpoint)
     return answer_for(design, counts, settings, runner).as_fit(design, counts, settings)
 
 
-def design_for(model: Model, counts: Counts, method: str) -> Design:
+def design_for(model: Model, counts: Counts, method: str, by_name: bool = False) -> Design:
     """`prepare`. The default leaves out empty lists and joins exclusive ones, unless the user's
-    settings speak of particular lists."""
-    by_name = any(name != group_of(name) for name in (*model.priors, *model.fixed))
+    settings speak of particular lists `by_name`."""
+    by_name = by_name or any(name != group_of(name) for name in (*model.priors, *model.fixed))
     by_name = by_name or bool(model.not_operating) or any(":" in x for x in split(model.slopes))
-    groups = informative_lists(counts) if isinstance(model, Flexible) and not by_name else ()
+    groups = (
+        informative_lists(counts)
+        if isinstance(model, Flexible) and not (by_name or counts.context.survey)
+        else ()
+    )
     design = prepare(model, counts, method)  # so that a mistake is refused in the user's terms
     if not groups:
         return design
@@ -153,7 +159,7 @@ def answer_for(design: Design, counts: Counts, settings: Settings, runner: Runne
         warnings += _empty_strata(counts)
     if design.alone and settings.bayesian:
         warnings += warnings_of_splitting(design, answer.N, settings, runner.unrecorded())
-    return replace(answer, warnings=tuple(warnings))
+    return replace(answer, warnings=tuple(warnings)).against(settings.above)
 
 
 def _empty_strata(counts: Counts) -> list[FitWarning]:

@@ -74,6 +74,7 @@ def _dealt_at_random(counts: Counts, rng: np.random.Generator) -> Counts:
     dealt = rng.multinomial(rows.people, seen[chosen] / seen[chosen].sum())
     dealt = dealt[:, dealt.any(axis=0)]
     table = Counts(counts.lists, rows.patterns, dealt.T, map(str, range(dealt.shape[1])))
+    table = table._in(counts.context.of_patterns)
     if not counts.covariates:
         return table
     row, stratum = np.nonzero(dealt)

@@ -68,7 +68,8 @@ class Tables:
 
     def counts(self, row: int, like: Counts) -> Counts:
         """One of the tables. An expected count is rounded up, so that no cell becomes empty."""
-        return Counts(like.lists, self.patterns, np.ceil(self.x[row] - 1e-9), like.strata)
+        counts = Counts(like.lists, self.patterns, np.ceil(self.x[row] - 1e-9), like.strata)
+        return counts._in(like.context.of_patterns)
 
 
 def shown_patterns(counts: Counts) -> Array:

@@ -13,9 +13,11 @@ from typing import ClassVar
 import numpy as np
 
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
+from undercount.data.times import grouped
 from undercount.errors import FitWarning, NotApplicable, unknown
 from undercount.lazy import Tensor, Values, pt
 from undercount.messages import function
+from undercount.models.blocks import times
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.factors import design_matrix, side_by_side
 from undercount.models.blocks.hooks import blank
@@ -95,8 +97,8 @@ class Mth(Model):
             spread = [Parameter("sigma", meaning, "nonnegative", prior=Prior("HalfNormal", (1.5,)))]
         elif self.mixing == "chao":
             meaning, prior = "extra curvature at this many lists", Prior("Exponential", (2,))
-            times = range(3, len(counts.lists) + 1)
-            spread = [Parameter(f"eta{m}", meaning, "nonnegative", str(m), prior) for m in times]
+            on = range(3, len(counts.lists) + 1)
+            spread = [Parameter(f"eta{m}", meaning, "nonnegative", str(m), prior) for m in on]
         else:
             meaning = "log odds ratio between two lists, among people on no other"
             spread = [Parameter("tau", meaning, "real", prior=Prior("Normal", (0, 1)))]
@@ -110,8 +112,8 @@ class Mth(Model):
         return side_by_side([*u, *_normalised(weights, self._curve(v, len(counts.lists)))])
 
     def exponents(self, patterns: Array, counts: Counts) -> Array:
-        times = np.eye(len(counts.lists) + 1)[patterns.sum(1)]
-        return np.hstack([self.rate_exponents(patterns, counts), times])
+        on = np.eye(len(counts.lists) + 1)[patterns.sum(1)]
+        return np.hstack([self.rate_exponents(patterns, counts), on])
 
     def rate_exponents(self, patterns: Array, counts: Counts) -> Array:
         return design_matrix(patterns, list(effects(counts, self.interactions(counts)).values()))[
@@ -125,8 +127,8 @@ class Mth(Model):
         patterns = all_patterns(len(counts.lists))
         matrix = self.rate_exponents(patterns, counts)
         odds = pt.exp((side_by_side(u)[..., None, :] * matrix).sum(-1))
-        times = range(1, len(counts.lists) + 1)
-        sums = [(odds * (patterns.sum(1) == r)).sum(-1, keepdims=True) for r in times]
+        on = range(1, len(counts.lists) + 1)
+        sums = [(odds * (patterns.sum(1) == r)).sum(-1, keepdims=True) for r in on]
         return [1.0, *sums]
 
     def _curve(self, v: Values, k: int) -> list[Tensor]:
@@ -137,17 +139,18 @@ class Mth(Model):
         bent = curve - curve[0] - np.arange(k + 1) * (curve[1] - curve[0])
         return [v["tau"] * x for x in bent / bent[2]]
 
-    def assumption(self, counts: Counts) -> str:
+    @property
+    def _differences(self) -> str:
         how = {
             "normal": "and their log odds are normally distributed",
             "chao": "in any way at all",
         }.get(self.mixing, f"in the way of the {self.mixing} form")
+        return f"People differ in how easily they are found, {how}."
+
+    def assumption(self, counts: Counts) -> str:
         names = [term_name(term, counts.lists) for term in self.interactions(counts)]
         apart = f", apart from {', '.join(names)}" if names else ""
-        return (
-            f"People differ in how easily they are found, {how}. For any one person the lists are "
-            f"independent{apart}."
-        )
+        return f"{self._differences} For any one person the lists are independent{apart}."
 
     def require(self, counts: Counts) -> None:
         require_three_lists(self.name, counts)
@@ -160,10 +163,10 @@ class Mth(Model):
         if not self.terms or design.size.value is not None:
             return False
         patterns = all_patterns(len(design.counts.lists))
-        times, own = patterns.sum(1), self.rate_exponents(patterns, design.counts)
-        bends = [np.maximum(times - m + 1, 0) for m in range(3, len(design.counts.lists) + 1)]
-        shape = bends if self.mixing == "chao" else [times**2]
-        matrix = np.column_stack([own, *shape, np.ones(len(times))])
+        on, own = patterns.sum(1), self.rate_exponents(patterns, design.counts)
+        bends = [np.maximum(on - m + 1, 0) for m in range(3, len(design.counts.lists) + 1)]
+        shape = bends if self.mixing == "chao" else [on**2]
+        matrix = np.column_stack([own, *shape, np.ones(len(on))])
         matrix = matrix[:, [*(p.value is None for p in design.parameters), True]]
         return bool(np.linalg.matrix_rank(matrix) < matrix.shape[1])
 
@@ -179,7 +182,7 @@ class Mth(Model):
         return [self.replace(mixing=form) for form in forms]
 
     def beginnings(self, factors: Array, patterns: Array, counts: Counts) -> Array:
-        """Each pattern's own odds, times G summed over every way that the later lists can go."""
+        """Each pattern's own odds, on G summed over every way that the later lists can go."""
         k, width = len(counts.lists), patterns.shape[1]
         u, by_count = factors[..., : -k - 1], np.exp(factors[..., -k - 1 :])
         u = np.broadcast_to(u, (*u.shape[:-1], k))
@@ -197,7 +200,10 @@ class Mth(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mh(Mth):
-    """`Mth` with one `u` for all the lists, as when the same effort is repeated."""
+    """`Mth` with one `u` for all the lists, as when the same effort is repeated.
+
+    It also takes the times that one register saw each person.
+    """
 
     terms: str | Sequence[str] = field(default=(), init=False)
 
@@ -215,12 +221,65 @@ class Mh(Mth):
         k = len(counts.lists)
         return [float(math.comb(k, r)) * pt.exp(r * u[0]) for r in range(k + 1)]
 
+    def parameters(self, counts: Counts) -> list[Parameter]:
+        if not counts.context.times:
+            return super().parameters(counts)
+        if self.mixing == "chao":
+            return times.once_and_twice("eta3")
+        _, spread = super().parameters(counts)
+        meaning = "log odds of being seen on an occasion, or log rate of being seen"
+        if spread.symbol == "tau":
+            spread = replace(spread, meaning="how much the people seen often differ from the rest")
+        return [Parameter("u", meaning, "real", prior=_VAGUE), spread]
+
+    def log_factors(self, v: Values, counts: Counts) -> Tensor:
+        if not (known := counts.context.times):
+            return super().log_factors(v, counts)
+        if self.mixing == "chao":
+            return times.log_grouped(
+                v["u"], v["eta3"], times.chao_log_odds(v["u"], v["eta3"], known)
+            )
+        if self.mixing == "normal":
+            return times.log_normal_mixture(v["u"], v["sigma"], counts)
+        return times.log_chances(v["u"], counts, self._curve(v, times.highest(counts, curved=True)))
+
+    def exponents(self, patterns: Array, counts: Counts) -> Array:
+        if not counts.context.times:
+            return super().exponents(patterns, counts)
+        if self.mixing == "chao":
+            return times.grouped_exponents(patterns, counts)
+        return times.exponents(patterns, counts, times.highest(counts, self.mixing in _CURVES))
+
+    def simplified(self, counts: Counts) -> Counts:
+        return grouped(counts) if counts.context.times and self.mixing == "chao" else counts
+
+    def structure(self, counts: Counts) -> object:
+        return super().structure(counts), times.structure(counts, self.mixing in _CURVES)
+
+    def require(self, counts: Counts) -> None:
+        if not counts.context.times:
+            super().require(counts)
+
+    def concerns(self, design: Design) -> list[FitWarning]:
+        if not design.counts.context.times:
+            return super().concerns(design)
+        # With drift the interval reaches as far beyond the bound as real totals have.
+        return [_LOWER_BOUND] * (self.mixing == "chao" and "drift" not in self.priors)
+
+    def void(self, design: Design) -> FitWarning | None:
+        chao = design.counts.context.times and self.mixing == "chao"
+        return times.no_repeats(design.counts) if chao else None
+
     def variants(self, counts: Counts) -> list[Model]:
+        if counts.context.times:
+            return super().variants(counts)
         if len(counts.lists) <= MAX_ENUMERATED:
             return [self]
         return [self, self.replace(mixing="chao")]
 
     def assumption(self, counts: Counts) -> str:
+        if counts.context.times:
+            return f"{self._differences} Being seen does not change a person's chances."
         return f"{super().assumption(counts)} All the lists are equally complete."
 
 

@@ -17,6 +17,7 @@ from undercount.models.mt import M0, Mt
 from undercount.models.mtb import Lee, Mtb, SEMWiG
 from undercount.models.robust import Robust
 from undercount.models.tbm import TBM, TBM1, TBM2
+from undercount.models.zelterman import Zelterman
 
 _CLASSES: tuple[type[Model], ...] = (
     *(Mt, Mtb, LogLinear, MBM),
@@ -25,7 +26,7 @@ _CLASSES: tuple[type[Model], ...] = (
     *(TBM1, TBM2, TBM, LLM1, LLM2),
     Robust,
     Flexible,
-    *(M0, Mb, Mh, Mth, Latent, Coverage),
+    *(M0, Mb, Mh, Mth, Latent, Coverage, Zelterman),
 )
 MODELS = {cls.name: cls for cls in _CLASSES}
 

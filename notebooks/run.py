@@ -33,6 +33,9 @@ def execute(notebook: Any) -> None:
         if sys.platform != "win32":  # sockets in a private folder, in place of open ports
             manager.transport, manager.ip = "ipc", str(Path(folder) / "kernel")
         client.execute(cwd=folder, cleanup_kc=True)
+    for cell in notebook.cells:  # progress leaves an empty line behind
+        if "outputs" in cell:
+            cell.outputs = [x for x in cell.outputs if x.get("data") != {"text/plain": ""}]
     notebook.metadata.pop("widgets", None)
     notebook.metadata["language_info"] = {"name": "python"}
 

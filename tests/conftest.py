@@ -30,3 +30,16 @@ def cli(monkeypatch, capsys):
         return outcome
 
     return run
+
+
+# Every test of these files needs a browser, a wheel, other processes or much compiling.
+SLOW = {
+    "test_cache", "test_notebooks", "test_own_models", "test_package", "test_page",
+    "test_report_browser", "test_simulation",
+}  # fmt: skip
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem in SLOW:
+            item.add_marker(pytest.mark.slow)

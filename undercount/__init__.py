@@ -32,6 +32,7 @@ from undercount.models.mt import M0, Mt
 from undercount.models.mtb import Lee, Mtb, SEMWiG, alpha_from_phi
 from undercount.models.robust import Robust, robust_bias
 from undercount.models.tbm import TBM, TBM1, TBM2
+from undercount.models.zelterman import Zelterman
 
 if TYPE_CHECKING:
     from undercount import plots
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from undercount.inference.studies.checks.dependence import dependence_test
     from undercount.inference.studies.checks.holdout import holdout
     from undercount.inference.studies.comparison.compare import compare
+    from undercount.inference.studies.contrasts.contrast import contrast
     from undercount.inference.studies.planning.plan import plan
     from undercount.inference.studies.search.search import search
     from undercount.inference.studies.sensitivity.sensitivity import sensitivity
@@ -57,6 +59,7 @@ __version__ = "0.1.0"
 _LAZY = {
     "check": "inference.studies.checks.check",
     "compare": "inference.studies.comparison.compare",
+    "contrast": "inference.studies.contrasts.contrast",
     "dependence_test": "inference.studies.checks.dependence",
     "draw": "inference.studies.simulation.simulate",
     "export": "exporting",
@@ -78,11 +81,11 @@ __all__ = [
     "BBM", "BBM1", "BBM2", "LLM1", "LLM2", "M0", "MBM", "TBM", "TBM1", "TBM2", "Chapman", "Counts",
     "Coverage", "Estimate", "Fit", "FitWarning", "Flexible", "Latent", "Lee", "LogLinear", "Mb",
     "Mh", "Model", "Mt", "Mtb", "Mth", "NotApplicable", "Nour", "Parameter", "Petersen", "Prior",
-    "Robust", "SEMWiG", "UndercountError", "Versions", "Wolter1", "Wolter2", "alpha_from_phi",
-    "check", "compare", "datasets", "dependence_test", "draw", "export", "fit", "fit_each",
-    "holdout", "likelihood_curve", "load", "phi_from_alpha", "plan", "plots", "read_counts",
-    "report", "robust_bias", "save", "search", "sensitivity", "serve", "simulate",
-    "unknown_n_multinomial",
+    "Robust", "SEMWiG", "UndercountError", "Versions", "Wolter1", "Wolter2", "Zelterman",
+    "alpha_from_phi", "check", "compare", "contrast", "datasets", "dependence_test", "draw",
+    "export", "fit", "fit_each", "holdout", "likelihood_curve", "load", "phi_from_alpha", "plan",
+    "plots", "read_counts", "report", "robust_bias", "save", "search", "sensitivity", "serve",
+    "simulate", "unknown_n_multinomial",
 ]  # fmt: skip
 
 

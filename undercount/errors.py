@@ -1,7 +1,7 @@
 """The errors and warnings that undercount gives on purpose."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any, Self
 
@@ -61,6 +61,11 @@ class FitWarning:
             message = Message.restored(message, [Option(**x) for x in stored])
         object.__setattr__(self, "message", message)
         object.__setattr__(self, "remedy", message.remedy)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `code` and `message`, and whichever of the rest it has."""
+        more = {name: x for name, x in asdict(self).items() if x and name != "message"}
+        return {"code": self.code, "message": str(self.message)} | more
 
     def within(self, before: str = "", after: str = "") -> "FitWarning":
         """The same warning, with more words around it."""

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from undercount.data.context import Context
 from undercount.data.counts import Array, Counts, pattern_names
 from undercount.data.covariate import Covariate
 from undercount.data.people import People, Rows
@@ -26,7 +27,8 @@ from undercount.inference.results.levels import Level
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
-from undercount.inference.results.warnings import NOT_CONVERGED
+from undercount.inference.results.thresholds import Above
+from undercount.inference.results.warnings import restored
 from undercount.messages import function
 from undercount.models import registry
 from undercount.models.blocks.design import TOTAL
@@ -35,7 +37,8 @@ from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import OF_PEOPLE
 
 FORMAT = 4  # each fit is written in the lowest format that holds it
-_IF_STATED = (*LINKAGE, "tune", "target_accept")
+_SINCE_FORMAT_4 = ("tune", "target_accept", "per", "above", "false_cases")
+_IF_STATED = {*LINKAGE, *_SINCE_FORMAT_4}
 _STATISTICS = ("log_likelihood", "deviance", "df", "aic")
 _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -60,7 +63,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "N": fit.N.to_dict(),
         "strata": {name: x.to_dict() for name, x in fit.strata.items()},
         "parameters": {name: x.to_dict() for name, x in fit.parameters.items()},
-        "warnings": [asdict(warning) for warning in fit.warnings],
+        "warnings": [{"code": w.code, "message": w.message} for w in fit.warnings],
+        "warning_details": [warning.to_dict() for warning in fit.warnings],
         "doubt": asdict(fit.doubt) if fit.doubt else None,
         **{name: getattr(fit, name) for name in ("diagnostics", "curve", *_STATISTICS)},
     }
@@ -70,6 +74,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         description["tables"] = {name: _plain_counts(x) for name, x in counts.versions.items()}
     if fit.levels:
         description["levels"] = {key: asdict(x) for key, x in fit.levels.items()}
+    if fit.above:
+        description["above"] = [asdict(x) for x in fit.above]
     if fit._regrouping:
         description["regrouping"] = fit._regrouping
     text = json.dumps(plain(description), allow_nan=False)
@@ -85,6 +91,10 @@ def _format(fit: Fit) -> int:
     design = fit._design
     named = {TOTAL, DRIFT_SPREAD.symbol} & {*fit.model.priors, *fit.model.fixed}
     by_person = design.by_person and (design.pooled or design.total)
+    new_model = fit.model.name == "zelterman" or (design.slopes and fit.model.dial == "phi")
+    stated = any(getattr(fit.settings, name) is not None for name in _SINCE_FORMAT_4)
+    if stated or fit.counts.context != Context() or new_model:
+        return 4
     if named or by_person or design.regrouping or design.strata_drift or design.explained:
         return 4
     if fit.counts.covariates or OF_PEOPLE.keys() & fit.model.to_dict().keys():
@@ -101,6 +111,8 @@ def _plain_counts(counts: Counts) -> dict[str, Any]:
         "strata": counts.strata,
         "notes": counts.notes,
     }
+    if counts.context != Context():
+        saved["context"] = asdict(counts.context)
     if isinstance(counts, People):
         saved["covariates"] = [asdict(covariate) for covariate in counts.covariates]
         saved["rows"] = vars(counts.rows) | {"patterns": pattern_names(counts.rows.patterns)}
@@ -156,7 +168,7 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) ->
             "uc.load(path, model=MyModel())."
         )
     options = {key: x for key, x in saved["model"].items() if key != "name"}
-    found = tuple(map(_warning, saved["warnings"]))
+    found = tuple(map(restored, saved.get("warning_details", saved["warnings"])))
     guesses = [warning for warning in found if warning.code == "reading"]
     counts = _counts(saved["counts"], guesses)
     if "tables" in saved:
@@ -177,6 +189,7 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) ->
         curve=saved["curve"],
         doubt=_doubt(**saved["doubt"]) if saved.get("doubt") else None,
         pooled=_pooled(**saved["pooled"]) if "pooled" in saved else None,
+        above=tuple(Above(**x) for x in saved.get("above", ())),
         _before_format_4=written < 4,
         _regrouping=tuple(map(tuple, saved.get("regrouping", ()))),
         levels={
@@ -185,16 +198,11 @@ def _fit(saved: dict[str, Any], tree: Any, model: Model | None, written: int) ->
     )
 
 
-def _warning(saved: dict[str, Any]) -> FitWarning:
-    """Formats before 4 hold only text, in which one phrase marked an answer as withheld."""
-    if "reason" not in saved and "The sampler is far from converging" in saved["message"]:
-        return FitWarning(**saved, reason=NOT_CONVERGED)
-    return FitWarning(**saved)
-
-
 def _counts(saved: dict[str, Any], warnings: list[FitWarning]) -> Counts:
     table = (saved["lists"], _bits(saved["patterns"]), saved["table"], saved["strata"])
-    counts = Counts(*table, saved["notes"], warnings)
+    counts = Counts(*table, saved["notes"], warnings)._in(
+        Context.restored(saved.get("context", {}))
+    )
     if "rows" not in saved:
         return counts
     covariates = [

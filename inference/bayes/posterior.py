@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from undercount.errors import FitWarning
@@ -71,7 +71,7 @@ class Posterior:
         return {
             "diagnostics": self.diagnostics,
             "worst_rhat": draws.worst_rhat,
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "warnings": [warning.to_dict() for warning in self.warnings],
             "withheld": self.withheld,
             "unknown_levels": sorted(self.unknown_levels),
             "unknown_parameters": sorted(self.unknown_parameters),

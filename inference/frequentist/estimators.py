@@ -106,26 +106,33 @@ def _in_parts(tables: Tables) -> list[Tables]:
     return [tables[i : i + size] for i in range(0, len(tables), size)]
 
 
+def replicates(batch: Batch, row: int, design: Design, tables: Data, settings: Settings) -> Array:
+    """`[replicate, column]`: the estimates from new data like one table of the `batch`."""
+    plain = settings.spawn(Stream.BOOTSTRAP_FITS, row).replace(interval=None)
+    if not np.isfinite(batch.estimate[row, 0]):
+        return np.full((settings.replicates, batch.seen.shape[1]), np.nan)
+    if isinstance(tables, Tables):
+        parts: Iterable[Data] = _in_parts(redraw(batch, row, design, tables, settings))
+    else:
+        rng = settings.rng(Stream.BOOTSTRAP, row)
+        parts = like_fitted(batch, tables, row, settings.replicates, rng)
+    fit, again = _estimator(design, settings), np.empty((0, batch.seen.shape[1]))
+    with progress.task("Replicates", settings.replicates) as report:
+        for part in parts:
+            again = np.vstack([again, fit(design, part, plain, False).estimate])
+            report(len(again))
+    return again
+
+
 def _bootstrap(batch: Batch, design: Design, tables: Data, settings: Settings, keep: bool) -> None:
-    fit, count = _estimator(design, settings), len(tables)
+    count = len(tables)
     failed, is_open = np.full(count, np.nan), np.isposinf(batch.upper).any(1)
     batch.replicates = (
         np.full((count, settings.replicates, batch.seen.shape[1]), np.nan) if keep else None
     )
     rows = np.flatnonzero(np.isfinite(batch.estimate[:, 0]) & ~is_open & ~batch.profiled[:, 0])
     for row in progress.track(rows.tolist(), "Bootstrap"):
-        plain = settings.spawn(Stream.BOOTSTRAP_FITS, row).replace(interval=None)
-        if isinstance(tables, Tables):
-            parts: Iterable[Data] = _in_parts(redraw(batch, row, design, tables, settings))
-        else:
-            parts = like_fitted(
-                batch, tables, row, settings.replicates, settings.rng(Stream.BOOTSTRAP, row)
-            )
-        again = np.empty((0, batch.seen.shape[1]))
-        with progress.task("Replicates", settings.replicates) as report:
-            for part in parts:
-                again = np.vstack([again, fit(design, part, plain, False).estimate])
-                report(len(again))
+        again = replicates(batch, row, design, tables, settings)
         finite = np.isfinite(again).all(1)
         failed[row] = (~finite).sum()
         batch.lower[row], batch.upper[row] = percentiles(again, settings)

@@ -72,6 +72,8 @@ def _digest(counts: Counts) -> str:
         digest.update(json.dumps([name, table.lists, table.strata, covariates]).encode())
         for column in (rows.stratum, rows.patterns, rows.values, rows.people):
             digest.update(column.astype("<f8").tobytes())
+    if counts.context.times:
+        digest.update(repr(counts.context.times).encode())
     return digest.hexdigest()
 
 

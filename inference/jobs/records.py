@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from undercount.data.counts import Array
-from undercount.errors import FitWarning
 from undercount.inference.jobs.journal import Record
 from undercount.inference.results.answer import Answer
 from undercount.inference.results.estimate import Doubt, Estimate
+from undercount.inference.results.thresholds import Above
+from undercount.inference.results.warnings import restored
 
 _GROUPS = ("strata", "parameters", "levels")
 _PLAIN = ("diagnostics", "log_likelihood", "deviance", "df", "aic", "curve", "refusal")
@@ -57,7 +58,8 @@ def _answer_record(answer: Answer) -> Record:
     return {
         "N": answer.N.to_dict(),
         **{g: {name: x.to_dict() for name, x in getattr(answer, g).items()} for g in _GROUPS},
-        "warnings": [asdict(warning) for warning in answer.warnings],
+        "warnings": [warning.to_dict() for warning in answer.warnings],
+        "above": [asdict(x) for x in answer.above],
         "doubt": asdict(answer.doubt) if answer.doubt else None,
         **{name: getattr(answer, name) for name in _PLAIN},
     }
@@ -69,5 +71,6 @@ def _answer(record: Record) -> Answer:
     if doubt := record["doubt"]:
         alone = Estimate(**doubt["chance_alone"]), Estimate(**doubt["doubt_alone"])
         fields["doubt"] = Doubt(doubt["share"], *alone)
-    warnings = tuple(FitWarning(**x) for x in record["warnings"])
+    fields["above"] = tuple(Above(**x) for x in record.get("above", ()))
+    warnings = tuple(map(restored, record["warnings"]))
     return Answer(Estimate(**record["N"]), warnings=warnings, **fields)

@@ -40,6 +40,11 @@ class Estimate:
         )
         return Estimate(estimate, lower, upper, self.level, self.interval, self.se)
 
+    def times(self, factor: float) -> Estimate:
+        numbers = (self.estimate, self.lower, self.upper, self.se)
+        estimate, lower, upper, se = (None if x is None else x * factor for x in numbers)
+        return Estimate(estimate, lower, upper, self.level, self.interval, se)
+
     def share(self, size: float) -> Estimate:
         """Of a total, the part that `size` people are."""
         point, low, high = (size / x if x else x for x in (self.estimate, self.upper, self.lower))

@@ -7,13 +7,18 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from undercount.data.counts import Counts
+from undercount.data.merging import positions
 from undercount.errors import FitWarning, NotApplicable
-from undercount.inference.results import words
+from undercount.inference.results import survey_words, words
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.levels import Level
+from undercount.inference.results.rates import parse_rate, quantiles
 from undercount.inference.results.rows import plain
 from undercount.inference.results.settings import Settings
+from undercount.inference.results.thresholds import Above
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
 from undercount.models.blocks.inputs import as_fitted, one_table
@@ -58,6 +63,7 @@ class Fit(Printable):
         doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
         pooled: With versions of the data or errors of linkage, what they add.
         levels: With covariates, the total at each level, under names such as `sex=female`.
+        above: For each figure that was asked about, whether the total exceeds it.
     """
 
     model: Model
@@ -77,6 +83,7 @@ class Fit(Printable):
     doubt: Doubt | None = None
     pooled: Pooled | None = None
     levels: Mapping[str, Level] = field(default_factory=dict)
+    above: tuple[Above, ...] = ()
     _regrouping: Groups = ()
     _before_format_4: bool = False
 
@@ -105,8 +112,32 @@ class Fit(Printable):
 
     @property
     def completeness(self) -> dict[str, Estimate]:
-        """The part of the population that each list holds."""
-        return {name: self.N.share(size) for name, size in self.counts.list_sizes.items()}
+        """The part of the population that each list holds, less any false cases."""
+        sizes: dict[str, float] = dict(self.counts.list_sizes)
+        for name, rate in (self.settings.false_cases or {}).items():
+            listed = self.counts.lists[positions(name, self.counts.lists)[0]]
+            sizes[listed] *= 1 - float(quantiles(parse_rate(name, rate), np.array([0.5]))[0])
+        return {name: self.N.share(size) for name, size in sizes.items()}
+
+    @property
+    def rate(self) -> Estimate | None:
+        """The total for each `per` people of the population, if there is one."""
+        population = sum(self.counts.population)
+        return self.N.times(self.settings.rates_per / population) if population else None
+
+    @property
+    def observed_rate(self) -> float | None:
+        """The rate of the people seen."""
+        population = sum(self.counts.population)
+        return self.counts.observed * self.settings.rates_per / population if population else None
+
+    @property
+    def strata_rates(self) -> dict[str, Estimate]:
+        """The rate in each stratum, if each has a population."""
+        if len(self.counts.population) != len(self.strata):
+            return {}
+        each = zip(self.strata.items(), self.counts.population, strict=True)
+        return {name: N.times(self.settings.rates_per / x) for (name, N), x in each}
 
     @property
     def assumption(self) -> str:
@@ -123,6 +154,12 @@ class Fit(Printable):
             **{f"N[{name}]": x for name, x in self.strata.items()},
             **{f"completeness[{name}]": x for name, x in self.completeness.items()},
         }
+        if self.rate:
+            rows |= {"rate": self.rate, "observed_rate": Estimate(self.observed_rate)}
+            rows |= {f"rate[{name}]": x for name, x in self.strata_rates.items()}
+        for x in self.above:
+            if x.probability is not None:
+                rows[f"probability[N > {x.value:.12g}]"] = Estimate(x.probability)
         for key, level in self.levels.items():
             rows |= {f"N[{key}]": level.N, f"unseen[{key}]": level.unseen}
             rows |= {f"completeness[{name}, {key}]": x for name, x in level.completeness.items()}
@@ -157,7 +194,7 @@ class Fit(Printable):
         return {
             "model": self.model.name,
             "method": self.method,
-            "lists": list(self.counts.lists),
+            "lists": [] if self.counts.context.times else list(self.counts.lists),
             "observed": self.counts.observed,
             "N": self.N.to_dict(),
             "unseen": self.unseen.to_dict(),
@@ -167,19 +204,38 @@ class Fit(Printable):
             },
             **{name: getattr(self, name) for name in ("log_likelihood", "deviance", "df", "aic")},
             "diagnostics": plain(self.diagnostics),
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "warnings": [warning.to_dict() for warning in self.warnings],
             "label": self.model.label,
             "assumption": self.assumption,
             "options": self.model.to_dict(),
             "priors": {row[0]: row[1] for row in self._design.prior_rows()} if bayesian else {},
             "seed": self.settings.seed if self._is_random() else None,
-            "notes": list(self._design.counts.notes),
+            "notes": plain(self._design.counts.notes),
             **self.settings.linkage,
+            **self._rates(),
+            **survey_words.to_dict(self),
+            **self._times(),
+            **({"above": [asdict(x) for x in self.above]} if self.above else {}),
             **({"levels": {k: x.to_dict() for k, x in self.levels.items()}} if self.levels else {}),
             **({"pooled": asdict(self.pooled)} if self.pooled else {}),
             **({"doubt": asdict(self.doubt)} if self.doubt else {}),
             **({"curve": plain(self.curve)} if self.curve else {}),
         }
+
+    def _rates(self) -> dict[str, Any]:
+        if not self.rate:
+            return {}
+        return {
+            "population": sum(self.counts.population),
+            "per": self.settings.rates_per,
+            "rate": self.rate.to_dict(),
+            "observed_rate": self.observed_rate,
+            "strata_rates": {name: x.to_dict() for name, x in self.strata_rates.items()},
+        }
+
+    def _times(self) -> dict[str, Any]:
+        known = self.counts.context.times
+        return {"frequencies": self.counts.cells, "occasions": known.occasions} if known else {}
 
     def _is_random(self) -> bool:
         resampled = self.settings.interval == "bootstrap" or bool(self.settings.linkage)

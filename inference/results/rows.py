@@ -22,6 +22,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(x) for key, x in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(x) for x in value]
+    if isinstance(value, str):
+        return str(value)
     value = value.item() if isinstance(value, np.generic) else value
     return finite(value) if isinstance(value, float) else value
 

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from undercount.errors import UndercountError, unknown
-from undercount.inference.results.rates import LINKAGE, parse_rate
+from undercount.errors import NotApplicable, UndercountError, unknown
+from undercount.inference.results.rates import LINKAGE, LINKS, as_stated, by_list
 from undercount.messages import option
 from undercount.models import registry
 from undercount.models.blocks.inputs import BAYESIAN, check_method
 from undercount.models.blocks.model import Model
-from undercount.models.blocks.priors import Prior
 
 # The first of each method's intervals is its default.
 INTERVALS = {
@@ -57,6 +56,9 @@ class Settings:
     false_links: str | float | None = field(default=None, repr=False)
     tune: int | None = field(default=None, repr=False)
     target_accept: float | None = field(default=None, repr=False)
+    false_cases: Any = field(default=None, repr=False, hash=False)  # kept as rates by list
+    per: float | None = field(default=None, repr=False)
+    above: Any = field(default=None, repr=False)  # a number or several, kept as a tuple
 
     def __post_init__(self) -> None:
         if not (isinstance(self.level, Real) and 0.001 <= self.level <= 0.999999):
@@ -65,13 +67,18 @@ class Settings:
             )
         for name, (least, most) in _LIMITS.items():
             object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
-        for name in LINKAGE:
+        for name in LINKS:
             if (given := getattr(self, name)) is not None:
-                rate = parse_rate(name, given)
-                text = given.text() if isinstance(given, Prior) else given
-                object.__setattr__(self, name, rate if isinstance(rate, float) else text)
+                object.__setattr__(self, name, as_stated(name, given))
+        if self.false_cases is not None:
+            object.__setattr__(self, "false_cases", by_list(self.false_cases) or None)
         if self.tune is not None:
             object.__setattr__(self, "tune", whole("tune", self.tune, 20, 1_000_000))
+        if self.per is not None:
+            object.__setattr__(self, "per", _positive("per", self.per))
+        if self.above is not None:
+            values = np.ravel(np.array(self.above, object)).tolist()
+            object.__setattr__(self, "above", tuple(_positive("above", x) for x in values))
         accept = self.target_accept
         if accept is not None and not (isinstance(accept, Real) and 0.1 <= accept < 1):
             raise UndercountError(f"target_accept must be from 0.1 to below 1, not {accept!r}.")
@@ -83,9 +90,13 @@ class Settings:
         return self.method in BAYESIAN
 
     @property
-    def linkage(self) -> dict[str, str | float]:
-        """The rates of linkage error that are stated and are not zero."""
+    def linkage(self) -> dict[str, Any]:
+        """The rates of error in the records that are stated and are not zero."""
         return {name: getattr(self, name) for name in LINKAGE if getattr(self, name)}
+
+    @property
+    def rates_per(self) -> float:
+        return self.per or 100_000.0
 
     @property
     def tuning(self) -> dict[str, Any]:
@@ -111,6 +122,11 @@ class Settings:
         """The same settings with an independent seed."""
         return self.replace(seed=int(self.rng(*stream).integers(2**62)))
 
+    def refuse_linkage(self, what: str) -> None:
+        """A released name. undercount's own refusals are in `scope`."""
+        if self.linkage:
+            raise NotApplicable(f"{what} takes the records as rightly linked.")
+
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if not isinstance(value, Integral) or int(value) < least:
@@ -118,6 +134,12 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if int(value) > most:
         raise UndercountError(f"{name} must be at most {most:,}, not {int(value):,}.")
     return int(value)
+
+
+def _positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise UndercountError(f"{option(name)} takes a positive number, not {value!r}.")
+    return float(value)
 
 
 def fresh_seed(seed: int | None) -> int:

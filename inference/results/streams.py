@@ -25,4 +25,5 @@ class Stream(IntEnum):
     IMPUTED_LINKS = 16
     PRIOR_ON_TOTAL = 17
     RANDOM_SPLIT = 18
+    CONTRAST = 19
     PRIOR_GROUPS = 41

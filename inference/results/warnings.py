@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
@@ -25,6 +26,13 @@ MEANINGS = {
 def has_not_converged(warnings: Sequence[FitWarning]) -> bool:
     """Whether the sampler did so badly, anywhere, that the answer is withheld."""
     return any(w.reason == NOT_CONVERGED for w in warnings)
+
+
+def restored(saved: Mapping[str, Any]) -> FitWarning:
+    """From a file. Older ones hold only text, in which one phrase marked an answer as withheld."""
+    if "reason" not in saved and "The sampler is far from converging" in saved["message"]:
+        return FitWarning(**saved, reason=NOT_CONVERGED)
+    return FitWarning(**saved)
 
 
 def said_once(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from undercount.data.counts import Counts
 from undercount.errors import FitWarning
+from undercount.inference.results import survey_words
 from undercount.inference.results.estimate import Doubt, Estimate
 from undercount.inference.results.level_words import missed_most, say_levels
 from undercount.inference.results.phrases import (
@@ -19,6 +20,7 @@ from undercount.inference.results.phrases import (
     percent,
     spanning,
 )
+from undercount.inference.results.rate_words import above_lines, rate_lines, strata_rows
 from undercount.inference.results.warnings import has_not_converged
 from undercount.messages import function, option
 from undercount.models.blocks.design import Design
@@ -27,6 +29,7 @@ from undercount.models.blocks.options import SHARED
 from undercount.models.blocks.parameters import group_of
 from undercount.models.blocks.pooling import with_pooling
 from undercount.models.blocks.priors import RECIPROCAL
+from undercount.models.defaults import allows_for_doubt
 from undercount.models.flexible import ODDS_RATIO
 from undercount.text import Page, number, people
 
@@ -50,6 +53,7 @@ _POOLING = {
 _LINKAGE = {
     "missed_links": "Of the pairs of records that belong to one person, {} were not linked.",
     "false_links": "Of the records on {1} that have no partner, {0} were linked all the same.",
+    "false_cases": "Of the records on {1}, {0} are no true cases, and matched nothing.",
 }
 _SHARED_DEPENDENCE = (
     "The strata share the lists' dependence, and their rates scatter around common values."
@@ -146,8 +150,14 @@ def fit_statistics(fit: Fit) -> list[str]:
 
 def assumption(fit: Fit) -> str:
     sentences, drift = [fit.model.assumption(fit.counts)], fit._design.drift
-    sentences += _person_by_person(fit._design)
-    if drift and drift.value is None and not drift.around:
+    sentences += survey_words.assumption(fit) + _person_by_person(fit._design)
+    if allows_for_doubt(fit.model, fit.counts) and fit.counts.context.times:
+        sentences.append(
+            f"The number missed may differ from Chao's figure by exp(drift), with drift ~ "
+            f"{fit.model.priors['drift']}. The default for that comes from real studies of several "
+            "lists, and not from single registers."
+        )
+    elif drift and drift.value is None and not drift.around:
         sentences.append(
             "The number missed may be off by the factor exp(drift), with drift ~ "
             f"{drift.effective_prior}."
@@ -161,8 +171,11 @@ def assumption(fit: Fit) -> str:
     if len(fit.counts.strata) > 1 and fit.model.strata == 1:
         sentences += _strata(fit._design)
     for name, rate in fit.settings.linkage.items():
-        stated = f"{100 * rate:.3g}%" if isinstance(rate, float) else f"an uncertain share ({rate})"
-        sentences.append(_LINKAGE[name].format(stated, fit.counts.lists[0]))
+        for listed_on, x in (
+            rate.items() if name == "false_cases" else [(fit.counts.lists[0], rate)]
+        ):
+            stated = f"{100 * x:.3g}%" if isinstance(x, float) else f"an uncertain share ({x})"
+            sentences.append(_LINKAGE[name].format(stated, listed_on))
     return " ".join(sentences)
 
 
@@ -203,6 +216,12 @@ def certainty(fit: Fit) -> list[str]:
     """One line for an interval that does not allow for its model being wrong, or else none."""
     if fit.N.lower is None or is_lower_bound(fit) or fit._design.drift in fit._design.free:
         return []
+    if fit.counts.context.survey:
+        prone = option("priors", {"phi": "90% between 1 and 1.1"})
+        return [
+            "The interval takes this as certain. If people who avoid the other lists may avoid the "
+            f"sample too, use {option('model', 'mtb')} with a prior such as {prone}."
+        ] * (fit.model.name == "mt")
     line = "The interval takes this as certain. To allow for doubt, use the default model"
     if fit.settings.bayesian:
         return [f"{line}, or add {option('priors', {'drift': 'Normal(0, 1)'})}."]
@@ -241,23 +260,27 @@ def data_doubt(fit: Fit) -> list[str]:
     pooled, lines = fit.pooled, []
     if pooled is None:
         return []
+    mended = "the errors are taken out" if fit.settings.false_cases else "the links are mended"
     if fit.settings.linkage:
         lines.append(
             f"The records as linked show {people(fit.counts.observed)} people, and about "
-            f"{people(pooled.seen)} once the links are mended."
+            f"{people(pooled.seen)} once {mended}."
         )
     totals = spanning(x.estimate for x in pooled.versions.values())
     if totals and not has_not_converged(fit.warnings):
         lines.append(f"The {counted(len(pooled.versions), 'version')} of the data give {totals}.")
     if pooled.share is not None and fit.N.lower is not None:
-        cause = "the differences between them" if pooled.versions else "doubt about the links"
+        errors = "errors" if fit.settings.false_cases else "links"
+        cause = "the differences between them" if pooled.versions else f"doubt about the {errors}"
         lines.append(f"About {pooled.share:.0%} of the uncertainty comes from {cause}.")
     return [" ".join(lines)] if lines else []
 
 
 def remedies(fit: Fit) -> str:
     """What would narrow an interval that allows for drift."""
-    ways = ["another list, made in a different way"]
+    ways = [
+        f"{'a second' if fit.counts.context.times else 'another'} list, made in a different way"
+    ]
     if fit.doubt and fit.doubt.share < 0.5:
         ways.append("lists that hold more people")
     ways.append(
@@ -285,7 +308,11 @@ def if_independent(fit: Fit) -> list[str]:
 
 
 def say_data(page: Page, counts: Counts) -> Page:
-    return page.say(f"lists {', '.join(counts.lists)}.", *counts.notes, label="Data")
+    return page.say(_sources(counts), *counts.notes, label="Data")
+
+
+def _sources(counts: Counts) -> str:
+    return "times seen." if counts.context.times else f"lists {', '.join(counts.lists)}."
 
 
 class Paragraph(NamedTuple):
@@ -306,9 +333,12 @@ def description(fit: Fit, typing: bool = True) -> list[Paragraph]:
     how = f" See {option('model')} and {option('priors')} for that." * typing
     paragraphs = [
         *warned(fit.counts.warnings),
+        Paragraph("Rate", rate_lines(fit)),
+        Paragraph("", above_lines(fit)),
         Paragraph("", if_independent(fit)),
         Paragraph("Assumes", [fit.assumption, *certainty(fit) * typing]),
         *warned(w for w in fit.warnings if w not in fit.counts.warnings),
+        Paragraph("The survey", survey_words.lines(fit)),
         Paragraph("Missed most", missed_most(fit)),
         Paragraph("Doubt about the data", data_doubt(fit)),
         Paragraph("Width", widths(fit)),
@@ -321,9 +351,8 @@ def fit_page(fit: Fit) -> Page:
     page, counts = Page().say(*headline(fit), strong=True), fit.counts
     for x in description(fit):
         page.say(*x.lines, label=x.label)
-    seen = dict(zip(counts.strata, counts.table.sum(1).tolist(), strict=False))
-    rows = [(s, people(seen[s]), people(x.estimate), limits(x)) for s, x in fit.strata.items()]
-    page.table([("stratum", "seen", "estimate", "interval"), *rows], "<>><")
+    strata = strata_rows(fit)
+    page.table(strata, "<>><>><"[: len(strata[0])])
     rows = [
         (name, people(counts.list_sizes[name]), percent(x.estimate), limits(x, percent))
         for name, x in fit.completeness.items()
@@ -338,7 +367,7 @@ def fit_page(fit: Fit) -> Page:
         ]
         lines.append(f"Priors: {'; '.join(stated)}.")
     page.say(*lines, " ".join(fit_statistics(fit)), label="Model")
-    return page.say(f"lists {', '.join(counts.lists)}.", *fit._design.counts.notes, label="Data")
+    return page.say(_sources(counts), *fit._design.counts.notes, label="Data")
 
 
 def _say_parameters(page: Page, fit: Fit) -> dict[str, str]:

@@ -52,7 +52,7 @@ def stand_ins(counts: Counts, settings: Settings, most: int) -> tuple[list[Count
             _whole_tables(x, point, 1, settings.rng(Stream.IMPUTED_LINKS)).counts(0, x)
             for x in chosen
         ]
-    return chosen, settings.replace(missed_links=None, false_links=None)
+    return chosen, settings.replace(missed_links=None, false_links=None, false_cases=None)
 
 
 def combined_answer(design: Design, counts: Counts, settings: Settings, runner: Runner) -> Answer:
@@ -62,6 +62,9 @@ def combined_answer(design: Design, counts: Counts, settings: Settings, runner: 
         tables = tables[:1]  # they all give the same answer
     pool = _posteriors if settings.bayesian else _estimates
     each, answer = pool(design, tables, settings, runner)
+    if answer.pooled and counts.context.survey:  # its table holds the sample's effective size
+        seen = answer.pooled.seen + counts.observed - int(counts.table.sum())
+        answer = replace(answer, pooled=replace(answer.pooled, seen=seen))
     if not isinstance(counts, Versions):
         return answer
     named = dict(zip(versions, itertools.cycle(each)))
@@ -149,6 +152,7 @@ def _estimates(
     design: Design, versions: list[Counts], settings: Settings, runner: Runner
 ) -> tuple[list[Answer], Answer]:
     """Each version's estimate, from its expected table if links are mended, and their pool."""
+    versions = [design.model.simplified(x) for x in versions]
     if settings.linkage:
         tables = Tables.stack([linkage.expected(counts, settings) for counts in versions])
     else:

@@ -18,10 +18,11 @@ import numpy as np
 
 from undercount.data.counts import Array, Counts, pattern_codes
 from undercount.errors import NotApplicable
-from undercount.inference.results.rates import LINKAGE, parse_rate, quantiles
+from undercount.inference.results.rates import LINKS, parse_rate, quantiles
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.streams import Stream
 from undercount.inference.tables import Tables
+from undercount.inference.uncertain.false_cases import without
 from undercount.messages import option
 
 
@@ -30,7 +31,8 @@ def expected(counts: Counts, settings: Settings) -> Tables:
     missed, false = (float(x[0]) for x in _rates(settings, np.array([0.5]), np.array([0.5])))
     if reason := _ruled_out(counts, missed, false):
         raise NotApplicable(reason)
-    return _mended(counts, missed, false, settings.rng(Stream.EXPECTED_LINKS), at_random=False)[0]
+    rng = settings.rng(Stream.EXPECTED_LINKS)
+    return without(_mended(counts, missed, false, rng, at_random=False)[0], counts, settings)
 
 
 def imputed(counts: Counts, settings: Settings, many: int, rng: np.random.Generator) -> Tables:
@@ -41,7 +43,8 @@ def imputed(counts: Counts, settings: Settings, many: int, rng: np.random.Genera
     allowed = [pair for pair in rates if not _ruled_out(counts, *pair)]
     if not allowed:
         allowed = list(zip(*_rates(settings, np.array([0.5]), np.array([0.5])), strict=True))
-    return Tables.stack([_mended(counts, *pair, rng, at_random=True)[0] for pair in allowed])
+    mended = Tables.stack([_mended(counts, *pair, rng, at_random=True)[0] for pair in allowed])
+    return without(mended, counts, settings, rng)
 
 
 def evenly_spread(tables: Tables, few: int, rng: np.random.Generator) -> Tables:
@@ -56,7 +59,7 @@ def evenly_spread(tables: Tables, few: int, rng: np.random.Generator) -> Tables:
 
 
 def _rates(settings: Settings, first: Array, second: Array) -> tuple[Array, Array]:
-    missed, false = (parse_rate(name, getattr(settings, name) or 0) for name in LINKAGE)
+    missed, false = (parse_rate(name, getattr(settings, name) or 0) for name in LINKS)
     return quantiles(missed, first), quantiles(false, second)
 
 
@@ -95,7 +98,7 @@ def _mended(
         if false:
             lacking += _relink_pair(cells, 1 - missed, false, rng if at_random else None)
             continue
-        for j in range(k):
+        for j in range(k if missed else 0):
             lacking += _relink_list(cells, 1 << j, (1 - missed) ** 0.5, rng, at_random)
     used = sorted({code for cells in strata for code, x in cells.items() if x > 0}, reverse=True)
     patterns = (np.array(used)[:, None] >> np.arange(k - 1, -1, -1) & 1).astype(np.int8)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from undercount.data.counts import Counts
-from undercount.errors import UndercountError, unknown
+from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.models.blocks import covariates
 from undercount.models.blocks.design import TOTAL, Design, check_size, matches, may_drift
 from undercount.models.blocks.drift import (
@@ -22,6 +22,8 @@ from undercount.models.blocks.priors import POSITIVE, RECIPROCAL, UNIT, Prior
 
 if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
+
+TAKE_TIMES = ("m0", "mh", "zelterman")
 
 
 def bind(model: Model, counts: Counts) -> Design:
@@ -43,6 +45,12 @@ def without_total(model: Model) -> Model:
 
 
 def _bind(model: Model, counts: Counts, strict: bool) -> Design:
+    if counts.context.times and (model.name not in TAKE_TIMES or model.not_operating):
+        raise NotApplicable(
+            f"{model.name} needs to know who is on which list, and these data give only the times "
+            f"seen. Use the default model, or one of {', '.join(TAKE_TIMES)}.",
+            "needs_lists",
+        )
     model.require(counts)
     each = len(counts.table) > 1 and model.option("ratio") is None
     meaning = "size of each stratum" if each else "size of the population"

@@ -131,7 +131,10 @@ class Design:
     @property
     def df(self) -> int:
         """Observable cells less free parameters."""
-        return int(self.model.strata * (2 ** len(self.counts.lists) - 1) - self.dimension)
+        cells = 2 ** len(self.counts.lists) - 1
+        if known := self.counts.context.times:  # the empty classes beyond count as one
+            cells = 3 if known.grouped else min(max(known.most + 1, 3), known.occasions or cells)
+        return int(self.model.strata * cells - self.dimension)
 
     @property
     def identified(self) -> bool:
@@ -146,6 +149,7 @@ class Design:
             type(self.model),
             self.model.structure(self.counts),
             len(self.counts.lists),
+            self.counts.context.times is None,
             self.tables,
             self.pooled,
             self.fractions is None,

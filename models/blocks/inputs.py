@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from undercount.data.counts import Array, Counts
+from undercount.data.population import with_population
+from undercount.data.survey import with_random_sample
 from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, UndercountError, unknown
 from undercount.messages import option
@@ -55,10 +57,20 @@ def counts_or_versions(counts: object) -> Counts:
     return counts
 
 
+def as_stated(counts: object, options: dict[str, Any]) -> Counts:
+    """The counts, with those `options` that speak of the data. They are taken out of `options`."""
+    sample = [options.pop(name, None) for name in ("random_sample", "design_effect")]
+    found = with_random_sample(counts_or_versions(counts), *sample)
+    found = with_population(found, options.pop("population", None))
+    if options.get("per") is not None and not found.population:
+        raise UndercountError(f"{option('per')} is for rates, which need {option('population')}.")
+    return found
+
+
 def one_table(counts: object, task: str, linkage: object = None) -> Counts:
     """The counts, unless the `task` cannot take their versions or any rates of `linkage`."""
     found = counts_or_versions(counts)
-    require(task, versions=isinstance(found, Versions), linkage=linkage)
+    require(task, versions=isinstance(found, Versions), linkage=linkage, times=found.context.times)
     return found
 
 

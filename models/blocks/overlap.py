@@ -15,7 +15,8 @@ _NO_OVERLAP = FitWarning(
     "unbounded",
     f"The lists share almost no one, so the counts cannot rule out a total {FAR} times the "
     "number seen, and only a lower limit is given. Check the matching of records, add a list that "
-    "overlaps these, or state what you know as a prior on N.",
+    "overlaps these, or state what you know as a prior on N. If people were removed once found, so "
+    "that no overlap was possible, that limit is wrong: use the model mb.",
 )
 
 
@@ -31,6 +32,8 @@ def too_little_overlap(counts: Counts) -> FitWarning | None:
 
 def nested_lists(counts: Counts) -> list[FitWarning]:
     """A warning if one list holds everyone on the others, or far more of one than chance allows."""
+    if counts.context.times or counts.context.survey:
+        return []
     people, on = counts.table.sum(0), counts.patterns > 0
     for j, name in enumerate(counts.lists):
         elsewhere = np.delete(on, j, axis=1).any(axis=1)

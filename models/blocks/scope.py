@@ -15,10 +15,11 @@ GIVEN = {
         "each is in .versions.",
     ),
     "linkage": (
-        "errors of linkage",
-        f"Leave out {option('missed_links')} and {option('false_links')}.",
+        "errors of linkage or false cases",
+        f"Leave out {option('missed_links')}, {option('false_links')} and {option('false_cases')}.",
     ),
     "covariates": ("covariates or a list that did not operate", ""),
+    "times": ("times seen", ""),
     "total": ("a prior on total", "Put it on N."),
 }
 _OTHER_METHODS = ("mle", "integrated", "moments", "sem", "gibbs")
@@ -45,12 +46,17 @@ REFUSALS = (
         "it takes the records as rightly linked, since a mended table is no observation",
     ),
     Refusal(("simulate",), "linkage", "it draws its records as rightly linked"),
+    Refusal(
+        ("holdout", "dependence_test", "search", "linkage"),
+        "times",
+        "it needs to know who is on which list",
+    ),
     Refusal(("fit_each",), "total", "it gives no total"),
     Refusal(
         ("linkage",),
         "covariates",
-        "a rate of error does not say whose records were split or joined",
-        f"Give several linkages as {option('versions')} instead.",
+        "a rate of error does not say whose records are wrong",
+        f"Give several versions of the data with {option('versions')} instead.",
     ),
     Refusal(
         _OTHER_METHODS,
@@ -73,7 +79,7 @@ REFUSALS = (
     ),
 )
 _SUBJECTS = {
-    "linkage": "The correction for errors of linkage",
+    "linkage": "The correction for errors of linkage or false cases",
     "N": "A setting for N",
     "simulate from values": "A simulation from a model's values",
     "loo": "loo",
@@ -89,7 +95,7 @@ def require(task: str, **given: object) -> None:
             what, remedy = GIVEN[refusal.given]
             raise NotApplicable(
                 f"{_SUBJECTS.get(task) or function(task)} cannot allow for {what}: {refusal.why}. "
-                f"{refusal.remedy or remedy}",
+                f"{refusal.remedy or remedy}".rstrip(),
                 "out_of_scope",
                 {"task": task, "given": refusal.given},
             )

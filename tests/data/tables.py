@@ -63,5 +63,5 @@ def complaint(text, **options):
 
 def advice(message):
     """Each option that a message spells out in full, as keywords."""
-    found = re.findall(r"(\w+)=('[^']*'|True) \(--", message)
+    found = re.findall(r"(?:^|[ (])(\w+)=('[^']*'|True)", message)
     return [{name: ast.literal_eval(value)} for name, value in found]

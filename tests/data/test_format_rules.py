@@ -230,4 +230,4 @@ def test_slips_in_a_mark_file():
     assert "Line 2 of the MARK file holds '5O'" in complaint("11 4 3; / 10 5 5O; / 01 1 2;")
     with pytest.raises(UndercountError, match="declares 3 groups"):
         read("proc chmatrix groups=3; / 11 4 3; / 10 5 0;")
-    assert "count='v1' (--count v1), which finds 4" in complaint("11 2 25; / 10 1 31; / 01 1 28;")
+    assert "count='v1', which finds 4" in complaint("11 2 25; / 10 1 31; / 01 1 28;")

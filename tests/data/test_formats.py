@@ -153,7 +153,7 @@ def test_sheets():
     book = workbook(one=one, two=two)
     assert read_counts(saved(book), sheet="Two").cells == {"10": 1}
     assert read_counts(saved(book), sheet="2").cells == {"11": 1}
-    with pytest.raises(UndercountError, match=r"--sheet.*'one', 'two'"):
+    with pytest.raises(UndercountError, match=r"sheet=.*'one', 'two'"):
         read_counts(saved(book))
 
 

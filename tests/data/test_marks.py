@@ -148,7 +148,7 @@ def test_a_series_needs_nobody_alone_on_each():
     two = people(
         "src___1,src___2,sign___1,sign___2", lambda i, a, b: f"{a},{b},{i % 2},{1 - i % 2}"
     )
-    assert "--lists" in complaint(two)
+    assert "lists=" in complaint(two)
 
 
 @pytest.mark.parametrize(

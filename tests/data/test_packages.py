@@ -46,7 +46,7 @@ def test_formats_whole_and_cut(write, tmp_path):
 
 def test_several_tables_in_an_r_file(tmp_path):
     rdata.write_rda(path := tmp_path / "data", {"old": TABLE.head(2), "new": TABLE})
-    with pytest.raises(UndercountError, match=r"--sheet.*'old', 'new'"):
+    with pytest.raises(UndercountError, match=r"sheet=.*'old', 'new'"):
         read_counts(path)
     assert read_counts(path, sheet="new").cells == CELLS
 
@@ -136,7 +136,7 @@ def test_a_sheet_for_each_list(tmp_path):
         saved(workbook(notes=[["Hello"]], **sheets)).read()
     )
     guessed = read_counts(path)
-    assert "--sheet" in guessed.warnings[0].message
+    assert "sheet=" in guessed.warnings[0].message
     for source in (path, [path, path], io.BytesIO(path.read_bytes())):
         counts = read_counts(source, sheet=["ward", "lab"])
         assert (counts.lists, counts.cells, counts.warnings) == (("ward", "lab"), CELLS, ())

@@ -155,7 +155,7 @@ def test_the_lowest_versions_tested_are_the_lowest_allowed():
     lines = (ROOT / "lowest.txt").read_text().splitlines()
     pins = [line.split("==") for line in lines if not line.startswith("#")]
     assert {name: Version(version) for name, version in pins} == allowed
-    assert len(allowed) == len(needed)
+    assert len(allowed) == len({Requirement(x).name for x in needed})
 
 
 @pytest.mark.parametrize("name, x", [("psi", [2.5]), ("ndtri", [0.3]), ("betainc", [2, 3, 0.4])])

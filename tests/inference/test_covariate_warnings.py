@@ -96,7 +96,7 @@ def test_refusals_say_what_to_do(options, words):
 
 def test_compare_refuses_mle_and_names_models_by_what_differs():
     counts = uc.read_counts(FRAME, covariates="sex")
-    with pytest.raises(uc.NotApplicable, match="conditional or nuts"):
+    with pytest.raises(uc.NotApplicable, match="nuts and conditional"):
         uc.compare(counts, method="mle")
     assert "slopes=" not in str(uc.compare(counts, ["mt", "llm2"], slopes="shared"))
 

@@ -242,7 +242,7 @@ def test_alone_such_a_stratum_has_its_other_lists():
 
 def test_an_empty_list_is_noticed_in_any_fit():
     (warning,) = (w for w in fit(REGIONS).warnings if w.code == "assumption")
-    assert "--not-operating 'survey@south'" in warning.message
+    assert [(x.name, x.value) for x in warning.remedy] == [("not_operating", "survey@south")]
 
 
 def _with(*people):

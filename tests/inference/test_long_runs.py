@@ -149,7 +149,7 @@ def test_fit_checkpoints_of_format_1_open(name, model, options, estimate, tmp_pa
 
 def test_results_do_not_depend_on_the_cores_or_the_workers(monkeypatch):
     def fitted(cores, executor=None):
-        monkeypatch.setattr(parallel, "_cores", lambda: cores)
+        monkeypatch.setattr(parallel, "usable_cores", lambda: cores)
         return uc.fit(VERSIONS, "mt", seed=1, executor=executor, **QUICK).to_dict()
 
     with ThreadPoolExecutor(2) as pool:

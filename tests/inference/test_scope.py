@@ -21,30 +21,36 @@ DATA = {
     ),
     "linkage": (MALARIA, {"missed_links": 0.02}),
     "covariates": (PEOPLE, {}),
+    "times": (uc.Counts.from_times({1: 180, 2: 41, 3: 9}), {}),
     "total": (MALARIA, {"priors": {"total": "LogNormal(6.6, 0.5)"}}),
 }
 QUICK = {"draws": 200, "chains": 2, "seed": 1}
 
 
+def simplest(counts):
+    return uc.M0() if counts.context.times else uc.Mt()
+
+
 def fitted(counts, options, **more):
     how = QUICK if "priors" in options else {"method": "conditional"}
-    return uc.fit(counts, "mt", **options, **how | more)
+    return uc.fit(counts, simplest(counts), **options, **how | more)
 
 
 TASKS = {
     "fit": fitted,
-    "fit_each": lambda counts, options: uc.fit_each(counts, "mt", **options, **QUICK),
+    "fit_each": lambda counts, options: uc.fit_each(counts, simplest(counts), **options, **QUICK),
     "check": lambda counts, options: uc.check(fitted(counts, options), replicates=20),
     "holdout": lambda counts, options: uc.holdout(counts, "mt", method="conditional", **options),
     "dependence_test": lambda x, options: uc.dependence_test(x, "tbm1", replicates=20, **options),
     "search": lambda counts, options: uc.search(counts, replicates=20),
     "likelihood_curve": lambda counts, options: uc.likelihood_curve(fitted(counts, options)),
-    "loo": lambda counts, options: uc.fit(counts, "mt", **options, **QUICK).loo(),
-    "build": lambda counts, options: uc.Mt().build(counts),
+    "loo": lambda counts, options: uc.fit(counts, simplest(counts), **options, **QUICK).loo(),
+    "build": lambda counts, options: simplest(counts).build(counts),
 }
 # Other cells have no way to be asked for, such as a prior for a method that takes none.
 CELLS = [(task, given) for task in TASKS for given in ("versions", "covariates")]
 CELLS += [(task, "linkage") for task in TASKS if task not in ("search", "build")]
+CELLS += [(task, "times") for task in TASKS]
 CELLS += [(task, "total") for task in ("fit", "fit_each", "check", "loo")]
 OTHERS = {
     ("simulate", "versions"): lambda: uc.simulate(fitted(*DATA["versions"])),
@@ -52,6 +58,7 @@ OTHERS = {
         "mtb-P1-1.5", 500, [("mt", {"missed_links": 0.1})]
     ),
     ("linkage", "covariates"): lambda: fitted(PEOPLE, {"missed_links": 0.02}),
+    ("linkage", "times"): lambda: fitted(DATA["times"][0], {"missed_links": 0.02}),
     ("mle", "covariates"): lambda: uc.fit(PEOPLE, "mt", method="mle"),
     ("integrated", "covariates"): lambda: uc.fit(PEOPLE, "mt", method="integrated"),
     ("moments", "covariates"): lambda: uc.fit(two_lists(), "petersen", method="moments"),

@@ -137,10 +137,6 @@ def test_compare_and_saving_carry_it_all(tmp_path):
         (lambda: uc.fit(MALES, "mt", missed_links="some"), "9 of 100"),
         (lambda: uc.fit([MALES, MALARIA], "mt"), "same lists"),
         (lambda: uc.fit([MALES, VOLES], "mt"), "same strata"),
-        (lambda: uc.search([MALARIA, MALARIA]), "search takes one table"),
-        (lambda: uc.holdout(MALARIA, missed_links=0.1), "holdout takes the records"),
-        (lambda: uc.fit_each(VOLES, "mt", missed_links=0.1), "--each takes the records"),
-        (lambda: uc.check(uc.fit(VERSIONS, "mt", method="mle")), "check takes one table"),
     ],
 )
 def test_refusals(call, message):

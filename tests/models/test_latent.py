@@ -65,7 +65,7 @@ def test_every_method_finds_the_classes_in_order(method):
 
 def test_classes_that_are_not_identified_are_said_to_be():
     assert codes(uc.fit(SMALL, "latent", seed=1, draws=300)) == {"prior_driven"}
-    with pytest.raises(uc.NotApplicable, match=r"not identified by 4 lists.*--classes 2"):
+    with pytest.raises(uc.NotApplicable, match=r"not identified by 4 lists.*classes=2"):
         uc.fit(FOUR, "latent", classes=3, method="mle")
 
 
@@ -91,7 +91,7 @@ def test_forty_lists_drift_and_strata():
     [
         ({"classes": 1}, "between 2 and 50"),
         ({"priors": {"p1_1": "Beta(2, 2)"}}, "gibbs takes one Beta prior"),
-        ({"priors": {"N": "Uniform(0, 100)"}}, "--method nuts"),
+        ({"priors": {"N": "Uniform(0, 100)"}}, "method='nuts'"),
     ],
 )
 def test_refusals(options, message):

@@ -33,7 +33,7 @@ def test_merging_a_referred_list_as_advised_mends_the_estimate():
     """Of 2,000 people, a holds half and c two fifths. b takes two fifths of a's people."""
     counts = table(160, 240, 240, 0, 360, 0, 400, lists=list("abc"))
     fit = uc.fit(counts, "mt", method="conditional")
-    assert fit.N.upper < 1900 and "--merge-lists a+b" in messages(fit)
+    assert fit.N.upper < 1900 and "merge_lists='a+b'" in messages(fit)
     assert uc.fit(counts.merge_lists("a+b"), "mt", method="conditional").estimate == approx(2000)
 
 

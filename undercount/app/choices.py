@@ -18,6 +18,10 @@ ROLE_OPTIONS = {
     "list": "lists",
     "stratum": "strata",
     "covariate": "covariates",
+    "population": "population",
+    "weight": "survey_weights",
+    "sampling unit": "psu",
+    "times seen": "times",
     "count": "count",
     "ID": "id",
     "list names": "list_column",
@@ -73,9 +77,9 @@ def flags(options: Options) -> list[str]:
         if name == "priors":
             for parameter, prior in value.items():
                 words += ["--prior", f"{parameter}={prior}"]
-        elif name in ("where", "sheet", "merge_lists"):
+        elif name in ("where", "sheet", "merge_lists", "above", "false_cases"):
             for item in value:
-                words += [flag, item]
+                words += [flag, str(item)]
         elif name == "dayfirst":
             words.append("--dayfirst" if value else "--monthfirst")
         elif value is True:

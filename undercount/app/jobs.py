@@ -18,8 +18,6 @@ from undercount.inference.results.warnings import has_not_converged
 from undercount.reporting.blocks import Image, Text
 from undercount.reporting.pictures import drawn
 
-_MOST_PLOTTED = 24  # strata
-
 
 @dataclass(frozen=True)
 class Read:
@@ -81,7 +79,9 @@ def _column_names(source: Source) -> list[str]:
     return [column.name for column in table.columns if column.name]
 
 
-def answer(counts: uc.Counts, options: Options, folder: Path) -> Fitted:
+def answer(
+    counts: uc.Counts, options: Options, folder: Path, reference: str | None = None
+) -> Fitted:
     fit = uc.fit(counts, **options)
     caption = "How probable each total is. The bar is the interval."
     if has_not_converged(fit.warnings):
@@ -89,9 +89,11 @@ def answer(counts: uc.Counts, options: Options, folder: Path) -> Fitted:
     elif fit.estimate is None:
         caption = "All that the data show about the total."
     total = _picture("posterior", fit, caption)
-    strata = None
-    if 1 < len(fit.strata) <= _MOST_PLOTTED:
-        strata = _picture("forest", fit, "The total in each stratum.")
+    strata: words.Shown = []
+    if len(fit.strata) > 1 or fit.levels:
+        compared = uc.contrast(fit, reference=reference)
+        picture = _picture("contrast", compared, "What the lists recorded, and what is estimated.")
+        strata = words.of_contrast(compared, picture)
     return _fitted(fit, words.of_fit(fit, total, strata), folder)
 
 

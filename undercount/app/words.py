@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from undercount.inference.results import words
@@ -20,6 +20,7 @@ from undercount.text import people
 if TYPE_CHECKING:
     from undercount import Counts, Fit, FitWarning
     from undercount.inference.studies.comparison.compare import Comparison
+    from undercount.inference.studies.contrasts.contrast import Contrast
     from undercount.inference.studies.planning.outcome import Plan
 
 Shown = list[Text | Heading | Table | Image]
@@ -28,6 +29,10 @@ ROLES = {
     "list": "A list",
     "stratum": "Stratum (a group)",
     "covariate": "Covariate, such as age",
+    "population": "Population, for rates",
+    "weight": "A survey’s weight",
+    "sampling unit": "A survey’s sampling unit",
+    "times seen": "Times seen",
     "count": "Number of people",
     "ID": "Person’s ID",
     "list names": "Name of the list",
@@ -44,6 +49,11 @@ FIELDS = {
     "sheet": "Sheets",
     "lists": "Names of the lists",
     "id": "Column of IDs",
+    "list_size": "List sizes",
+    "transpose": "Transpose: the lists are the rows",
+    "random_sample": "List that is a random sample",
+    "design_effect": "Design effect",
+    "occasions": "Occasions",
     "cutoff": "First day of period 2",
     "encoding": "Text encoding",
     "thousands": "Thousands separator",
@@ -62,6 +72,7 @@ _ELSEWHERE = {
     "pooling": "“Strata, if there are any” under “Settings” on the Answer screen",
     "merge_lists": "“Lists to read as one” on the Data screen",
     "missed_links": "“Links missed”",
+    "false_cases": "“False cases”",
 }
 POOLING = {
     "partial": "Let them share the lists’ dependence",
@@ -72,6 +83,10 @@ _BY_ROLE = {
     "lists": "list",
     "strata": "stratum",
     "covariates": "covariate",
+    "population": "population",
+    "survey_weights": "weight",
+    "psu": "sampling unit",
+    "times": "times seen",
     "count": "count",
     "id": "ID",
     "list_column": "list names",
@@ -79,41 +94,27 @@ _BY_ROLE = {
     "date": "date",
     "versions": "version",
 }
-# The reader names an option twice, as in: where='site!=Total' (--where 'site!=Total')
-_OPTION = re.compile(r"\b(\w+)=(True|False|'.*?'|\".*?\")? \(--[a-z-]+(?: '.*?'| [^\s)]+)?\)")
-_PHRASES = {"dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)": "“Order in dates”"}
 
 
 def for_the_page(message: str, roles: bool = False) -> str:
     """The message with each option named as on the page, which may be offering `roles`."""
+    return worded(message, partial(_on_the_page, roles=roles))
 
-    def field(found: re.Match[str]) -> str:
-        name, value = found[1], found[2]
-        if name in _BY_ROLE and (name not in FIELDS or roles):
-            if value == "'none'":
-                return f"the role “{ROLES['ignored']}” to that column"
-            chosen = f" for {value}" if value else ""
-            return f"the role “{ROLES[_BY_ROLE[name]]}”{chosen}"
-        if name not in FIELDS:
-            return found[0]
-        if value in (None, "True", "False"):
-            return f"“{FIELDS[name]}”"
-        return f"{value} under “{FIELDS[name]}”"
 
-    def elsewhere(step: Option) -> str:
-        if step.name not in _ELSEWHERE or step.kind != "keyword":
-            return f"{step.in_shell()} (in a terminal)"
-        value = POOLING.get(step.value) if step.name == "pooling" else step.typed
-        return (
-            _ELSEWHERE[step.name]
-            if step.value is None
-            else f"“{value}” for {_ELSEWHERE[step.name]}"
-        )
-
-    message = worded(message, elsewhere)
-    for flag, phrase in _PHRASES.items():
-        message = message.replace(flag, phrase)
-    return _OPTION.sub(field, message)
+def _on_the_page(step: Option, roles: bool) -> str:
+    name, stated = step.name, step.value is not None and not isinstance(step.value, bool)
+    if step.kind == "keyword" and name in _BY_ROLE and (name not in FIELDS or roles):
+        if step.value == "none":
+            return f"the role “{ROLES['ignored']}” to that column"
+        return f"the role “{ROLES[_BY_ROLE[name]]}”" + f" for {step.typed!r}" * stated
+    if name == "dayfirst" and step.value is not None:
+        return f"{'day' if step.value else 'month'} first under “{FIELDS[name]}”"
+    if name in FIELDS:
+        return f"{step.typed!r} under " * stated + f"“{FIELDS[name]}”"
+    if name in _ELSEWHERE:
+        value = POOLING.get(step.value) if name == "pooling" else step.typed
+        return f"“{value}” for " * stated + _ELSEWHERE[name]
+    return f"{step.in_shell()} (in a terminal)"
 
 
 def _warnings(warnings: Iterable[FitWarning]) -> list[Text]:
@@ -122,7 +123,7 @@ def _warnings(warnings: Iterable[FitWarning]) -> list[Text]:
 
 def of_counts(counts: Counts, picture: Image | Text) -> Shown:
     strata = f", in {len(counts.strata):,} strata" if len(counts.strata) > 1 else ""
-    seen = f"{people(counts.observed)} people on {len(counts.lists)} lists{strata}"
+    seen = f"{people(counts.observed)} people {counts._where}{strata}"
     return [Text(seen, "lead"), *_warnings(counts.warnings), picture, *results.of_counts(counts)]
 
 
@@ -131,15 +132,16 @@ def headline(fit: Fit) -> Shown:
     return [Text(total, "lead"), Text(missed), *_warnings(fit.warnings)]
 
 
-def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
+def of_fit(fit: Fit, total: Image | Text, strata: Shown) -> Shown:
     first, second = words.headline(fit)
     paragraphs = [
         x._replace(label=_LABELS.get(x.label, x.label))
         for x in words.description(fit, typing=False)
     ]
+    first_labels = ("", "Rate")
     shown: Shown = [Text(first, "lead"), Text(second)]
-    shown += [*described([x for x in paragraphs if x.warning or not x.label]), total]
-    shown += described([x for x in paragraphs if x.label and not x.warning])
+    shown += [*described([x for x in paragraphs if x.warning or x.label in first_labels]), total]
+    shown += described([x for x in paragraphs if not (x.warning or x.label in first_labels)])
     if fit.levels:
         shown += [
             Heading("By covariate"),
@@ -148,9 +150,8 @@ def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
         ]
     if fit.strata:
         shown.append(Heading("In each stratum"))
-        if strata:
-            shown.append(strata)
         shown += results.of_strata(fit)
+    shown += strata
     rows = [("list", "people", "share of everyone", "interval")]
     for name, x in fit.completeness.items():
         size = people(fit.counts.list_sizes[name])
@@ -159,6 +160,11 @@ def of_fit(fit: Fit, total: Image | Text, strata: Image | Text | None) -> Shown:
     how = f"Model {fit.model.label}; {words.METHOD_NAMES[fit.method]}."
     merged = [x for x in fit.to_dict()["notes"] if x not in fit.counts.notes]
     return [*shown, Text(" ".join([how, *words.fit_statistics(fit), *merged]), "note")]
+
+
+def of_contrast(result: Contrast, picture: Image | Text) -> Shown:
+    findings, *rest = results.of_contrast(result)
+    return [Heading("The groups compared"), findings, picture, *rest]
 
 
 def of_belief(fit: Fit, picture: Image | Text) -> Shown:

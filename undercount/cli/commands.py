@@ -16,8 +16,15 @@ from undercount.models.blocks.options import pairs
 from undercount.text import Page
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
+@o.grouped(
+    counts=reading.counts,
+    structure=o.structure,
+    fitting=o.fitting,
+    linkage=o.linkage,
+    figures=o.figures,
+)
 def fit(
+    figures: o.Options,
     counts: uc.Counts,
     structure: o.Options,
     linkage: o.Options,
@@ -32,7 +39,7 @@ def fit(
     checkpoint: o.Checkpoint = None,
 ) -> None:
     """Estimate the total, and how many every list missed."""
-    where, fitting = o.executor(workers, scheduler), fitting | linkage
+    where, fitting = o.executor(workers, scheduler), fitting | linkage | figures
     if each:
         if save:
             raise uc.UndercountError(
@@ -58,8 +65,9 @@ def show(
     emit(uc.load(file), as_json, csv)
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, linkage=o.linkage)
+@o.grouped(counts=reading.counts, structure=o.structure, linkage=o.linkage, figures=o.figures)
 def report(
+    figures: o.Options,
     counts: uc.Counts,
     structure: o.Options,
     linkage: o.Options,
@@ -73,6 +81,7 @@ def report(
     prior: o.Prior = None,
     fix: o.Fix = None,
     method: Annotated[str | None, o.option("Of the main model.", metavar="M")] = None,
+    reference: o.Reference = None,
     title: Annotated[str | None, o.option("The report's heading.", metavar="TEXT")] = None,
     hide_cells: Annotated[
         bool, o.option("Only rounded totals, and nothing that shows small counts.", "--hide-cells")
@@ -82,7 +91,8 @@ def report(
 ) -> None:
     """Write the whole analysis as one page, a Word file, or a notebook to carry on from."""
     given = {"priors": pairs(prior, "--prior"), "fixed": o.fixed(fix), "method": method}
-    chosen = structure | linkage | {name: value for name, value in given.items() if value}
+    given["reference"] = reference
+    chosen = structure | linkage | figures | {name: value for name, value in given.items() if value}
     uc.report(
         counts,
         output,

@@ -33,7 +33,7 @@ def data(
                 "covariates": [asdict(covariate) for covariate in counts.covariates],
                 "versions": list(getattr(counts, "versions", ())),
                 "notes": counts.notes,
-                "warnings": [asdict(warning) for warning in counts.warnings],
+                "warnings": [warning.to_dict() for warning in counts.warnings],
             }
         )
     else:

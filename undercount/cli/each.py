@@ -1,6 +1,6 @@
 """What `fit --each` prints."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from undercount.inference.results.phrases import limits
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.warnings import in_strata
 from undercount.inference.results.words import say_data, say_warnings
-from undercount.text import Page, people
+from undercount.text import Page, number, people
 
 
 def print_each(
@@ -26,10 +26,13 @@ def print_each(
                 objects.append(to_json({"stratum": name, **fit.to_dict()}))
             else:
                 seen = people(fit.counts.observed)
-                rows.append((name, seen, people(fit.estimate), limits(fit.N), codes(fit)))
+                rates = [number(fit.rate.estimate), limits(fit.rate, number)] if fit.rate else []
+                rows.append((name, seen, people(fit.estimate), limits(fit.N), codes(fit), *rates))
                 warnings.append(fit.warnings)
             if csv:
                 rest = {"log_likelihood": fit.log_likelihood, "warnings": codes(fit)}
+                if x := fit.rate:
+                    rest |= {"rate": x.estimate, "rate_lower": x.lower, "rate_upper": x.upper}
                 table.append({"stratum": name, **sizes_row(fit), **rest})
     assert first is not None
     if as_json:
@@ -45,10 +48,13 @@ def print_each(
 def _page(
     first: uc.Fit,
     counts: uc.Counts,
-    rows: list[tuple[str, str, str, str, str]],
+    rows: Sequence[tuple[str, ...]],
     warnings: list[tuple[FitWarning, ...]],
 ) -> Page:
-    page = Page().table([("stratum", "seen", "estimate", "interval", "warnings"), *rows], "<>><<")
+    header = ("stratum", "seen", "estimate", "interval", "warnings", "rate", "its interval")
+    width = max(map(len, rows))
+    table = [header[:width], *((*row, "-", "-")[:width] for row in rows)]
+    page = Page().table(table, "<>><<><"[:width])
     page.say(first.assumption, label="Assumes")
     say_warnings(page, in_strata(counts, warnings) if counts.strata else first.warnings)
     page.say(f"{first.model.label}, {first.method}.", label="Model")

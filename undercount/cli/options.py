@@ -16,6 +16,7 @@ from undercount.inference.results.settings import whole
 from undercount.models.blocks.options import pairs
 
 Options = dict[str, Any]
+_ERRORS = "Errors in the records"
 
 
 def option(text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
@@ -29,7 +30,7 @@ def _model(text: str, metavar: str, *names: str) -> Any:
 
 
 def _links(text: str) -> Any:
-    return option(text, panel="Errors in linking the records", metavar="RATE")
+    return option(text, panel=_ERRORS, metavar="RATE")
 
 
 Seed = Annotated[int | None, option("Makes random results repeatable.", metavar="S")]
@@ -43,6 +44,9 @@ Scheduler = Annotated[
 ]
 Checkpoint = Annotated[
     Path | None, option("Record progress here, and resume from it.", metavar="FILE")
+]
+Reference = Annotated[
+    str | None, option("The stratum or level to compare with. Default the first.", metavar="NAME")
 ]
 ModelName = Annotated[str, _model("See 'undercount models'.", "NAME", "--model", "-m")]
 ModelOrDefault = Annotated[
@@ -86,6 +90,25 @@ def linkage(
     ] = None,
     false_links: Annotated[
         str | None, _links("Of the first list's records with no partner; two lists only.")
+    ] = None,
+    false_cases: Annotated[
+        list[str] | None,
+        option(
+            "Of a list's records that are no true cases; repeatable.",
+            panel=_ERRORS,
+            metavar="LIST=RATE",
+        ),
+    ] = None,
+) -> Options:
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+def figures(
+    per: Annotated[
+        float | None, option("With --population: rates per this many. Default 100000.", metavar="K")
+    ] = None,
+    above: Annotated[
+        list[float] | None, option("Is the total above this? Repeatable.", metavar="X")
     ] = None,
 ) -> Options:
     return {name: value for name, value in locals().items() if value is not None}

@@ -32,6 +32,12 @@ def plan(
     replicates: Annotated[
         int | None, o.option("Studies to simulate: 20 to 100,000.", metavar="B")
     ] = None,
+    random_sample: Annotated[
+        str | None, o.option("2, if the second of two lists is a random sample.", metavar="LIST")
+    ] = None,
+    design_effect: Annotated[
+        float | None, o.option("Its variance over a simple random sample's.", metavar="D")
+    ] = None,
     seed: o.Seed = None,
     csv: o.Csv = None,
     as_json: o.Json = False,
@@ -47,5 +53,7 @@ def plan(
         level=level,
         replicates=replicates,
         seed=seed,
+        random_sample=random_sample,
+        design_effect=design_effect,
     )
     emit(result, as_json, csv)

@@ -9,12 +9,18 @@ from undercount.cli.options import Options, option
 from undercount.data import datasets
 from undercount.data.cells.options import list_names
 from undercount.data.counts import Counts
+from undercount.data.population import is_column, with_population
+from undercount.data.survey import with_random_sample
 from undercount.errors import UndercountError
 from undercount.files import is_file
 
 
 def _data(text: str, metavar: str | None = None, *names: str) -> Any:
     return option(text, *names, panel="Reading the data", metavar=metavar)
+
+
+def _survey(text: str, metavar: str) -> Any:
+    return option(text, panel="A sample survey", metavar=metavar)
 
 
 def counts(
@@ -57,7 +63,7 @@ def counts(
     transpose: Annotated[bool, _data("The lists are the rows.", None, "--transpose")] = False,
     list_size: Annotated[
         list[str] | None,
-        _data("For scored pairs, a list's number of records; repeatable.", "LIST=M"),
+        _data("The size of a list whose records are not all in the file.", "LIST=M"),
     ] = None,
     sheet: Annotated[
         list[str] | None,
@@ -81,6 +87,19 @@ def counts(
     ] = None,
     encoding: Annotated[str | None, _data("The text's encoding, such as cp1251.", "NAME")] = None,
     thousands: Annotated[str | None, _data("The thousands separator.", "CHAR")] = None,
+    population: Annotated[
+        str | None, _data("For rates: a number, or a column with one for each stratum.", "P|COL")
+    ] = None,
+    random_sample: Annotated[
+        str | None, _survey("The list that is a random sample.", "LIST")
+    ] = None,
+    survey_weights: Annotated[str | None, _survey("The column of its weights.", "COL")] = None,
+    psu: Annotated[str | None, _survey("The column of its sampling units.", "COL")] = None,
+    design_effect: Annotated[
+        float | None, _survey("Its variance over a simple random sample's.", "D")
+    ] = None,
+    times: Annotated[str | None, _data("The column of times seen by one register.", "COL")] = None,
+    occasions: Annotated[int | None, _data("The most times possible, if any.", "K")] = None,
 ) -> Counts:
     own = ("data", "stratum", "merge_lists", "own")
     given = {name: x for name, x in locals().items() if x is not None and name not in own}
@@ -89,8 +108,13 @@ def counts(
             del given[switch]
     if covariates:
         given["covariates"] = ",".join(covariates)
-    table = _read(data, given).merge_lists(merge_lists or ())
-    return table if stratum is None else table.stratum(stratum)
+    whole = None if is_column(population) else given.pop("population", None)
+    in_columns = survey_weights or psu or list_size
+    sample = [
+        None if in_columns else given.pop(x, None) for x in ("random_sample", "design_effect")
+    ]
+    table = with_random_sample(_read(data, given).merge_lists(merge_lists or ()), *sample)
+    return with_population(table if stratum is None else table.stratum(stratum), whole)
 
 
 def _read(data: list[str], given: Options) -> Counts:
@@ -101,9 +125,9 @@ def _read(data: list[str], given: Options) -> Counts:
         if "=" in source:
             from undercount.readers import parse_cells
 
-            if extra := given.keys() - {"lists"}:
+            if extra := given.keys() - {"lists", "occasions"}:
                 raise UndercountError(f"Typed cells take no --{extra.pop().replace('_', '-')}.")
-            return parse_cells(source, given.get("lists"))
+            return parse_cells(source, given.get("lists"), given.get("occasions"))
         if Path(source).name == source and not Path(source).suffix:
             raise UndercountError(
                 f"There is no file {source!r}, nor a bundled data set of that name. The data sets "

@@ -8,7 +8,7 @@ import typer
 import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
-from undercount.cli.output import emit
+from undercount.cli.output import emit, say
 from undercount.cli.planning import plan
 from undercount.cli.serving import serve
 from undercount.files import is_file
@@ -22,7 +22,8 @@ from undercount.text import Page
 def _with_data(result: Any, counts: uc.Counts, as_json: bool, csv: Path | None) -> None:
     emit(result, as_json, csv)
     if not as_json:
-        print(f"\n{say_data(Page(), counts).text()}")
+        print()
+        say(say_data(Page(), counts))
 
 
 @o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
@@ -75,6 +76,33 @@ def sensitivity(
     _with_data(result, counts, as_json, csv)
 
 
+@o.grouped(
+    counts=reading.counts,
+    structure=o.structure,
+    fitting=o.fitting,
+    linkage=o.linkage,
+    figures=o.figures,
+)
+def contrast(
+    counts: uc.Counts,
+    structure: o.Options,
+    linkage: o.Options,
+    fitting: o.Options,
+    figures: o.Options,
+    model: o.ModelOrDefault = "flexible",
+    reference: o.Reference = None,
+    by: Annotated[
+        str | None, o.option("Compare this covariate's levels, not the strata.", metavar="COL")
+    ] = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare strata or levels: ratios, differences, shares and the trend."""
+    options = structure | fitting | linkage | figures
+    result = uc.contrast(counts, model, reference=reference, by=by, **options)
+    _with_data(result, counts, as_json, csv)
+
+
 @o.grouped(counts=reading.counts, structure=o.structure, linkage=o.linkage)
 def compare(
     counts: uc.Counts,
@@ -98,8 +126,9 @@ def compare(
     )
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
 def check(
+    linkage: o.Options,
     counts: uc.Counts,
     structure: o.Options,
     fitting: o.Options,
@@ -108,12 +137,13 @@ def check(
     as_json: o.Json = False,
 ) -> None:
     """Set the observed counts against those that a model expects."""
-    fit = uc.fit(counts, model, **structure, **fitting)
+    fit = uc.fit(counts, model, **structure, **fitting, **linkage)
     _with_data(uc.check(fit, replicates=fit.settings.replicates), counts, as_json, csv)
 
 
-@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting)
+@o.grouped(counts=reading.counts, structure=o.structure, fitting=o.fitting, linkage=o.linkage)
 def holdout(
+    linkage: o.Options,
     counts: uc.Counts,
     structure: o.Options,
     fitting: o.Options,
@@ -122,7 +152,7 @@ def holdout(
     as_json: o.Json = False,
 ) -> None:
     """Hide each list in turn, and see whether a model finds its known size from the others."""
-    _with_data(uc.holdout(counts, model, **structure, **fitting), counts, as_json, csv)
+    _with_data(uc.holdout(counts, model, **structure, **fitting, **linkage), counts, as_json, csv)
 
 
 @o.grouped(counts=reading.counts, structure=o.structure)
@@ -219,4 +249,15 @@ def simulate(
     emit(study, as_json, csv)
 
 
-COMMANDS = (compare, sensitivity, check, holdout, dependence, search, simulate, plan, serve)
+COMMANDS = (
+    contrast,
+    compare,
+    sensitivity,
+    check,
+    holdout,
+    dependence,
+    search,
+    simulate,
+    plan,
+    serve,
+)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from undercount.errors import FitWarning, UndercountError, unknown
+from undercount.data.context import NO_CONTEXT, Context
+from undercount.errors import FitWarning, NotApplicable, UndercountError, unknown
+from undercount.messages import Message
 from undercount.text import Page, Printable, people
 
 if TYPE_CHECKING:
@@ -67,6 +70,7 @@ class Counts(Printable):
     warnings: tuple[FitWarning, ...] = ()
     roles: tuple[tuple[str, str], ...] = ()
     covariates: tuple[Covariate, ...] = ()
+    context: Context = NO_CONTEXT
 
     def __init__(
         self,
@@ -116,7 +120,7 @@ class Counts(Printable):
                 "patterns": rows[used][first].astype(np.int8),
                 "table": merged.T.copy(),
                 "strata": strata,
-                "notes": tuple(notes),
+                "notes": tuple(Message(x) if isinstance(x, str) else x for x in notes),
                 "warnings": tuple(warnings),
                 "roles": tuple(roles),
             }
@@ -181,6 +185,13 @@ class Counts(Printable):
         merge_lists: Sequence[str] | str = (),
         transpose: bool = False,
         list_size: Sizes = None,
+        population: float | str | Mapping[str, float] | None = None,
+        random_sample: str | None = None,
+        survey_weights: str | None = None,
+        psu: str | None = None,
+        design_effect: float | None = None,
+        times: str | None = None,
+        occasions: int | None = None,
     ) -> Counts:
         """From a pandas or Polars frame. The result's `notes` say how it was understood.
 
@@ -208,7 +219,13 @@ class Counts(Printable):
           as a quantity, unless it is written `factor(name)`.
         - `merge_lists`: lists to read as one, as `"A+B"`, or several such.
         - `transpose`: the lists are the rows.
-        - `list_size`: for scored pairs, each list's number of records, as `{"lab": 450}`.
+        - `list_size`: the size of a list whose records are not all here, as `{"census": 450}`. The
+          rows are then a random sample, or scored pairs. It may be a column or a prior.
+        - `population`: for rates, a number, a column with one for each stratum, or a mapping.
+        - `random_sample`: the list that is a probability sample. The others are read as one.
+        - `survey_weights`, `psu`, `design_effect`: its weights and sampling units, or how many
+          times the variance of a simple random sample it has.
+        - `times`, `occasions`: the column of times seen by one register, and the most possible.
         """
         own = ("cls", "frame", "merge_lists", "own")
         given = {name: x for name, x in locals().items() if name not in own}
@@ -217,6 +234,27 @@ class Counts(Printable):
         from undercount.data.checks.net import to_counts
 
         return to_counts(from_frame(frame), Options(**given)).merge_lists(merge_lists)
+
+    @classmethod
+    def from_times(
+        cls,
+        frequencies: Mapping[int, float] | Mapping[str, Mapping[int, float]],
+        occasions: int | None = None,
+    ) -> Counts:
+        """From how many people one register saw once, twice and so on, or that for each stratum.
+
+        `occasions` is the most times that anybody could be seen, if there is a limit.
+
+        >>> Counts.from_times({1: 180, 2: 41, 3: 9}).cells
+        {'f1': 180, 'f2': 41, 'f3': 9}
+        """
+        from undercount.data.times import from_frequencies
+
+        nested = bool(frequencies) and all(isinstance(x, Mapping) for x in frequencies.values())
+        groups: list[Any] = list(frequencies.values()) if nested else [frequencies]
+        times = list(dict.fromkeys(r for group in groups for r in group))
+        table = [[group.get(r, 0) for r in times] for group in groups]
+        return from_frequencies(times, table, occasions, [*map(str, frequencies)] * nested)
 
     @classmethod
     def from_lists(
@@ -238,28 +276,54 @@ class Counts(Printable):
     @property
     def observed(self) -> int:
         """The number of people on at least one list."""
-        return int(self.table.sum())
+        return int(self._seen.sum())
+
+    @property
+    def _seen(self) -> Array:
+        """`observed` in each stratum."""
+        if survey := self.context.survey:  # the table may hold the sample's effective size
+            return np.asarray(self.table @ self.patterns[:, 0] + survey.alone)
+        return np.asarray(self.table.sum(1))
+
+    @property
+    def _where(self) -> str:
+        return "in one register" if self.context.times else f"on {len(self.lists)} lists"
+
+    @property
+    def population(self) -> tuple[float, ...]:
+        """The denominator of rates: one for each stratum, one for the whole, or none."""
+        return self.context.population
 
     @property
     def list_sizes(self) -> dict[str, int]:
         """The number of people on each list."""
-        return dict(zip(self.lists, (self.table.sum(0) @ self.patterns).tolist(), strict=True))
+        if self.context.times:
+            return {"the register": self.observed}
+        sizes = dict(zip(self.lists, (self.table.sum(0) @ self.patterns).tolist(), strict=True))
+        if survey := self.context.survey:
+            sizes[self.lists[1]] = sum(survey.sampled)
+        return sizes
 
     @property
     def cells(self) -> dict[str, int]:
-        """The count of each pattern that occurs, over all strata."""
+        """The count of each pattern that occurs, over all strata. Times seen are `f1`, `f2`, …."""
+        if self.context.times:
+            each = zip(pattern_codes(self.patterns), self.table.sum(0).tolist(), strict=True)
+            return {f"f{times}": x for times, x in sorted(each)}
         return dict(zip(pattern_names(self.patterns), self.table.sum(0).tolist(), strict=True))
 
     def stratum(self, name: str) -> Counts:
         """The table of one stratum."""
         if name not in self.strata:
             raise unknown("stratum", name, self.strata)
-        row = self.table[self.strata.index(name)]
-        return Counts(self.lists, self.patterns, row, (), self.notes, self.warnings)
+        s = self.strata.index(name)
+        one = Counts(self.lists, self.patterns, self.table[s], (), self.notes, self.warnings)
+        return one._in(self.context.of_strata([s], len(self.strata)))
 
     def collapse(self) -> Counts:
         """One table, with the strata added together."""
-        return Counts(self.lists, self.patterns, self.table.sum(0), (), self.notes, self.warnings)
+        whole = Counts(self.lists, self.patterns, self.table.sum(0), (), self.notes, self.warnings)
+        return whole._in(self.context.merged())
 
     def select(self, lists: Sequence[str]) -> Counts:
         """The table of these lists, in this order. People on none of them drop out."""
@@ -285,16 +349,54 @@ class Counts(Printable):
 
         return merge_lists(self, lists)
 
+    def with_population(self, population: float | Mapping[str, float]) -> Counts:
+        """The same table with a denominator for rates: one number, or one for each stratum.
+
+        >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}).with_population(5000).population
+        (5000.0,)
+        """
+        from undercount.data.population import with_population
+
+        return with_population(self, population)
+
+    def with_random_sample(self, name: str, design_effect: float | None = None) -> Counts:
+        """The table of this list, which is a random sample, against all the others as one.
+
+        >>> counts = Counts.from_cells({"101": 40, "011": 5, "001": 5, "110": 300, "100": 600})
+        >>> counts.with_random_sample("list3").cells
+        {'11': 45, '10': 900, '01': 5}
+        """
+        from undercount.data.survey import with_random_sample
+
+        return with_random_sample(self, name, design_effect)
+
     def _recoded(self, lists: Sequence[str], patterns: Array, notes: Iterable[str]) -> Counts:
         """The same people with each pattern replaced, less those who are then on no list."""
+        if self.context.times or (
+            self.context.survey and not np.array_equal(patterns, self.patterns)
+        ):
+            kind = "Times seen have no lists" if self.context.times else "A survey's table is fixed"
+            raise NotApplicable(f"{kind}, so lists cannot be chosen or merged here.", "no_lists")
         seen = patterns.any(axis=1)
-        return Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes, self.warnings)
+        new = Counts(lists, patterns[seen], self.table[:, seen], self.strata, notes, self.warnings)
+        return new._in(self.context)
+
+    def _in(self, context: Context) -> Self:
+        """The same counts in another context."""
+        new = copy(self)
+        vars(new)["context"] = context
+        return new
+
+    def _with(self, **changes: Any) -> Self:
+        return self._in(replace(self.context, **changes))
 
     def to_frame(self) -> pd.DataFrame:
         """The plain form: a 0/1 column per list, `stratum` if there are strata, and `count`."""
         import pandas as pd
 
         frame = pd.DataFrame(np.tile(self.patterns, (len(self.table), 1)), columns=list(self.lists))
+        if self.context.times:
+            frame = pd.DataFrame({"times": np.tile(pattern_codes(self.patterns), len(self.table))})
         if self.strata:
             names = np.repeat(self.strata, len(self.patterns))
             frame.insert(frame.shape[1], "stratum", names, allow_duplicates=True)
@@ -308,13 +410,17 @@ class Counts(Printable):
         return hash(self._identity())
 
     def _identity(self) -> tuple[object, ...]:
-        return self.lists, self.strata, self.patterns.tobytes(), self.table.tobytes()
+        return (
+            self.lists,
+            self.strata,
+            self.patterns.tobytes(),
+            self.table.tobytes(),
+            self.context.times,
+        )
 
     def _page(self) -> Page:
         strata = f" in {len(self.strata)} strata" if self.strata else ""
-        page = Page().say(
-            f"{people(self.observed)} people on {len(self.lists)} lists{strata}", strong=True
-        )
+        page = Page().say(f"{people(self.observed)} people {self._where}{strata}", strong=True)
         for warning in self.warnings:
             page.say(warning.message, label=f"Warning ({warning.code})")
         split = 0 < len(self.strata) <= 6
@@ -322,8 +428,12 @@ class Counts(Printable):
         rows = [[*self.lists, *(self.strata if split else ["count"])]]
         for pattern, counts in zip(self.patterns[:40], columns.T, strict=False):
             rows.append([*map(str, pattern), *map(people, counts)])
+        if self.context.times:
+            each = zip(pattern_codes(self.patterns)[::-1], columns.T[::-1], strict=True)
+            rows = [["times", *rows[0][len(self.lists) :]]]
+            rows += [[str(times), *map(people, x)] for times, x in each]
         page.table(rows, ">" * len(rows[0]))
-        if len(self.patterns) > 40:
+        if len(self.patterns) > 40 and not self.context.times:
             page.say(f"… and {len(self.patterns) - 40} more patterns: see to_frame().")
         return page.say(*self.notes)
 
@@ -360,8 +470,10 @@ def nobody(lists: tuple[str, ...]) -> Counts:
 
 def each_stratum(counts: Counts) -> Iterator[Counts]:
     """Every stratum's table, or `nobody`. The whole was checked, so the parts need not be."""
-    shared = {"lists": counts.lists, "notes": counts.notes, "warnings": counts.warnings}
-    for row, used in zip(counts.table, counts.table > 0, strict=True):
+    shared: dict[str, Any] = {k: getattr(counts, k) for k in ("lists", "notes", "warnings")}
+    for s, (row, used) in enumerate(zip(counts.table, counts.table > 0, strict=True)):
+        if counts.context is not NO_CONTEXT:
+            shared["context"] = counts.context.of_strata([s], len(counts.table))
         one, patterns = object.__new__(Counts), counts.patterns[used]
         one.__setstate__(shared | {"patterns": patterns, "table": row[used][None]})
         yield one if len(patterns) else nobody(counts.lists)

@@ -30,6 +30,7 @@ from undercount.data.shapes import ids
 from undercount.data.shapes.tally import Account, check_lists, name_lists, roles
 from undercount.data.shapes.tidy import drop_empty, drop_person_totals
 from undercount.errors import UndercountError, unknown
+from undercount.messages import quoted
 
 HEADING = re.compile(r"(full|first|last|sur)?names?|code|number|key|tag|email")
 # The rule under a header, and the count under the rows, that database clients print.
@@ -153,7 +154,7 @@ def _in_list(name: str) -> Iterator[None]:
     try:
         yield
     except UndercountError as error:
-        raise UndercountError(f"List {quote(name)}: {error}") from None
+        raise UndercountError(f"List {quote(name)}: {quoted(error.message)}") from None
 
 
 def _read(
@@ -161,7 +162,7 @@ def _read(
 ) -> Counts:
     unused = ("count", "strata", "list_column", "history", "date", "cutoff", "present", "absent")
     others = ("versions", "missing", "covariates", "transpose", "list_size")
-    options.forbid("files of IDs", *unused, *others)
+    options.forbid("files of IDs", *unused, *others, "survey_weights", "psu", "times", "occasions")
     tables = []
     for name, read in readers.items():
         with _in_list(name):

@@ -19,7 +19,7 @@ def joined(counts: Counts, groups: Mapping[str, Sequence[int]], note: str) -> Co
 def merge_lists(counts: Counts, wanted: Sequence[str] | str) -> Counts:
     """Each of `wanted` is written `A+B`, and takes the place of the first of its lists."""
     texts = [wanted] if isinstance(wanted, str) else list(wanted or ())
-    chosen = [sorted(_positions(text, counts.lists)) for text in texts]
+    chosen = [sorted(positions(text, counts.lists)) for text in texts]
     if not chosen:
         return counts
     taken = [j for group in chosen for j in group]
@@ -42,7 +42,7 @@ def merge_lists(counts: Counts, wanted: Sequence[str] | str) -> Counts:
     return joined(counts, dict(zip(names, groups, strict=True)), note)
 
 
-def _positions(text: object, lists: Sequence[str]) -> list[int]:
+def positions(text: object, lists: Sequence[str]) -> list[int]:
     """A list goes by its name, which may itself hold a plus sign, or by its number from 1."""
     if not isinstance(text, str):
         raise UndercountError(f"Write the lists to merge as text, such as 'A+B', not {text!r}.")

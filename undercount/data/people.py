@@ -70,7 +70,7 @@ class People(Counts):
         np.add.at(table, (rows.stratum, pattern), rows.people)
         names = (like.strata, like.notes, like.warnings, like.roles)
         super().__init__(like.lists, rows.patterns[first], table, *names)
-        vars(self).update(covariates=tuple(covariates), rows=rows)
+        vars(self).update(covariates=tuple(covariates), rows=rows, context=like.context)
 
     def stratum(self, name: str) -> People:
         like = super().stratum(name)
@@ -134,6 +134,7 @@ def of_strata(counts: Counts, kept: Sequence[int]) -> Counts:
     names = [counts.strata[s] for s in kept]
     table = counts.table[list(kept)]
     like = Counts(counts.lists, counts.patterns, table, names, counts.notes, counts.warnings)
+    like = like._in(counts.context.of_strata(list(kept), len(counts.strata)))
     if not isinstance(counts, People):
         return like
     rows = counts.rows[np.isin(counts.rows.stratum, kept)]

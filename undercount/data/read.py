@@ -9,7 +9,10 @@ from undercount.data.checks.net import to_counts
 from undercount.data.counts import Counts
 from undercount.data.formats.sources import fetch, id_sheets, is_file, read_table
 from undercount.data.id_files import read_id_files, read_id_sheets
+from undercount.data.population import Population, with_population
+from undercount.data.survey import with_random_sample
 from undercount.errors import UndercountError
+from undercount.messages import quoted
 
 
 def read_counts(
@@ -39,6 +42,13 @@ def read_counts(
     merge_lists: Sequence[str] | str = (),
     transpose: bool = False,
     list_size: Sizes = None,
+    population: Population = None,
+    random_sample: str | None = None,
+    survey_weights: str | None = None,
+    psu: str | None = None,
+    design_effect: float | None = None,
+    times: str | None = None,
+    occasions: int | None = None,
 ) -> Counts:
     """Read a table of who is on which list. The result's `notes` say how it was understood.
 
@@ -75,7 +85,7 @@ def _read(source: Any, options: Options, sheet: Any, encoding: str | None) -> Co
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if isinstance(source, list | tuple | Mapping):
-        return read_id_files(source, options, sheets, encoding)
+        return _stated(read_id_files(source, options, sheets, encoding), options)
     if is_file(source):
         return _read_file(fetch(source), options, sheets, encoding)
     if sheets or encoding is not None:
@@ -90,14 +100,20 @@ def _read_file(
     fetched: tuple[bytes, bool], options: Options, sheets: list[Any], encoding: str | None
 ) -> Counts:
     if len(sheets) > 1:
-        return read_id_sheets(fetched, options, sheets, guessed=False)
+        return _stated(read_id_sheets(fetched, options, sheets, False), options)
     causes = []
     try:
         table = read_table(fetched, options, sheets[0] if sheets else None, encoding)
         causes = table.hints
         return to_counts(table, options)
     except UndercountError as error:
-        refusal = UndercountError(" ".join([str(error), *causes]))
+        refusal = UndercountError(" ".join([quoted(error.message), *causes]))
     if not sheets and (found := id_sheets(fetched[0])):
-        return read_id_sheets(fetched, options, found, guessed=True)
+        return _stated(read_id_sheets(fetched, options, found, True), options)
     raise refusal
+
+
+def _stated(counts: Counts, options: Options) -> Counts:
+    """What is stated about lists of IDs, which have no column to take it from."""
+    counts = with_random_sample(counts, options.random_sample, options.design_effect)
+    return with_population(counts, options.population)

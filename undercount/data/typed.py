@@ -10,11 +10,12 @@ from undercount.data.cells.options import listing, quote
 from undercount.data.counts import Counts
 from undercount.data.shapes.summaries import cells_from_overlaps, convention, overlap_names
 from undercount.data.shapes.tally import name_lists
+from undercount.data.times import from_frequencies
 from undercount.errors import UndercountError
 
 FORM = (
-    "Write cells as 11=46,10=20,01=11, list sizes and their overlap as n1=66,n2=57,m=46, and "
-    "strata as male:11=46,...;female:11=54,..."
+    "Write cells as 11=46,10=20,01=11, list sizes and their overlap as n1=66,n2=57,m=46, times "
+    "seen as f1=180,f2=41, and strata as male:11=46,...;female:11=54,..."
 )
 
 
@@ -25,7 +26,7 @@ def _cells(text: str) -> tuple[dict[str, int], bool]:
     cells: dict[str, int] = {}
     for item in items:
         name, _, value = item.partition("=")
-        pattern = re.fullmatch(r"[xXnN]?([01]+)", name)
+        pattern = re.fullmatch(r"[xXnN]?([01]+)", name) or re.fullmatch(r"(f\d{1,4})", name)
         if not value or not (name in overlaps.values() if overlaps else pattern):
             hint = " Leave out thousands separators." if item.isdigit() and cells else ""
             raise UndercountError(f"{quote(item)} is not a cell. {FORM}{hint}")
@@ -44,7 +45,9 @@ def _cells(text: str) -> tuple[dict[str, int], bool]:
     return cells, bool(overlaps)
 
 
-def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
+def parse_cells(
+    text: str, lists: Sequence[str] | str | None = None, occasions: int | None = None
+) -> Counts:
     """The counts in `11=46,10=20,01=11`, `n1=66,n2=57,m=46` or `male:11=46,...;female:...`.
 
     >>> parse_cells("x11=46, x10=20, x01=11", lists="census,survey").list_sizes
@@ -69,6 +72,11 @@ def parse_cells(text: str, lists: Sequence[str] | str | None = None) -> Counts:
                 f"No cells were given{f' for {quote(name)}' if name else ''}. {FORM}"
             )
     keys = list(dict.fromkeys(key for group in groups.values() for key in group))
+    if occasions is not None or any(key.startswith("f") for key in keys):
+        if lists or not all(key.startswith("f") for key in keys):
+            raise UndercountError("Times seen are written f1=180,f2=41,f3=9, and have no lists.")
+        table = [[group.get(key, 0) for key in keys] for group in groups.values()]
+        return from_frequencies([int(x[1:]) for x in keys], table, occasions, [*groups] * labelled)
     if odd := [key for key in keys if len(key) != len(keys[0])]:
         raise UndercountError(
             f"Cells {keys[0]} and {odd[0]} differ in length. Give each one digit for each list."

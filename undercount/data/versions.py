@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 from undercount.data.counts import Counts
 from undercount.data.people import People
@@ -47,7 +47,12 @@ class Versions(Counts):
         super().__init__(
             middle.lists, middle.patterns, middle.table, middle.strata, notes, warnings, first.roles
         )
-        vars(self).update(versions=alike, covariates=middle.covariates)
+        vars(self).update(versions=alike, covariates=middle.covariates, context=middle.context)
+
+    def _with(self, **changes: Any) -> Self:
+        new = super()._with(**changes)
+        vars(new)["versions"] = {name: x._with(**changes) for name, x in self.versions.items()}
+        return new
 
     def stratum(self, name: str) -> Versions:
         return self._each(lambda counts: counts.stratum(name))
@@ -72,7 +77,9 @@ class Versions(Counts):
 
     def _each(self, change: Callable[[Counts], Counts]) -> Versions:
         changed = {name: change(counts) for name, counts in self.versions.items()}
-        added = change(super().select(self.lists)).notes[len(self.notes) :]
+        added = change(
+            Counts(self.lists, self.patterns, self.table, self.strata, self.notes)
+        ).notes[len(self.notes) :]
         return Versions(changed, (*self.notes, *added))
 
     def _identity(self) -> tuple[object, ...]:
@@ -97,7 +104,9 @@ def _like(first: Counts, counts: Counts, name: object) -> Counts:
             )
     if [x.name for x in counts.covariates] != [x.name for x in first.covariates]:
         raise UndercountError(f"Version {name} does not have the covariates of the first.")
-    counts = counts.select(first.lists)
+    if counts.context.times != first.context.times:
+        raise UndercountError("Versions of times seen need the same occasions and most times seen.")
+    counts = counts if counts.lists == first.lists else counts.select(first.lists)
     rows = [counts.strata.index(stratum) for stratum in first.strata] or [0]
     table = Counts(
         first.lists,
@@ -106,5 +115,5 @@ def _like(first: Counts, counts: Counts, name: object) -> Counts:
         first.strata,
         counts.notes,
         counts.warnings,
-    )
+    )._in(counts.context.of_strata(rows, len(rows)) if rows != sorted(rows) else counts.context)
     return counts.arranged(table, first.covariates) if isinstance(counts, People) else table

@@ -10,6 +10,7 @@ not registered with pyplot and no global style changes.
 """
 
 from undercount.plots.checking import check, diagnostics, holdout
+from undercount.plots.contrasts import contrast
 from undercount.plots.curves import likelihood, robust_bias, sensitivity
 from undercount.plots.distributions import posterior, prior_posterior
 from undercount.plots.frequencies import frequencies
@@ -18,7 +19,7 @@ from undercount.plots.levels import completeness
 from undercount.plots.sets import overlap
 
 __all__ = [
-    "check", "completeness", "diagnostics", "forest", "frequencies", "holdout", "likelihood",
-    "overlap", "posterior", "prior_posterior", "robust_bias", "sensitivity", "simulation",
-    "versions",
+    "check", "completeness", "contrast", "diagnostics", "forest", "frequencies", "holdout",
+    "likelihood", "overlap", "posterior", "prior_posterior", "robust_bias", "sensitivity",
+    "simulation", "versions",
 ]  # fmt: skip

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from undercount.data.counts import Array, Counts
+from undercount.data.times import times_of
 from undercount.errors import NotApplicable
 from undercount.inference.fit import fit
 from undercount.plots import canvas as c
@@ -19,8 +20,11 @@ def frequencies(counts: Counts, *, ax: Axes | None = None) -> Figure:
     """
     c.require(counts, Counts, "counts")
     merged = counts.collapse()
-    observed = np.bincount(merged.patterns.sum(1), merged.table[0], len(counts.lists) + 1)[1:]
-    expected = _if_independent(merged)
+    register = bool(counts.context.times)
+    expected = _if_alike(merged) if register else _if_independent(merged)
+    observed = np.bincount(times_of(merged.patterns, merged), merged.table[0], len(expected) + 1)[
+        1:
+    ]
     shown = np.flatnonzero((observed > 0) | (expected > 0.5))[-1] + 1
     times, top = np.arange(1, shown + 1), max(observed.max(), expected.max())
     with c.canvas(ax, 3.0) as ax:
@@ -31,13 +35,28 @@ def frequencies(counts: Counts, *, ax: Axes | None = None) -> Figure:
             "o--",
             color=c.RED,
             markersize=4,
-            label="if lists were independent",
+            label="if people were alike" if register else "if lists were independent",
         )
-        ax.set(yscale="log", ylim=(0.5, 1.6 * top), xlabel="On exactly this many lists")
+        ax.set(
+            yscale="log",
+            ylim=(0.5, 1.6 * top),
+            xlabel="Times seen" if register else "On exactly this many lists",
+        )
         ax.set(xticks=times[:: 1 + shown // 16], ylabel="People (log scale)")
         c.plain_numbers(ax.yaxis)
         c.legend(ax, 2)
     return c.figure_of(ax)
+
+
+def _if_alike(counts: Counts) -> Array:
+    from scipy.stats import binom, poisson
+
+    alike, known = fit(counts, "m0", method="conditional", interval=None), counts.context.times
+    if alike.estimate is None or known is None:
+        raise NotApplicable("Nobody was seen twice, so there is nothing to compare.")
+    times, p = np.arange(1, 2 ** len(counts.lists)), alike.parameters["p"].estimate or 0
+    shape = binom(known.occasions, p) if known.occasions else poisson(-np.log1p(-min(p, 1 - 1e-12)))
+    return np.asarray(alike.estimate * shape.pmf(times))
 
 
 def _if_independent(counts: Counts) -> Array:

@@ -10,6 +10,7 @@ from matplotlib.patches import Circle
 from undercount.data.counts import Counts
 from undercount.inference.results.phrases import counted
 from undercount.plots.canvas import BLUE, GREY, INK, canvas, figure_of, name_ticks, require
+from undercount.plots.frequencies import frequencies
 from undercount.plots.lettering import short
 from undercount.text import people
 
@@ -34,9 +35,11 @@ def overlap(counts: Counts, *, ax: Axes | None = None) -> Figure:
     """Who is on which lists, over all strata.
 
     Two or three lists give a Venn diagram, whose areas are not to scale. More give an UpSet plot
-    of the 15 commonest patterns.
+    of the 15 commonest patterns. Times seen give the plot of `frequencies`.
     """
     require(counts, Counts, "Counts")
+    if counts.context.times:
+        return frequencies(counts, ax=ax)
     k = len(counts.lists)
     with canvas(ax, {2: 2.6, 3: 3.6}.get(k, 2.1 + 0.32 * k)) as ax:
         (_venn if k <= 3 else _upset)(counts, ax)

@@ -14,7 +14,7 @@ from undercount.errors import UndercountError
 from undercount.files import check_destination, write_atomically
 from undercount.inference.results.settings import fresh_seed
 from undercount.models import registry
-from undercount.models.blocks.inputs import counts_or_versions
+from undercount.models.blocks.inputs import as_stated
 from undercount.models.blocks.model import Model
 from undercount.reporting import shareable
 from undercount.reporting.analysis import MOST_STEPS, analyse
@@ -52,9 +52,10 @@ def report(
         **options: For the main model: `priors`, `fixed`, `method`, `direction`, `ratio`,
             `independent`, `terms` and `pooling`. If no model is named, `direction`, `ratio`,
             `independent` and `terms` go to the models compared. `missed_links` and `false_links`
-            go to every fit.
+            go to every fit. `population`, `per` and `above` are as in `fit`, and `reference` as in
+            `contrast`.
     """
-    counts = counts_or_versions(counts)
+    counts = as_stated(counts, options)
     kind = Path(path).suffix.lower()
     if kind not in _WRITERS:
         raise UndercountError(

@@ -26,13 +26,25 @@ from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import OF_PEOPLE, SHARED
 from undercount.models.blocks.pooling import is_unstated, with_pooling
 from undercount.models.blocks.scope import GIVEN
+from undercount.models.defaults import default_for, suited
 from undercount.models.robust import Robust
 from undercount.reporting.steps import Steps
 
 _OF_MAIN = ("priors", "fixed", "method")
 _OF_DATA = ("ratio", "independent", *SHARED)
-_OPTIONS = (*_OF_MAIN, *_OF_DATA, "direction", "terms", "mixing", "classes", *LINKAGE)
-MOST_STEPS = 10
+_FIGURES = ("per", "above")
+_OPTIONS = (
+    *_OF_MAIN,
+    *_OF_DATA,
+    *_FIGURES,
+    "reference",
+    "direction",
+    "terms",
+    "mixing",
+    "classes",
+    *LINKAGE,
+)
+MOST_STEPS = 11
 _APART = 8  # more strata than this are merged for comparing models
 _SEARCHED = 8  # more lists than this make repeating the search too slow
 _POOLED = 20  # more strata than this are not pooled unless the user asks
@@ -44,8 +56,8 @@ _SAMPLED = 40  # more strata than this are not sampled unless the user asks
 class Analysis:
     """The steps, and whether the user `named` the model of the step `fit`.
 
-    The steps are `counts`, `comparison`, `fit`, `default`, `by_stratum`, `search`, `sweep`,
-    `links`, `priors`, `check` and `holdout`. One that does not suit the table is absent.
+    The steps are `counts`, `comparison`, `fit`, `default`, `by_stratum`, `contrast`, `search`,
+    `sweep`, `links`, `priors`, `check` and `holdout`. One that does not suit the table is absent.
     """
 
     counts: Counts
@@ -73,11 +85,15 @@ class Analysis:
         """
         if self.comparison is None:
             return []
-        two, close = len(self.counts.lists) == 2, self.comparison.contenders
+        two, close = self.two_lists, self.comparison.contenders
         fits = [f for f in self.comparison.fits if f is not default_fit(self.comparison)]
         fits = [f for f in fits if not is_lower_bound(f)]
         kept = [f for f in fits if "poor_fit" not in codes(f) and (two or f.aic is not None)]
         return [f for f in fits if f in kept or (f in close and not two)] or list(fits)
+
+    @property
+    def two_lists(self) -> bool:
+        return len(self.counts.lists) == 2 and not self.counts.context.times
 
     @property
     def robust(self) -> bool:
@@ -110,6 +126,8 @@ def analyse(
         {name: options.pop(name) for name in LINKAGE if name in options},
     )
     shared |= {"level": level, "seed": seed}
+    figures = {name: options.pop(name) for name in _FIGURES if name in options}
+    reference = {name: options.pop(name) for name in ["reference"] if name in options}
     analysis = Analysis(counts, steps, model is not None, level, seed)
     if model is None:
         of_main = {name: options.pop(name) for name in _OF_MAIN if name in options}
@@ -118,18 +136,25 @@ def analyse(
         of_main |= {name: options[name] for name in OF_PEOPLE if name in options}
         _validate(counts, options, level)
         pooling, method = options.get("pooling"), of_main.pop("method", "nuts")
-        main = registry.get("flexible", pooling=pooling, **of_main)
-        steps.run("fit", "fit", counts, main, method=method, **shared)
+        main = default_for(counts, pooling=pooling, **of_main)
+        steps.run("fit", "fit", counts, main, method=method, **shared, **figures)
     else:
         method = options.pop("method", None)
-        main = registry.get(model, **options)
-        steps.run("fit", "fit", counts, main, method=method or _method(counts, main), **shared)
+        main = registry.get(suited(model, counts, options), **options)
+        steps.run(
+            "fit", "fit", counts, main, method=method or _method(counts, main), **shared, **figures
+        )
         pooling = main.pooling
         unstated = is_unstated(main) or (pooling == "none" and "pooling" not in options)
         given = analysis.fit.model.to_dict() | {"pooling": None if unstated else pooling}
         options = {name: x for name, x in given.items() if name in _OF_DATA and x}
     _compare(analysis, options, shared)
     _strata(analysis, pooling, shared)
+    fit = steps["by_stratum"] if not analysis.fit.strata and steps["by_stratum"] else analysis.fit
+    if reference:  # a mistyped one is an error
+        steps.run("contrast", "contrast", fit, **reference)
+    elif len(fit.strata) > 1 or fit.levels:
+        steps.attempt("contrast", "contrast", fit)
     if not brief:
         _sensitivity(analysis, shared)
     _check(analysis)
@@ -156,7 +181,8 @@ def _method(counts: Counts, model: Model) -> str:
 
 def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> None:
     stated, options = options.get("pooling"), dict(options)
-    merged = stated == "partial" or len(a.counts.strata) > _APART  # partial pooling has no AIC
+    # Partial pooling has no AIC. A survey's strata were sampled apart, and cannot be merged.
+    merged = stated == "partial" or (len(a.counts.strata) > _APART and not a.counts.context.survey)
     if not a.counts.strata:
         options.pop("pooling", None)
     elif merged:
@@ -165,7 +191,7 @@ def _compare(a: Analysis, options: dict[str, Any], shared: dict[str, Any]) -> No
         a.steps.attempt("comparison", "compare", a.counts, **options, **shared)
     if merged and a.comparison and default_fit(a.comparison):
         of_people = {name: options.get(name) for name in OF_PEOPLE}
-        _unmerged_default(a, registry.get("flexible", pooling=stated, **of_people), shared)
+        _unmerged_default(a, default_for(a.counts, pooling=stated, **of_people), shared)
 
 
 def _unmerged_default(a: Analysis, model: Model, shared: dict[str, Any]) -> None:
@@ -202,7 +228,9 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k = a.fit, len(a.counts.lists)
     if a.counts.covariates and k <= 6 and not (fit.pooled or fit.model.not_operating):
         a.steps.attempt("search", "search", a.counts, replicates=100, **shared)
-    elif 3 < k <= _SEARCHED and not (a.robust or fit.pooled or fit._design.by_person):
+    elif 3 < k <= _SEARCHED and not (
+        a.robust or fit.pooled or fit._design.by_person or a.counts.context.times
+    ):
         replicates = 200 if k <= 6 else 100
         a.steps.attempt("search", "search", a.counts, replicates=replicates, **shared)
     _sweep(a, shared)
@@ -233,7 +261,11 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     """Vary the assumption that the counts can check least."""
     own, k = a.fit.model, len(a.counts.lists)
     vary: Any
-    if own.dial in ("phi", "upsilon"):
+    if a.counts.context.times:
+        model, vary = dataclasses.replace(own, priors={}), "drift"
+    elif a.counts.context.survey:  # beside a nearly complete list, phi can be little above 1
+        model, vary = registry.get("mtb"), {"phi": [0.9, 1, 1.01, 1.02, 1.05, 1.1, 1.25]}
+    elif own.dial in ("phi", "upsilon"):
         kept = {name: x for name, x in own.fixed.items() if name == "delta"}
         model, vary = type(own)(fixed=kept) if a.robust else registry.get("mtb"), own.dial
         if vary == "phi" and k > 2:  # the data then bear on phi, and often reject the usual values
@@ -248,7 +280,11 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
     model = model.replace(**{name: getattr(own, name) for name in OF_PEOPLE})
     # Small strata seldom carry a model with every interaction on their own.
     most = _APART if k == 2 else 2
-    if a.counts.strata and (own.pooling != "none" or len(a.counts.strata) > most):
+    if (
+        a.counts.strata
+        and not a.counts.context.survey
+        and (own.pooling != "none" or len(a.counts.strata) > most)
+    ):
         model = model.replace(pooling="complete")
     a.steps.attempt(
         "sweep", "sensitivity", a.counts, model, vary=vary, method="conditional", **shared
@@ -258,8 +294,9 @@ def _sweep(a: Analysis, shared: dict[str, Any]) -> None:
 def _links(a: Analysis, shared: dict[str, Any]) -> None:
     """What missed links would do, by a model that is quick to fit many times."""
     model, method = a.fit.model, a.fit.method
-    if a.fit._design.by_person:
-        why = f"The correction for missed links cannot allow for {GIVEN['covariates'][0]}."
+    if a.fit._design.by_person or a.counts.context.times:
+        given = GIVEN["times" if a.counts.context.times else "covariates"][0]
+        why = f"The correction for missed links cannot allow for {given}."
         a.steps.skip("links", why)
         return
     if method not in ("mle", "conditional", "moments"):
@@ -300,6 +337,8 @@ def _check(a: Analysis) -> None:
 
 def _holdout(a: Analysis, shared: dict[str, Any]) -> None:
     fit, k = a.fit, len(a.counts.lists)
+    if a.counts.context.times:
+        return
     if k > _HIDDEN:
         a.steps.skip("holdout", f"Hiding this many lists is slow. {function('holdout')} does it.")
     elif k > 2:

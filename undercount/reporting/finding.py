@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from undercount.data.counts import Counts
 from undercount.inference.results import words
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
@@ -38,6 +39,14 @@ DIFFERENCES = (
 )
 
 
+def where_seen(counts: Counts) -> str:
+    return (
+        "by the register"
+        if counts.context.times
+        else f"on at least one of {len(counts.lists)} lists"
+    )
+
+
 def name_of(fit: Fit, a: Analysis) -> str:
     """What the comparison calls this fit's model."""
     fits = a.comparison.fits if a.comparison else ()
@@ -51,7 +60,7 @@ def finding(a: Analysis) -> list[Block]:
     fit, reading = a.fit, a.counts.warnings
     bold, missed = lead(a, fit)
     count = fit.pooled.seen if fit.pooled else a.counts.observed
-    seen = f"{people(count)} were seen on at least one of {len(a.counts.lists)} lists."
+    seen = f"{people(count)} were seen {where_seen(a.counts)}."
     chosen = f" The analyst chose this model, {fit.model.label}." if a.named else ""
     paragraphs = [
         x._replace(label="Assumption", lines=[fit.assumption + chosen])
@@ -65,6 +74,8 @@ def finding(a: Analysis) -> list[Block]:
     if fails_check(a) and "poor_fit" not in codes(fit):
         text = f"{name_of(fit, a)} fails its check by simulation. {a.steps['check'].finding}"
         blocks.append(Text(text, "warning", "Warning (poor_fit)"))
+    if (compared := a.steps["contrast"]) and compared.trend:
+        blocks.append(Text(compared.findings[0], label="Trend"))
     blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
     return [*blocks, *_movement(a), Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
 

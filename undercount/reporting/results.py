@@ -8,10 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.data.counts import Counts
+from undercount.data.times import frequencies
 from undercount.errors import FitWarning
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits, listed
+from undercount.inference.results.rate_words import strata_rows
 from undercount.inference.results.rows import codes, records
 from undercount.inference.results.settings import Settings
 from undercount.inference.results.words import (
@@ -27,6 +29,8 @@ from undercount.inference.studies.checks.holdout import Holdout
 from undercount.inference.studies.checks.words import holdout_rows
 from undercount.inference.studies.comparison.compare import Comparison
 from undercount.inference.studies.comparison.words import by_assumption, reasons_left_out, verdicts
+from undercount.inference.studies.contrasts import words as contrasts
+from undercount.inference.studies.contrasts.contrast import Contrast
 from undercount.inference.studies.search.search import Search
 from undercount.inference.studies.sensitivity.sensitivity import Sensitivity
 from undercount.inference.studies.sensitivity.words import value_of
@@ -73,7 +77,13 @@ def of_counts(counts: Counts) -> Shown:
     for j in np.argsort(-columns.sum(0), kind="stable") if k > 3 else range(columns.shape[1]):
         names = [name for name, on in zip(counts.lists, counts.patterns[j], strict=True) if on]
         rows.append([" + ".join(names), *map(people, columns[:, j])])
-    shown = _first(rows, "<" + ">" * len(columns), "patterns, the commonest first", 16)
+    what = "patterns, the commonest first"
+    if counts.context.times:
+        each = frequencies(counts if split else counts.collapse()).T
+        rows = [["times seen", *rows[0][1:]]]
+        rows += [[str(r), *map(people, x)] for r, x in enumerate(each, 1) if x.any()]
+        what = "rows"
+    shown = _first(rows, "<" + ">" * len(columns), what, 16)
     return [*shown, *(Text(note, "note") for note in counts.notes)]
 
 
@@ -103,11 +113,19 @@ def of_comparison(comparison: Comparison, judged: bool) -> Shown:
 
 
 def of_strata(fit: Fit) -> Shown:
-    seen = dict(zip(fit.counts.strata, fit.counts.table.sum(1).tolist(), strict=True))
-    order = sorted(seen, key=lambda s: -seen[s]) if len(seen) > MOST_ROWS else seen
-    rows = [["stratum", "seen", "estimate", "interval"]]
-    rows += [[s, people(seen[s]), _estimate(fit.strata[s]), limits(fit.strata[s])] for s in order]
-    return _first(rows, "<>>>", "strata, the largest first")
+    header, *rows = strata_rows(fit)
+    for row, x in zip(rows, fit.strata.values(), strict=True):
+        row[2] = _estimate(x)
+    if len(rows) > MOST_ROWS:
+        rows = [rows[s] for s in (-fit.counts._seen).argsort(kind="stable")]
+    return _first([header, *rows], "<" + ">" * (len(header) - 1), "strata, the largest first")
+
+
+def of_contrast(result: Contrast) -> Shown:
+    shown: Shown = [Text(" ".join(result.findings))]
+    for rows, align in contrasts.tables(result):
+        shown += _first(rows, align.replace("<", ">").replace(">", "<", 1), "rows")
+    return [*shown, Text(" ".join([contrasts.basis(result), *contrasts.certainty(result)]), "note")]
 
 
 def of_fit(fit: Fit, parameters: bool = True) -> Shown:

@@ -63,6 +63,11 @@ def sections(a: Analysis) -> list[Section]:
         Section("models", "Models compared", _comparison(a)),
         Section("main", "The main model", _main(a)),
         *([Section("missed", "Who is missed most", _missed(a))] if a.fit.levels else []),
+        *(
+            [Section("contrast", "The groups compared", _contrast(a))]
+            if "contrast" in a.steps.done
+            else []
+        ),
         Section("sensitivity", "Sensitivity", _sensitivity(a)),
         Section("checks", "Checks", _checks(a)),
         Section("completeness", "Completeness of each list", _completeness(a)),
@@ -88,6 +93,13 @@ def _lists(counts: Counts) -> str:
 def _data(a: Analysis) -> list[Block]:
     counts = a.counts
     strata = f", in {len(counts.strata):,} strata" if len(counts.strata) > 1 else ""
+    if counts.context.times:
+        text = (
+            f"One register saw {people(counts.observed)} people{strata}. The fewer it saw again, "
+            "the more it is likely to have missed."
+        )
+        picture = Picture("frequencies", "counts", "How often people were seen.")
+        return [Text(text), *_step(a, "counts", results.of_counts, picture)]
     caption = "How the lists overlap."
     if len(counts.lists) <= 3:
         caption += " Areas are not to scale."
@@ -108,12 +120,13 @@ def _data(a: Analysis) -> list[Block]:
 
 
 def _comparison(a: Analysis) -> list[Block]:
+    differ = "people differ" if a.counts.context.times else "the lists depend on each other"
     about = (
-        "Each model is a different assumption about how the lists depend on each other. A lower "
-        "AIC means a better fit to the people seen, and gaps under 2 mean little. A deviance far "
-        "above its degrees of freedom (df) means a poor fit."
+        f"Each model is a different assumption about how {differ}. A lower AIC means a better fit "
+        "to the people seen, and gaps under 2 mean little. A deviance far above its degrees of "
+        "freedom (df) means a poor fit."
     )
-    two = len(a.counts.lists) == 2
+    two = a.two_lists
     if two:
         about = (
             "Each model is a different assumption about how the two lists depend on each other. "
@@ -143,10 +156,7 @@ def _by_stratum(fit: Fit | None, step: str) -> list[Picture]:
 
 
 def _has_curve(fit: Fit) -> bool:
-    one_total = (
-        not (fit._design.alone or fit._design.by_person or fit.pooled)
-        and fit.model.fixed.get("N") is None
-    )
+    one_total = not (fit._design.alone or fit.pooled) and fit.model.fixed.get("N") is None
     return one_total and fit.method in ("mle", "conditional", "integrated")
 
 
@@ -197,6 +207,11 @@ def _missed(a: Analysis) -> list[Block]:
     return blocks
 
 
+def _contrast(a: Analysis) -> list[Block]:
+    picture = Picture("contrast", "contrast", "What the lists recorded, and what is estimated.")
+    return _step(a, "contrast", results.of_contrast, picture)
+
+
 def _sensitivity(a: Analysis) -> list[Block]:
     blocks: list[Block] = []
     if "search" in a.steps.done:
@@ -238,6 +253,8 @@ def _checks(a: Analysis) -> list[Block]:
         "Observed counts against those that the model expects. A pattern has a 1 for each list "
         f"that a person is on, in the order {_lists(a.fit._design.counts)}."
     )
+    if a.counts.context.times:
+        caption = "How many were seen once, twice and so on, against what the model expects."
     blocks = [
         Text(
             f"Does {name_of(a.fit, a)} reproduce the counts? Failing this counts against a model. "
@@ -276,9 +293,12 @@ def _completeness(a: Analysis) -> list[Block]:
 
 def methods(a: Analysis, priors: bool = True) -> list[Block]:
     fit, fits = a.fit, list(a.comparison.fits if a.comparison else ())
+    sources = f"{len(a.counts.lists)} lists ({_lists(a.counts)})"
+    if a.counts.context.times:
+        sources = "the number of times that one register saw each person"
     lines = [
-        f"The size of the population was estimated by capture-recapture from {len(a.counts.lists)} "
-        f"lists ({_lists(a.counts)}) with undercount {uc.__version__}."
+        f"The size of the population was estimated by capture-recapture from {sources} with "
+        f"undercount {uc.__version__}."
     ]
     lines.append(
         f"The main model was {name_of(fit, a)} ({fit.model.title}): {METHOD_NAMES[fit.method]}, "
@@ -297,11 +317,11 @@ def methods(a: Analysis, priors: bool = True) -> list[Block]:
     used = [f.model for f in [*fits, fit]]
     used += [a.steps["sweep"].model] if a.steps["sweep"] else []
     used += [a.steps["search"].best.model] if a.steps["search"] else []
-    sources: dict[str, dict[str, None]] = {}
+    cited: dict[str, dict[str, None]] = {}
     for model in used:
         if model.citation:
-            sources.setdefault(model.citation, {})[model.name] = None
-    rows = [(", ".join(names), f"{capital(x)}.") for x, names in sources.items()]
+            cited.setdefault(model.citation, {})[model.name] = None
+    rows = [(", ".join(names), f"{capital(x)}.") for x, names in cited.items()]
     if rows:
         blocks.append(Table([("model", "source"), *rows], "<<"))
     return blocks

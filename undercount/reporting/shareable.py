@@ -18,16 +18,25 @@ import undercount as uc
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits
+from undercount.inference.results.rate_words import chance
 from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.studies.comparison.words import default_fit
+from undercount.inference.studies.contrasts.words import direction
 from undercount.models.mt import Mt
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Picture, Section, Table, Text, capital
-from undercount.reporting.finding import ALSO_ASSUMED, DIFFERENCES, fails_check, lead, name_of
+from undercount.reporting.finding import (
+    ALSO_ASSUMED,
+    DIFFERENCES,
+    fails_check,
+    lead,
+    name_of,
+    where_seen,
+)
 from undercount.reporting.results import MOST_ROWS
 from undercount.reporting.sections import methods
 from undercount.reporting.steps import Step
-from undercount.text import people
+from undercount.text import number, people
 
 FEWEST_SEEN = 20
 _LEFT_OUT = (
@@ -79,7 +88,8 @@ def _finding(a: Analysis) -> list[Block]:
     seen = _round(fit.pooled.seen if fit.pooled else a.counts.observed)
     blocks: list[Block] = [
         Text(lead(a, fit)[0], "lead"),
-        Text(f"About {people(seen)} were seen on at least one of {len(a.counts.lists)} lists."),
+        Text(f"About {people(seen)} were seen {where_seen(a.counts)}."),
+        *_rate_and_above(fit),
         Text(fit.assumption, label="Assumption"),
         *_warnings(fit),
     ]
@@ -88,16 +98,63 @@ def _finding(a: Analysis) -> list[Block]:
     return [*blocks, Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
 
 
+def _rate_and_above(fit: Fit) -> list[Text]:
+    """The rate is that of the rounded total. A figure near the number seen would give that away."""
+    blocks = []
+    if fit.rate:
+        per = f"per {fit.settings.rates_per:,.12g}"
+        blocks.append(Text(f"{_rate(fit.rate)} {per}, from the rounded total.", label="Rate"))
+    for x in fit.above:
+        if x.probability is not None and abs(x.value - fit.counts.observed) >= FEWEST_SEEN:
+            value, how = f"{x.value:,.12g}", chance(x.probability)
+            blocks.append(Text(f"The chance that the total is above {value} is {how}."))
+    return blocks
+
+
+def _rate(rate: Estimate) -> str:
+    return f"{'none' if rate.estimate is None else number(rate.estimate)} ({limits(rate, number)})"
+
+
+def _compared(a: Analysis, large: list[str]) -> list[Block]:
+    """Rates from rounded totals, and coarse ratios between large strata. A share, or a trend over
+    small strata, could be solved for one that is left out."""
+    fit, result = a.steps["by_stratum"] or a.fit, a.steps["contrast"]
+    rates = replace(fit, strata={k: _rounded(N) for k, N in fit.strata.items()}).strata_rates
+    columns = {f"rate per {fit.settings.rates_per:,.12g}": {k: _rate(x) for k, x in rates.items()}}
+    blocks: list[Block] = []
+    if result and not result.groups.by and result.reference in large:
+        ratios = {row.stratum: row["ratio"].estimate for row in result.rows}
+        columns[f"ratio to {result.reference}"] = {k: _coarse(x) for k, x in ratios.items()}
+        if result.trend and len(large) == len(fit.strata):
+            way = direction(result.trend)
+            blocks.append(
+                Text(f"The trend is {way}." if way else "No rise or fall is established.")
+            )
+    columns = {title: cells for title, cells in columns.items() if cells}
+    rows = [[name, *(cells[name] for cells in columns.values())] for name in large[:MOST_ROWS]]
+    if columns:
+        blocks.append(Table([["stratum", *columns], *rows], "<" + ">" * len(columns)))
+    return blocks
+
+
+def _coarse(ratio: Estimate) -> str:
+    def show(x: float | None) -> str:
+        return "none" if x is None else f"{float(f'{x:.2g}'):,g}"
+
+    return f"{show(ratio.estimate)} ({limits(ratio, show)})"
+
+
 def _strata(a: Analysis) -> list[Block]:
     fit: Fit = a.steps["by_stratum"] or a.fit
     if len(fit.strata) < 2:
         return []
-    seen = dict(zip(a.counts.strata, a.counts.table.sum(1), strict=True))
+    seen = dict(zip(a.counts.strata, a.counts._seen, strict=True))
     large = [name for name in fit.strata if seen[name] >= FEWEST_SEEN]
     blocks: list[Block] = []
     if large:
         totals = {name: fit.strata[name] for name in large[:MOST_ROWS]}
         blocks += _shown(a, "stratum", totals, "The total in each stratum.")
+        blocks += _compared(a, large)
     if fit is not a.fit:
         blocks += [Text(fit.assumption, label="Assumption"), *_warnings(fit)]
     if len(large) < len(seen):
@@ -113,7 +170,7 @@ def _models(a: Analysis) -> list[Block]:
         return []
     about = "Two lists cannot show whether they are independent, and real ones seldom are."
     others = [f for f in a.comparison.fits if type(f.model) is Mt]
-    if len(a.counts.lists) > 2:
+    if not a.two_lists:
         about = (
             "Of the other models that suit the counts, these give the lowest and highest totals."
         )

@@ -11,6 +11,7 @@ from typing import Any
 import undercount as uc
 from undercount import progress
 from undercount.data.counts import Counts, pattern_names
+from undercount.data.times import frequencies
 from undercount.data.versions import Versions
 from undercount.errors import explain
 from undercount.messages import Message
@@ -106,15 +107,23 @@ def _model_code(model: Model) -> str:
 
 def _counts_code(counts: Counts) -> str:
     start = "import pandas as pd\n\ncounts = " if counts.covariates else "counts = "
+    end = ""
+    if population := counts.population:
+        each = dict(zip(counts.strata, population, strict=False))
+        end = f"\ncounts = counts.with_population({each if population[1:] else population[0]!r})"
     if not isinstance(counts, Versions):
-        return start + _table_code(counts)
+        return start + _table_code(counts) + end
     lines = [f"{name!r}: {_table_code(table)},\n" for name, table in counts.versions.items()]
-    return start + "uc.Versions({\n" + textwrap.indent("".join(lines), "    ") + "})"
+    return start + "uc.Versions({\n" + textwrap.indent("".join(lines), "    ") + "})" + end
 
 
 def _table_code(counts: Counts) -> str:
     if counts.covariates:
         return _people_code(counts)
+    if known := counts.context.times:
+        each = [{r: x for r, x in enumerate(row, 1) if x} for row in frequencies(counts).tolist()]
+        given = dict(zip(counts.strata, each, strict=False)) or each[0]
+        return f"uc.Counts.from_times({given!r}, occasions={known.occasions})"
     patterns = pattern_names(counts.patterns)
 
     def cells(row: list[int], indent: str) -> str:
@@ -126,7 +135,13 @@ def _table_code(counts: Counts) -> str:
     if counts.strata:
         lines = (f"{s!r}: {cells(x, ' ' * 12)}," for s, x in zip(counts.strata, rows, strict=True))
         table = "{\n" + "".join(f"        {line}\n" for line in lines) + "    }"
-    return f"uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"
+    code = f"uc.Counts.from_cells(\n    {table},\n    lists={list(counts.lists)!r},\n)"
+    return code + _sample_code(counts)
+
+
+def _sample_code(counts: Counts) -> str:
+    """The table holds the sample's effective size, so this gives the same total."""
+    return f".with_random_sample({counts.lists[1]!r})" if counts.context.survey else ""
 
 
 def _people_code(counts: Counts) -> str:
@@ -135,4 +150,6 @@ def _people_code(counts: Counts) -> str:
     columns = "".join(f"        {name!r}: {x.tolist()!r},\n" for name, x in frame.items())
     options = {"lists": list(counts.lists), "covariates": names, "count": "count"}
     given = "".join(f"    {name}={x!r},\n" for name, x in options.items())
-    return f"uc.read_counts(\n    pd.DataFrame({{\n{columns}    }}),\n{given})"
+    return f"uc.read_counts(\n    pd.DataFrame({{\n{columns}    }}),\n{given})" + _sample_code(
+        counts
+    )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from undercount.data.context import Times
 from undercount.data.counts import Array, pattern_names
+from undercount.data.times import times_of
 from undercount.errors import NotApplicable
 from undercount.inference.fit import run
 from undercount.inference.frequentist import likelihood
@@ -61,7 +63,7 @@ class Check(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"p_value": self.p_value, "df": self.df, "finding": self.finding}
-        found = [asdict(warning) for warning in self.fit.counts.warnings]
+        found = [warning.to_dict() for warning in self.fit.counts.warnings]
         return {
             "model": self.fit.model.name,
             **fields,
@@ -136,9 +138,18 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
         _, (lower, upper) = predict(np.repeat(p, settings.replicates, 0))
     fitted = n[:, None] * p.mean(0)[:, :-1]
     columns = {"lower": lower, "upper": upper, **columns}
-    return Check(
-        fit, _table(counts.strata or [""], patterns, x, fitted, columns), p_value, max(df, 0)
-    )
+    table = _table(counts.strata or [""], patterns, x, fitted, columns)
+    if known := counts.context.times:
+        table = _by_times(table, np.tile(times_of(patterns, counts), len(x)), known)
+    return Check(fit, table, p_value, max(df, 0))
+
+
+def _by_times(table: pd.DataFrame, times: Array, known: Times) -> pd.DataFrame:
+    """The rows under the number of times seen, upwards to just beyond the most that occur."""
+    names = [f"{r}+" if known.grouped and r == 3 else str(r) for r in times]
+    order = np.lexsort((times, table["stratum"].factorize()[0]))
+    kept = order[times[order] <= min(known.most + 1, known.occasions or np.inf)]
+    return table.assign(pattern=names).iloc[kept].reset_index(drop=True)
 
 
 def _by_level(fit: Fit, settings: Settings) -> Check:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from undercount.inference.studies.checks import words
 from undercount.inference.studies.checks.check import tail_share
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.design import Design
-from undercount.models.blocks.inputs import as_fitted, counts_or_versions, one_table
+from undercount.models.blocks.inputs import as_fitted, one_table
 from undercount.models.blocks.model import Model
 from undercount.text import Page, Printable
 
@@ -43,7 +43,7 @@ class DependenceTest(Printable):
         fields = {"model": self.model.name, "replicates": self.replicates, "seed": self.seed}
         return fields | {
             "rows": records(self.table),
-            "warnings": [asdict(w) for w in self.warnings],
+            "warnings": [w.to_dict() for w in self.warnings],
         }
 
     def _page(self) -> Page:
@@ -70,7 +70,8 @@ def dependence_test(
     import pandas as pd
 
     asked = {"method": "conditional", "interval": None, "replicates": replicates, "seed": seed}
-    model, settings = resolve(model, len(counts_or_versions(counts).lists), **options | asked)
+    one_table(counts, "dependence_test")
+    model, settings = resolve(model, len(counts.lists), **options | asked)
     one_table(counts, "dependence_test", settings.linkage)
     design = _conditional(model, counts)
     shares = [p for p in design.free if p.group == "alpha"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from undercount.models.blocks.design import TOTAL
 from undercount.models.blocks.inputs import counts_or_versions
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
+from undercount.models.blocks.scope import require
 from undercount.text import Page, Printable
 
 if TYPE_CHECKING:
@@ -86,8 +87,8 @@ class Holdout(Printable):
                 "seen": x.seen,
                 "N": x.N.to_dict(),
                 "held": x.held,
-                "reason": x.reason or None,
-                "warnings": [asdict(w) for w in x.fit.warnings] if x.fit else [],
+                "reason": str(x.reason) or None,
+                "warnings": [w.to_dict() for w in x.fit.warnings] if x.fit else [],
             }
             for x in self.trials
         ]
@@ -97,7 +98,7 @@ class Holdout(Printable):
             "seed": self.settings.seed,
             "rows": rows,
             "findings": self.findings,
-            "warnings": [asdict(w) for w in self.counts.warnings],
+            "warnings": [w.to_dict() for w in self.counts.warnings],
         }
 
     def _page(self) -> Page:
@@ -116,6 +117,7 @@ def holdout(counts: Counts, model: str | Model = "flexible", **options: Any) -> 
     [441.0, 325.0, 282.0]
     """
     k = len(counts_or_versions(counts).lists)
+    require("holdout", times=counts.context.times)
     if k < 3:
         raise NotApplicable(
             "Hiding one of two lists leaves no overlap. holdout needs three or more."

@@ -56,7 +56,12 @@ def check_page(check: Check) -> Page:
         )
     page.table(rows, "<>>>" + "<" * len(ranges))
     order = ", ".join(check.fit._design.counts.lists)
-    return page.say(f"{check.fit.model.label}; patterns are over {order}.", label="Model")
+    cells = (
+        "cells are times seen"
+        if check.fit._design.counts.context.times
+        else f"patterns are over {order}"
+    )
+    return page.say(f"{check.fit.model.label}; {cells}.", label="Model")
 
 
 def dependence_page(test: DependenceTest) -> Page:

@@ -9,8 +9,11 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.inference.studies.search.search import best_terms
 from undercount.models import registry
+from undercount.models.blocks.binding import TAKE_TIMES
 from undercount.models.blocks.covariates import with_slopes
 from undercount.models.blocks.model import Model
+from undercount.models.defaults import default_for
+from undercount.models.flexible import Flexible
 from undercount.models.loglinear import LLM2, LogLinear
 
 
@@ -35,9 +38,16 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
     for name, cls in registry.MODELS.items():
         fewest, most = cls.lists
         try:
-            if k < fewest < most:
+            if cls is Flexible and (counts.context.times or counts.context.survey):
+                chosen += [default_for(counts)] if counts.context.times else []
+                continue
+            if counts.context.times and name not in TAKE_TIMES:
+                raise NotApplicable("needs to know who is on which list.")
+            if counts.context.survey and name == "m0":
+                raise NotApplicable("a sample does not find as many as the other lists.")
+            if k < fewest < most and not counts.context.times:
                 raise NotApplicable("two lists cannot show differences between people.")
-            if not fewest <= k <= most:
+            if not (fewest <= k <= most or counts.context.times):
                 raise NotApplicable(f"for {most if fewest == most else f'at most {most}'} lists.")
             if cls.strata > 1 and len(counts.strata) != 2:
                 raise NotApplicable("for exactly two strata.")

@@ -32,7 +32,7 @@ from undercount.models.bbm import independent_stratum
 from undercount.models.blocks import terms
 from undercount.models.blocks.binding import bind
 from undercount.models.blocks.covariates import operating
-from undercount.models.blocks.inputs import counts_or_versions
+from undercount.models.blocks.inputs import as_stated
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import OF_PEOPLE
 from undercount.models.blocks.pooling import with_pooling
@@ -81,8 +81,10 @@ class Comparison(Printable):
     def to_dict(self) -> dict[str, Any]:
         return {
             "fits": [fit.to_dict() for fit in self.fits],
-            "left_out": [{"model": name, "reason": why} for name, why in self.left_out.items()],
-            "findings": self.findings,
+            "left_out": [
+                {"model": name, "reason": str(why)} for name, why in self.left_out.items()
+            ],
+            "findings": list(map(str, self.findings)),
         }
 
     def _page(self) -> Page:
@@ -110,7 +112,7 @@ def compare(
     """
     if method not in ("conditional", "mle", "nuts"):
         raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))
-    counts = counts_or_versions(counts)
+    counts = as_stated(counts, options)
     by_person = counts.covariates or options.get("not_operating")
     require(method, covariates=by_person)
     k, shared = len(counts.lists), {name: options.pop(name, None) for name in LINKAGE}
@@ -158,7 +160,12 @@ def reusing(fit: Fit) -> Iterator[None]:
 
 def _fitted(counts: Counts, model: Model, settings: Settings) -> Fit:
     known, model = _KNOWN.get(), with_pooling(model, counts)
-    if known and known.counts is counts and (known.model, known.settings) == (model, settings):
+    if (
+        known
+        and known.counts is counts
+        and known.model == model
+        and known.settings.replace(per=None, above=None) == settings
+    ):
         return known
     return run(counts, model, settings)
 
@@ -179,6 +186,6 @@ def _check_options(counts: Counts, options: dict[str, Any]) -> None:
     registry.get("bbm2", ratio=options.get("ratio"))
     terms.resolve(terms.split(options.get("terms") or ()), counts.lists, ordered=True)
     shifted = {name: options.get(name) for name in OF_PEOPLE}
-    if not isinstance(counts, Versions):
+    if not (isinstance(counts, Versions) or counts.context.times):
         operating(bind(registry.get("mt", **shifted), counts).model, counts, rows_of(counts))
     independent_stratum(options.get("independent"), counts)

@@ -12,7 +12,7 @@ from undercount.inference.results.warnings import MEANINGS
 from undercount.inference.results.words import is_lower_bound, model_names, point, say_warnings
 from undercount.messages import Message, function, quoted
 from undercount.models import registry
-from undercount.models.flexible import Flexible
+from undercount.models.defaults import allows_for_doubt
 from undercount.text import Page, number, people
 
 if TYPE_CHECKING:
@@ -30,12 +30,13 @@ def findings(comparison: Comparison) -> list[str]:
 
 def default_fit(comparison: Comparison) -> Fit | None:
     """The fit that allows for being wrong, if it is among those compared."""
-    return next((f for f in comparison.fits if isinstance(f.model, Flexible)), None)
+    return next((f for f in comparison.fits if allows_for_doubt(f.model, f.counts)), None)
 
 
 def allowing_for_doubt(fit: Fit) -> str:
+    name = "the default" if fit.counts.context.times else fit.model.name
     total = limits(fit.N) if fit.estimate is None else f"{people(fit.estimate)} ({limits(fit.N)})"
-    return f"Allowing for any model being wrong, {fit.model.name} puts the total at {total}."
+    return f"Allowing for any model being wrong, {name} puts the total at {total}."
 
 
 def verdicts(comparison: Comparison) -> list[str]:
@@ -43,7 +44,7 @@ def verdicts(comparison: Comparison) -> list[str]:
     fits = [f for f in comparison.fits if f is not default_fit(comparison)]
     bounds = [f for f in fits if is_lower_bound(f) and f.estimate is not None]
     fits = [f for f in fits if not is_lower_bound(f)]
-    if _totals(fits) and len(fits[0].counts.lists) == 2:
+    if _totals(fits) and len(fits[0].counts.lists) == 2 and not fits[0].counts.context.times:
         return [
             "Two lists cannot show how dependent they are, so the data cannot choose between "
             f"assumptions about it. These give {_totals(fits)}. Choose by what you know of how "

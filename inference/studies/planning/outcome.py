@@ -48,6 +48,7 @@ class Plan(Printable):
         census: Where no sample size would do, the far larger size that would, if any.
         default: The default model's answer on the table of expected counts.
         doubt_alone: That answer if chance played no part.
+        design_effect: That of the second list, if it is a random sample.
     """
 
     size: int
@@ -64,6 +65,7 @@ class Plan(Printable):
     census: int | None = None
     default: Estimate | None = None
     doubt_alone: Estimate | None = None
+    design_effect: float | None = None
 
     @property
     def findings(self) -> list[str]:

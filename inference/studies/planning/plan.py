@@ -9,10 +9,12 @@ from numbers import Real
 import numpy as np
 
 from undercount.data.counts import Array
+from undercount.data.survey import checked_effect
 from undercount.errors import NotApplicable, UndercountError
 from undercount.inference.fit import fit
 from undercount.inference.results.estimate import finite
 from undercount.inference.results.settings import fresh_seed, whole
+from undercount.inference.studies.planning import survey
 from undercount.inference.studies.planning.outcome import Expected, Plan
 from undercount.inference.studies.planning.population import Population
 from undercount.inference.studies.planning.sizes import Trials, filled, robson_regier, share_within
@@ -37,6 +39,8 @@ def plan(
     level: float = 0.95,
     replicates: int | None = None,
     seed: int | None = None,
+    random_sample: int | str | None = None,
+    design_effect: float | None = None,
 ) -> Plan:
     """Say what a study would show, before any data are collected.
 
@@ -51,6 +55,9 @@ def plan(
         level: The intervals' coverage, and the chance of reaching the precision: 0.5 to 0.99.
         replicates: Studies to simulate, from 20 to 100,000. The default is 2,000, or 100 for a
             model that is sampled.
+        random_sample: 2, if the second of two lists is a random sample that checks the first.
+            `dependence` is then how many times likelier the listed are to respond.
+        design_effect: Its variance over that of a simple random sample. It implies one.
 
     >>> import undercount as uc
     >>> uc.plan(1000, [100, "?"], precision=0.25, seed=1).lists
@@ -80,6 +87,11 @@ def plan(
         fresh_seed(seed),
         _sizes(lists, population.size),
     )
+    if random_sample is not None or design_effect is not None:
+        if str(random_sample) not in ("None", "2", "list2", "True") or analysis != Mt():
+            raise UndercountError("A plan's random sample is list 2, and its model is mt.")
+        effect = 1.0 if design_effect is None else checked_effect(design_effect)
+        return survey.planned(replace(result, design_effect=effect), replicates)
     # The search has a seed of its own, so that the last simulation is a fair test of its answer.
     trials = Trials(population, analysis, method, result.seed + 1)
     if None in result.lists:

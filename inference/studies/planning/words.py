@@ -138,6 +138,13 @@ def rows(plan: Plan) -> list[tuple[str, str]]:
 
 
 def assumed(plan: Plan) -> str:
+    if plan.design_effect:
+        respond = "as likely" if plan.dependence == 1 else f"{plan.dependence:g} times as likely"
+        return (
+            f"A total of {people(plan.size)}, and a second list that is a random sample with a "
+            f"design effect of {plan.design_effect:g}. The people on the first are {respond} to "
+            f"respond as the rest, and records are matched without error. Seed {plan.seed}."
+        )
     parts = [f"A total of {people(plan.size)}"]
     if plan.dependence != 1:
         parts.append(f"an odds ratio of {plan.dependence:g} between any two lists")

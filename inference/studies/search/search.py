@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -73,7 +73,7 @@ class Search(Printable):
         return {
             **{name: getattr(self, name).to_dict() for name in ("best", "selected", "averaged")},
             **{name: getattr(self, name) for name in fields},
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "warnings": [warning.to_dict() for warning in self.warnings],
             "rows": records(self.table),
         }
 

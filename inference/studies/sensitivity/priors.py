@@ -64,7 +64,7 @@ def default_alternatives(design: Design) -> Alternatives:
                 found.setdefault(name, {})[p.symbol] = prior
     if design.drift in design.free:
         found["little drift"] = {"drift": "Normal(0, 0.1)"}
-        found["much drift"] = {"drift": "Normal(0, 1.2)"}
+        found["much drift"] = {"drift": f"Normal(0, {2 if design.counts.context.times else 1.2})"}
     dial = design.model.dial
     if dial and (held := design.find(dial)[0]).value is not None and dial not in design.model.fixed:
         doubt = "90% between 0.85 and 1.15" if held.kind == "positive" else "Normal(0, 0.5)"

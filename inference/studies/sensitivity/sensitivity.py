@@ -25,9 +25,10 @@ from undercount.inference.studies.sensitivity.sweep import (
     TippingPoint,
 )
 from undercount.models.blocks.binding import bind
-from undercount.models.blocks.inputs import as_fitted, counts_or_versions
+from undercount.models.blocks.inputs import as_fitted, as_stated
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.options import SHARED
+from undercount.models.defaults import suited
 from undercount.models.loglinear import LogLinear
 from undercount.text import Page, Printable
 
@@ -84,8 +85,8 @@ class Sensitivity(Printable):
                 "strata": {k: x.to_dict() for k, x in p.fit.strata.items()} if p.fit else {},
                 "priors": p.fit.model.to_dict()["priors"] if p.fit else {},
                 "ruled_out": bool(p.reason),
-                "reason": p.reason or None,
-                "warnings": [asdict(w) for w in p.fit.warnings] if p.fit else [],
+                "reason": str(p.reason) or None,
+                "warnings": [w.to_dict() for w in p.fit.warnings] if p.fit else [],
             }
             for p in self.points
         ]
@@ -141,17 +142,17 @@ def sensitivity(
     >>> round(uc.sensitivity(males, "mtb", threshold=100).tipping_point.value, 3)
     2.154
     """
-    counts = counts_or_versions(counts)
+    counts = as_stated(counts, options)
     k = len(counts.lists)
     chosen: Mapping[str, Sequence[float]] = {vary: ()} if isinstance(vary, str) else vary or {}
     names = {*chosen, *(bounds or {})}
     if len(names) + bool(alternatives) > 1 or (alternatives and threshold is not None):
         raise UndercountError("Vary one thing at a time: one assumption, or the priors.")
-    given, settings = resolve(model, k, **options)
+    given, settings = resolve(suited(model, counts, options), k, **options)
     if not (names or threshold is not None) and (alternatives or settings.bayesian):
         return _priors(counts, given, settings, alternatives)
 
-    name = names.pop() if names else _key_assumption(given, k)
+    name = names.pop() if names else _key_assumption(given, counts)
     if name == ODDS_RATIO and k == 2 and not isinstance(given, LogLinear):
         given = _with_odds_ratio(given)
         options["method"] = None if settings.method == "moments" else options.get("method")
@@ -195,12 +196,12 @@ def _swept(
     return Sensitivity(dial.model, dial.settings, dial.name, points, tip, bounds)
 
 
-def _key_assumption(model: Model, k: int) -> str:
+def _key_assumption(model: Model, counts: Counts) -> str:
     if model.dial:
         return model.dial
     if model.option("ratio"):
         return "ratio"
-    return ODDS_RATIO if k == 2 else "drift"
+    return ODDS_RATIO if len(counts.lists) == 2 and not counts.context.times else "drift"
 
 
 def _number(name: str, value: Any) -> float:

@@ -15,6 +15,7 @@ from undercount.app.words import POOLING
 from undercount.models import registry
 from undercount.models.blocks.options import pairs
 
+_PER = {"": "100,000", "1000": "1,000", "100": "100", "1000000": "1,000,000"}
 _LEVELS = {"0.95": "95%", "0.9": "90%", "0.8": "80%"}
 _POOLING = {"": "As the model does: the default lets them share", **POOLING}
 _MODELS = {"": "flexible: the default"} | {
@@ -35,6 +36,10 @@ def layout() -> TagList:
             "direction", "Direction of the dependence", _DIRECTIONS, "For mtb, bbm and their kin."
         ),
         w.text("priors", "Priors", "Such as: phi=90% between 1.1 and 1.8. Put ; between them."),
+        w.text("population", "Population", "For a rate. With strata, give a column that role."),
+        w.select("per", "Rates per", _PER),
+        w.text("above", "Is the total above…", "Such as an official figure."),
+        w.text("reference", "Compare with", "A stratum or level. By default the first."),
         w.select("level", "Intervals", _LEVELS),
         w.select("pooling", "Strata, if there are any", _POOLING),
         w.text("seed", "Seed", "The same seed repeats the same numbers.", "1"),
@@ -64,17 +69,25 @@ def main_model(input: Inputs) -> Options:
     options: Options = {name: input[name]() for name in ("model", "direction") if input[name]()}
     if stated := [item for item in input.priors().split(";") if item.strip()]:
         options["priors"] = pairs(stated, "“Priors”")
+    for name, label in {"population": "Population", "above": "Is the total above…"}.items():
+        if typed := input[name]().strip():
+            number = w.whole_number(typed, label)
+            options[name] = [number] if name == "above" else number
+    if input.per():
+        options["per"] = int(input.per())
     return options
 
 
 def serve(visit: Visit) -> None:
     def request() -> tuple[Any, ...] | None:
         if counts := visit.counts():
+            options = settings(visit.input, counts) | main_model(visit.input)
             return (
                 jobs.answer,
                 counts,
-                settings(visit.input, counts) | main_model(visit.input),
+                options,
                 visit.folder,
+                visit.input.reference().strip() or None,
             )
         return None
 

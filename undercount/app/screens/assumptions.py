@@ -28,7 +28,7 @@ _DRIFT = {
     "little drift": "Much like the people on the lists",
     "much drift": "Perhaps very unlike them",
 }
-_ONLY_DEFAULT = "The first two questions are for the default model, and you have chosen another."
+_ONLY_DEFAULT = "The first two questions are for the model flexible, and this answer has another."
 _LOW, _HIGH = "Lowest odds ratio", "Highest odds ratio"
 
 
@@ -56,6 +56,12 @@ def layout() -> TagList:
             "How often did the matching fail to join two records of one person? Write 5%, or "
             "9 of 100 from a check by hand, and press Enter.",
         ),
+        w.text(
+            "false_cases",
+            "False cases",
+            "The share of a list’s records that are no true cases, such as: clinic=5%. Put ; "
+            "between lists.",
+        ),
     )
     outcome = tags.div(status("believing"), ui.output_ui("believed", aria_live="polite"))
     return TagList(
@@ -73,10 +79,16 @@ def layout() -> TagList:
     )
 
 
+def _is_other(input: Inputs, counts: Any) -> bool:
+    return bool(input.model() or counts.context.times or counts.context.survey)
+
+
 def beliefs(input: Inputs, counts: Any) -> Options:
     """The arguments of `fit` for what the user has stated."""
     priors: dict[str, str] = {}
-    dependence, drift = ("", "") if input.model() else (input.dependence(), input.drift())
+    dependence, drift = (
+        ("", "") if _is_other(input, counts) else (input.dependence(), input.drift())
+    )
     if dependence == "own":
         low = w.number(input.odds_low(), _LOW, 0.01, 100)
         high = w.number(input.odds_high(), _HIGH, 0.01, 100)
@@ -92,6 +104,8 @@ def beliefs(input: Inputs, counts: Any) -> Options:
     options: Options = {"priors": main_model(input).get("priors", {}) | priors} if priors else {}
     if rate := input.missed_links().strip():
         options["missed_links"] = rate
+    if rates := [item.strip() for item in input.false_cases().split(";") if item.strip()]:
+        options["false_cases"] = rates
     return options
 
 
@@ -122,7 +136,7 @@ def serve(visit: Visit) -> None:
         if state.result:
             return TagList(tags.h3("With your beliefs"), w.show(state.result.shown))
         if state.stage == "idle":
-            other = w.note(_ONLY_DEFAULT) if input.model() else None
+            other = w.note(_ONLY_DEFAULT) if _is_other(input, visit.counts()) else None
             return TagList(tags.h3("With no belief stated"), other, w.show(default.headline))
         return None
 

@@ -25,7 +25,10 @@ _TEXTS = {
     "sheet": "One sheet, or several with ; between them if each holds one list’s IDs.",
     "lists": "In order, with commas, or a range such as y01..y19. It overrides the roles.",
     "id": "For files or sheets that each hold one list.",
-    "list_size": "For scored pairs of records, such as: clinic=500, lab=450.",
+    "list_size": "If the file is a survey alone, or scored pairs. Such as: census=95000.",
+    "random_sample": "Its name. The other lists may then depend on each other in any way.",
+    "design_effect": "Of that sample, if it has no column of sampling units.",
+    "occasions": "For times seen: the most that are possible, if there is a limit.",
     "cutoff": "For dated records in two periods, such as 2024-07-01.",
     "encoding": "If letters look wrong, such as cp1251.",
     "thousands": "If 1.234 means 1234, write a point.",
@@ -36,7 +39,6 @@ _CHOICES = {
     "dayfirst": {"day": "Day first: 31/01/2024", "month": "Month first: 01/31/2024"},
 }
 _SWITCHES = ("drop_unseen", "merge_repeats", "transpose")
-_LABELS = FIELDS | {"list_size": "List sizes", "transpose": "Transpose: the lists are the rows"}
 
 
 @dataclass
@@ -49,10 +51,10 @@ class _Roles:
 
 
 def layout() -> Tag:
-    fields = [w.text(f"read_{name}", _LABELS[name], hint) for name, hint in _TEXTS.items()]
+    fields = [w.text(f"read_{name}", FIELDS[name], hint) for name, hint in _TEXTS.items()]
     for name, choices in _CHOICES.items():
-        fields.append(w.select(f"read_{name}", _LABELS[name], {"": "Not stated", **choices}))
-    switches = [ui.input_checkbox(f"read_{x}", _LABELS[x], width="100%") for x in _SWITCHES]
+        fields.append(w.select(f"read_{name}", FIELDS[name], {"": "Not stated", **choices}))
+    switches = [ui.input_checkbox(f"read_{x}", FIELDS[x], width="100%") for x in _SWITCHES]
     more = tags.details(
         tags.summary("More ways to correct the reading"),
         tags.div(fields, class_="grid"),
@@ -92,6 +94,10 @@ def _options(visit: Visit) -> Options:
             continue
         if name in ("where", "sheet"):
             value = [part.strip() for part in value.split(";") if part.strip()] or None
+        elif name == "design_effect":
+            value = w.number(value, FIELDS[name], 0.1, 1000)
+        elif name == "occasions":
+            value = w.whole_number(value, FIELDS[name])
         elif name == "dayfirst":
             value = value == "day"
         if value is not None:
@@ -124,8 +130,12 @@ def serve(visit: Visit) -> None:
             except UndercountError as error:
                 problem.set(error.message)
                 return
+        try:
+            options = _options(visit)
+        except UndercountError as error:
+            problem.set(error.message)
+            return
         problem.set("")
-        options = _options(visit)
         # Roles are for a single table, and for the columns that it had when they were stated.
         turned = source and options.get("transpose") != source.options.get("transpose")
         if turned:

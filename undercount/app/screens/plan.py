@@ -34,6 +34,11 @@ _FIELDS = {
         "In how easily they are found: 0 is not at all, 0.5 is somewhat and 1 is a lot.",
         "0",
     ),
+    "design_effect": (
+        "Design effect",
+        "Only if the second of two lists is a random sample: 1 if people are drawn one by one.",
+        "",
+    ),
 }
 _MODELS = {
     "mt": "Takes the lists as independent",
@@ -65,6 +70,8 @@ def _options(input: Inputs) -> Options:
     }
     if input.plan_precision().strip() or "?" in options["lists"]:
         options["precision"] = round(number("precision", 0.1, 90) / 100, 8)
+    if input.plan_design_effect().strip():
+        options["design_effect"] = number("design_effect", 0.1, 1000)
     return options | {
         "dependence": number("dependence", 0.05, 20),
         "heterogeneity": number("heterogeneity", 0, 3),

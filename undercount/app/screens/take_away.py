@@ -53,6 +53,8 @@ def serve(visit: Visit) -> None:
         options = of_fit()
         if input.title().strip():
             options["title"] = input.title().strip()
+        if input.reference().strip():
+            options["reference"] = input.reference().strip()
         if input.hide_cells():
             options["hide_cells"] = True
         return f"report.{input.kind()}", options

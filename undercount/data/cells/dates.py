@@ -9,6 +9,7 @@ import numpy as np
 from undercount.data.cells.table import MISSING, Column, Table
 from undercount.data.counts import Array
 from undercount.errors import UndercountError
+from undercount.messages import option
 
 TIME = re.compile(r"(?<=\d)(,? +|T)\d{1,2}:\d{2}.*")
 YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,2})|(\d{4})(\d\d)(\d\d)")
@@ -21,7 +22,7 @@ SEQUENCES = (
     ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"),
     ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"),
 )
-ORDER = "Say which with dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
+ORDER = f"Say which with {option('dayfirst', True)} or {option('dayfirst', False)}."
 
 
 def _day(value: str, dayfirst: bool) -> int:

@@ -2,13 +2,14 @@
 
 import datetime
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from undercount.data.population import Population
 from undercount.errors import UndercountError
+from undercount.messages import option
 
 Names = Sequence[str] | str | None
 Values = Iterable[object] | str | float | None
@@ -65,14 +66,13 @@ def key(value: str) -> str:
 
 
 def flag(name: str) -> str:
-    """An option as both Python and the command line spell it."""
-    return f"{name}= (--{name.replace('_', '-')})"
+    """An option within a message, which each front end words for itself."""
+    return option(name)
 
 
 def setting(name: str, value: str | bool = True) -> str:
-    """An option with its value, ready to be copied into Python or a shell."""
-    typed = "" if value is True else f" {shlex.quote(str(value))}"
-    return f"{name}={value!r} (--{name.replace('_', '-')}{typed})"
+    """The same with its value, ready to be copied."""
+    return option(name, value)
 
 
 def quote(text: str) -> str:
@@ -191,6 +191,13 @@ class Options:
     covariates: Names = None
     transpose: bool = False
     list_size: Sizes = None
+    population: Population = None
+    random_sample: str | None = None
+    survey_weights: str | None = None
+    psu: str | None = None
+    design_effect: float | None = None
+    times: str | None = None
+    occasions: int | None = None
 
     def __post_init__(self) -> None:
         if self.id_match not in (None, "exact", "loose"):

@@ -165,9 +165,10 @@ def _weights(table: Table, options: Options) -> Iterator[str]:
         if _is_weight(table, column):
             yield (
                 f"Column {table.title(column)} looks like weights, and was ignored. The estimate "
-                "and its interval then do not hold for a weighted sample. If it holds whole "
-                f"counts of people, name it with {flag('count')}. If it is no weight, name the "
-                "counts there, or give none if each row is one person."
+                "and its interval then do not hold for a weighted sample. If it is one, give "
+                f"{flag('survey_weights')}. If it holds whole counts of people, name it with "
+                f"{flag('count')}. If it is no weight, name the counts there, or give none if "
+                "each row is one person."
             )
         elif counted and STANDARD_ERROR.fullmatch(word(column.name)) and is_numbers(column):
             yield (

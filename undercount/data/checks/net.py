@@ -19,8 +19,12 @@ from undercount.data.checks.reading import Fault, Reading, Rival
 from undercount.data.checks.rivals import propose
 from undercount.data.counts import Counts
 from undercount.data.shapes.detect import read_shape
+from undercount.data.shapes.sample import has_design
+from undercount.data.shapes.times_seen import is_times
+from undercount.data.survey import with_random_sample
 from undercount.data.versions import Versions
 from undercount.errors import FitWarning, UndercountError
+from undercount.messages import Message, quoted
 
 Reader = Callable[[list[Table], Options], Counts]
 Tried = list[tuple[Rival, Reading]]
@@ -28,7 +32,12 @@ Tried = list[tuple[Rival, Reading]]
 
 def to_counts(table: Table, options: Options) -> Counts:
     """The counts in one table, of any shape."""
-    return checked(lambda tables, given: read_shape(tables[0], given), [table], options)
+    if is_times(table, options) or has_design(table, options):  # the checks are for plain lists
+        return read_shape(table.copy(), options)
+    counts = checked(lambda tables, given: read_shape(tables[0], given), [table], options)
+    found = with_random_sample(counts, options.random_sample, options.design_effect)
+    vars(found)["roles"] = counts.roles
+    return found
 
 
 def checked(read: Reader, sources: Sequence[Table], options: Options) -> Counts:
@@ -38,7 +47,7 @@ def checked(read: Reader, sources: Sequence[Table], options: Options) -> Counts:
         first = Reading(read(tables, options), tables)
         faults = _faults(first, options)
     except UndercountError as error:
-        refusal = str(error)
+        refusal = quoted(error.message)
     rivals = _try(propose(tables, first, faults, options), read, sources, options, first)
     strong = [(rival, reading) for rival, reading in rivals if rival.takes_over]
     if len(strong) == 1 and (first is None or any(fault.grave for fault in faults)):
@@ -112,7 +121,8 @@ def _told(counts: Counts, notes: list[str], doubts: list[str]) -> Counts:
     warnings = [FitWarning("reading", doubt) for doubt in doubts]
     told = copy(counts)
     vars(told).update(
-        notes=(*counts.notes, *notes), warnings=tuple(dict.fromkeys([*counts.warnings, *warnings]))
+        notes=(*counts.notes, *map(Message, notes)),
+        warnings=tuple(dict.fromkeys([*counts.warnings, *warnings])),
     )
     if isinstance(counts, Versions):
         vars(told)["versions"] = {

@@ -30,6 +30,7 @@ from undercount.data.cells.words import mark
 from undercount.data.counts import Array
 from undercount.data.shapes.ids import one_of
 from undercount.errors import UndercountError
+from undercount.messages import quoted
 
 PERHAPS_COUNT = re.compile(
     "(n|no|num|number|total|observed)?(of)?(cases|people|persons|patients|individuals|animals"
@@ -164,7 +165,7 @@ def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoRe
         try:
             read_counts(table, column, ",", patterns == 0)
         except UndercountError as error:
-            problem = f"{error} {_or_people(table)}"
+            problem = f"{quoted(error.message)} {_or_people(table)}"
     raise UndercountError(problem)
 
 

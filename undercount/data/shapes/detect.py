@@ -11,6 +11,7 @@ from undercount.data.cells.options import COUNT, HISTORY, LIST, Options, flag, f
 from undercount.data.cells.table import Column, Table
 from undercount.data.cells.where import keep_rows
 from undercount.data.counts import Counts
+from undercount.data.population import is_column, with_population
 from undercount.data.shapes.cross_table import cross_table
 from undercount.data.shapes.headings import read_headings
 from undercount.data.shapes.history import is_history
@@ -20,6 +21,7 @@ from undercount.data.shapes.linkage.pairs import is_pairs, read_pairs
 from undercount.data.shapes.pattern_columns import read_cells
 from undercount.data.shapes.records import read_records
 from undercount.data.shapes.rows import read_rows
+from undercount.data.shapes.sample import has_design, read_sample
 from undercount.data.shapes.tidy import (
     carry_down,
     drop_empty,
@@ -27,10 +29,13 @@ from undercount.data.shapes.tidy import (
     drop_person_totals,
     transpose,
 )
+from undercount.data.shapes.times_seen import is_times, read_times
 from undercount.data.shapes.traits.missing import IMPUTATIONS, settle_missing
+from undercount.data.shapes.traits.per_stratum import SetAside, one_for_each_stratum
 from undercount.data.shapes.traits.strata import read_labels
 from undercount.data.versions import MOST_VERSIONS, Versions
 from undercount.errors import UndercountError
+from undercount.messages import quoted
 
 
 def read_shape(table: Table, options: Options) -> Counts:
@@ -41,6 +46,28 @@ def read_shape(table: Table, options: Options) -> Counts:
     drop_empty(table)
     if options.transpose:
         transpose(table)
+    if not is_column(options.population):
+        return with_population(_read_kind(table, options), options.population)
+    aside = SetAside.of(table, str(options.population), "population")
+    counts = _read_kind(table, options)
+    column = aside.put_back(table)
+    each = one_for_each_stratum(table, column, counts, options)
+    counts = with_population(counts, dict(zip(counts.strata, each, strict=False)) or each[0])
+    vars(counts)["roles"] = (*counts.roles, (column.name, "population"))
+    return counts
+
+
+def _read_kind(table: Table, options: Options) -> Counts:
+    """Times seen, a survey with its design, or lists."""
+    if is_times(table, options):
+        keep_rows(table, options)
+        return read_times(table, options)
+    if has_design(table, options):
+        return read_sample(table, options, _read_shape)
+    return _read_shape(table, options)
+
+
+def _read_shape(table: Table, options: Options) -> Counts:
     drop_percentages(table)
     if table.typed and len(table) <= 3:
         rows = [[column.at(row) for column in table.columns] for row in range(len(table))]
@@ -61,7 +88,9 @@ def read_shape(table: Table, options: Options) -> Counts:
             paired = is_pairs(part, options)
             tables = read_pairs(part, options) if paired else [_read_one(part, options, counted)]
         except UndercountError as error:
-            raise UndercountError(f"In version {name}: {error}") if name else error from None
+            raise (
+                UndercountError(f"In version {name}: {quoted(error.message)}") if name else error
+            ) from None
         if options.missing:
             many = math.ceil(IMPUTATIONS / len(parts))
             tables = settle_missing(tables[0], part.levels, options.missing, many)

@@ -103,7 +103,7 @@ def check_sites(
         )
 
 
-def _are_frequencies(table: Table, numbers: list[Array]) -> bool:
+def are_frequencies(table: Table, numbers: list[Array]) -> bool:
     """Whether one column counts 1, 2, 3 and the other falls away, as times seen do."""
     if len(numbers) != 2 or len(table) < 2 or len(table.columns) > 3 or table.named(ID):
         return False
@@ -124,10 +124,11 @@ def refuse_summary(table: Table) -> None:
     if len(table) > 100:
         return
     numbers = [x for column in table.columns if (x := whole_numbers(column)) is not None]
-    if _are_frequencies(table, numbers) or {"f1", "f2"} <= set(map(word, table.names)):
+    if are_frequencies(table, numbers):
         raise UndercountError(
             "This looks like a table of capture frequencies: how many were seen once, twice and "
-            f"so on. It does not say on which lists. {NEEDED}"
+            f"so on. It does not say on which lists. Name the times seen with {flag('times')}, and "
+            f"the people with {flag('count')}."
         )
     if len(table.columns) > len(numbers) + 1 or table.named(ID):
         return

@@ -1,0 +1,70 @@
+"""A random sample in words, and what its design alone gives."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from undercount.data.survey import logit_limits
+from undercount.inference.results.estimate import Estimate
+from undercount.inference.results.phrases import limits
+from undercount.messages import option
+from undercount.models.flexible import Flexible
+from undercount.text import people
+
+if TYPE_CHECKING:
+    from undercount.inference.results.fit import Fit
+
+_UNEQUAL = 0.1  # a list this small beside the largest may well be a sample
+
+
+def by_design(fit: Fit) -> tuple[Estimate, Estimate] | None:
+    """The share of the population that is on the other list, and the list's size over that."""
+    survey = fit.counts.context.survey
+    if not (survey and survey.share and survey.share.estimate) or fit.pooled:
+        return None
+    share, level = survey.share, fit.settings.level
+    lower, upper = logit_limits(share, level) or (None, None)
+    listed = Estimate(share.estimate, lower, upper, level, "logit", share.se)
+    return listed, listed.share(share.size)
+
+
+def to_dict(fit: Fit) -> dict[str, Any]:
+    if not (survey := fit.counts.context.survey):
+        return {}
+    found: dict[str, Any] = {"list": fit.counts.lists[1], "sampled": sum(survey.sampled)}
+    found["effective"] = int(fit.counts.table.sum(0) @ fit.counts.patterns[:, 1])
+    if both := by_design(fit):
+        found |= {"share": both[0].to_dict(), "N": both[1].to_dict()}
+    return {"survey": found}
+
+
+def assumption(fit: Fit) -> list[str]:
+    if not fit.counts.context.survey:
+        return []
+    others, sample = fit.counts.lists
+    rest = ", whose lists may depend on each other in any way" * ("+" in others)
+    drawn = f"{sample} is a random sample, for which everyone could be drawn"
+    if fit.model.name not in ("mt", "petersen", "chapman"):
+        return [f"{drawn}."]
+    return [f"{drawn}, and not responding is unrelated to being on {others}{rest}."]
+
+
+def lines(fit: Fit) -> list[str]:
+    """What the design alone gives, or a pointer for lists that look like a census and survey."""
+    sizes = fit.counts.list_sizes
+    if both := by_design(fit):
+        share, N = both
+        return [
+            f"By the sample's design alone, {share.estimate:.1%} are on {fit.counts.lists[0]} "
+            f"(standard error {100 * (share.se or 0):.2g} points), which gives a total of "
+            f"{people(N.estimate)} ({limits(N)})."
+        ]
+    smallest = min(sizes, key=lambda name: sizes[name])
+    plain = isinstance(fit.model, Flexible) and not fit.counts.context.survey
+    if plain and 20 <= sizes[smallest] < _UNEQUAL * max(sizes.values()):
+        return [
+            f"If {smallest} is a random sample of the whole population, it is independent by "
+            "design, and the interval can be far narrower. If so, give "
+            f"{option('random_sample', smallest)}."
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""`contrast`: how strata, or the levels of a covariate, compare."""

@@ -1,0 +1,99 @@
+"""Reading times seen: a row for each person, a table of frequencies, or columns f1, f2, …."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from undercount.data.cells.marks import has_marks
+from undercount.data.cells.numbers import read_counts, spell_loss, whole_numbers
+from undercount.data.cells.options import COUNT, Options, flag, setting, word
+from undercount.data.cells.table import Column, Table
+from undercount.data.counts import Array, Counts
+from undercount.data.shapes.summaries import are_frequencies
+from undercount.data.shapes.tally import roles
+from undercount.data.shapes.traits.strata import find_strata, read_strata
+from undercount.data.times import from_frequencies
+from undercount.errors import FitWarning, UndercountError
+
+_FREQUENCY = re.compile(r"f([1-9]\d{0,3})")
+_TIMES = re.compile("times(seen|caught|captured)?")
+_PEOPLE = re.compile(f"{COUNT.pattern}|f|people|persons|individuals")
+
+
+def _wide(table: Table) -> dict[int, Column]:
+    """Columns f1, f2 and so on, unless they hold marks, as lists of those names would."""
+    found = {int(x[1]): c for c in table.columns if (x := _FREQUENCY.fullmatch(word(c.name)))}
+    return found if {1, 2} <= found.keys() and not all(map(has_marks, found.values())) else {}
+
+
+def _two_columns(table: Table) -> bool:
+    numbers = [x for c in table.columns if (x := whole_numbers(c)) is not None]
+    return len(table.columns) == 2 and len(table) <= 100 and are_frequencies(table, numbers)
+
+
+def is_times(table: Table, options: Options) -> bool:
+    if options.times is not None or options.occasions is not None:
+        return True
+    if options.lists or options.history or options.list_column or options.list_size:
+        return False
+    named = table.named(_TIMES) and not any(map(has_marks, table.columns))
+    return bool(_wide(table) or named or _two_columns(table))
+
+
+def read_times(table: Table, options: Options) -> Counts:
+    unused = ("lists", "history", "list_column", "date", "cutoff", "present", "absent", "versions")
+    options.forbid("times seen", *unused, "covariates", "missing", "random_sample")
+    strata, nobody, guess = find_strata(table, options), np.zeros(len(table), bool), ""
+    names, groups = read_strata(table, strata, nobody)
+    if options.times is None and (wide := _wide(table)):
+        people = np.column_stack([_numbers(table, c, options, "count") for c in wide.values()])
+        times, groups = np.tile(list(wide), len(table)), np.repeat(groups, len(wide))
+    else:
+        column, counted = _columns(table, options)
+        times = _numbers(table, column, options, "times seen")
+        people = _numbers(table, counted, options, "count") if counted else np.ones(len(table))
+        if (unseen := (times == 0) & (people > 0)).any() and not options.drop_unseen:
+            raise table.error(
+                column,
+                unseen,
+                ", but how many were never seen is what undercount estimates. To leave out "
+                f"{spell_loss(table, unseen)}, give {setting('drop_unseen')}.",
+            )
+        people = np.where(times == 0, 0, people)
+        if options.times is None and not _TIMES.fullmatch(word(column.name)):
+            guess = (
+                "The first column was taken as the times seen, and the second as how many were "
+                "seen that often. To confirm it, head them times and count, or give "
+                f"{flag('times')}."
+            )
+        elif not counted and len(table) < 30 and len(column.values) == len(table) > 2:
+            guess = f"Each row was taken as one person. If not, name the counts in {flag('count')}."
+    distinct, slot = np.unique(times, return_inverse=True)
+    cells = np.zeros((len(names) or 1, len(distinct)))
+    np.add.at(cells, (groups, slot), people.ravel())
+    counts = from_frequencies(distinct, cells, options.occasions, names, table.notes)
+    warnings = tuple(FitWarning("reading", x) for x in (*table.doubts, guess) if x)
+    vars(counts).update(roles=tuple(roles(table)), warnings=warnings)
+    return counts
+
+
+def _columns(table: Table, options: Options) -> tuple[Column, Column | None]:
+    """The times seen, and any column that counts the people of each row."""
+    guessed = options.times is None and not table.named(_TIMES)
+    if guessed and not _two_columns(table):
+        raise UndercountError(f"Name the column of times seen with {flag('times')}.")
+    if guessed:
+        return table.columns[0], table.columns[1]
+    column = table.find(options.times) if options.times else table.named(_TIMES)[0]
+    if options.count is not None:
+        return column, None if table.is_none(options.count) else table.find(options.count)
+    others = [c for c in table.columns if c is not column and not c.role]
+    named = [c for c in others if _PEOPLE.fullmatch(word(c.name))]
+    return column, next(iter(named or (others if _two_columns(table) else [])), None)
+
+
+def _numbers(table: Table, column: Column, options: Options, role: str) -> Array:
+    column.role = role
+    return read_counts(table, column, options.thousands, np.zeros(len(table), bool))

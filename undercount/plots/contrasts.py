@@ -1,0 +1,64 @@
+"""The people seen against the estimates, over strata or levels."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from undercount.inference.results.fit import Fit
+from undercount.inference.studies.contrasts.contrast import Contrast
+from undercount.inference.studies.contrasts.groups import Groups
+from undercount.plots import canvas as c
+from undercount.plots.lettering import short
+
+_MOST_NAMED = 24  # groups without an order; beyond this the largest are shown
+_MOST_TICKS = 12
+
+
+def contrast(result: Contrast | Fit, *, ax: Axes | None = None) -> Figure:
+    """What the lists recorded and what is estimated in each stratum or level, with intervals.
+
+    With a population these are rates. Ordered groups, such as years, are joined by lines. Of more
+    than 24 others, those in which most were seen are shown.
+    """
+    if not isinstance(result, Fit):
+        c.require(result, Contrast, "a contrast or a fit")
+    fit = result if isinstance(result, Fit) else result.fit
+    groups = Groups.of(fit, None) if isinstance(result, Fit) else result.groups
+    ordered, per = groups.places is not None, fit.settings.rates_per
+    if groups.places is None:
+        shown = np.sort(np.argsort(-groups.seen, kind="stable")[:_MOST_NAMED])
+        x = np.arange(len(shown), dtype=float)
+    else:
+        shown = np.argsort(groups.places)
+        x = groups.places[shown]
+    scale = 1 if groups.population is None else per / groups.population
+    sizes = np.array([(N.estimate, N.lower, N.upper) for N in groups.sizes], float).T
+    estimate, lower, upper, seen = (np.vstack([sizes, groups.seen]) * scale)[:, shown]
+    top = 1.08 * np.nanmax([estimate, lower, upper, seen])
+    endless = np.isnan(upper) & ~np.isnan(lower)
+    with c.canvas(ax) as axes:
+        level, dashes = f"{100 * fit.settings.level:g}% interval", "-" if ordered else ""
+        axes.vlines(x, lower, np.where(endless, top, upper), c.PALE, linewidth=3.5, label=level)
+        axes.plot(
+            x, estimate, "o", color=c.BLUE, linestyle=dashes, markersize=4.5, label="estimated"
+        )
+        axes.plot(x, seen, "s", color=c.INK, linestyle=":" * ordered, markersize=3.5, label="seen")
+        if endless.any():
+            c.open_arrow(axes, x[endless], np.full(endless.sum(), top), c.BLUE, "^")
+        step = -(-len(x) // _MOST_TICKS) if ordered else 1
+        names = [short(groups.names[g], 16) for g in shown[::step]]
+        crowded = len(names) * (max(map(len, names)) + 1) > 44
+        slant = (
+            {"rotation": 45 if len(names) <= _MOST_TICKS else 90, "ha": "right"} if crowded else {}
+        )
+        c.name_ticks(axes.xaxis, x[::step].tolist(), names, rotation_mode="anchor", **slant)
+        room = 0.5 * np.diff(x).mean()
+        axes.set(xlim=(x[0] - room, x[-1] + room), ylim=(0, top))
+        axes.set_ylabel("People" if groups.population is None else f"Rate per {per:,.12g}")
+        left_out = f"The {len(x)} largest of {len(groups.names):,}" * (len(x) < len(groups.names))
+        axes.set_xlabel(left_out or short(groups.by or "", 40))
+        c.plain_numbers(axes.yaxis)
+        c.legend(axes)
+    return c.figure_of(axes)
