@@ -55,6 +55,8 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
     each = len(counts.table) > 1 and model.option("ratio") is None
     meaning = "size of each stratum" if each else "size of the population"
     declared = [Parameter("N", meaning, "positive", prior=RECIPROCAL), *model.parameters(counts)]
+    if counts.context.survey:
+        declared = [_of_survey(p) for p in declared]
     drifts_anyway = any(isinstance(p, Drift) for p in declared)
     if DRIFT.symbol in (*model.priors, *model.fixed):
         if not model.has_graph:
@@ -101,6 +103,14 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
         drift_spread,
         total,
     )
+
+
+def _of_survey(p: Parameter) -> Parameter:
+    """Uniform priors would add two listed people to the sample, and pull a small one's total far
+    down. These leave Jeffreys' prior on the share that is listed."""
+    if p.column is None or p.kind != "probability" or p.prior:
+        return p
+    return replace(p, prior=Prior("Beta", (0.05, 1) if p.column else (0.5, 0.5)))
 
 
 def _drift_spread(extras: list[Parameter]) -> Parameter | None:

@@ -94,7 +94,7 @@ def test_numbers(written, options, value):
 def test_notes_account_for_columns_and_rows():
     counts = read("T / b,a,g,n / 1,1,u,4 / 1,0,v,2 / 1,1,v,1 / Total,,,7", lists="A, B")
     assert (counts.lists, counts.cells) == (("a", "b"), {"11": 5, "01": 2})
-    for part in ("order: 'a', 'b'", "Ignored columns: 'g'", "--strata", "row 1:", "row 6: totals"):
+    for part in ("order: 'a', 'b'", "Ignored columns: 'g'", "strata=", "row 1:", "row 6: totals"):
         assert part in notes(counts)
 
 

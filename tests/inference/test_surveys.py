@@ -33,6 +33,15 @@ def test_the_default_takes_a_sample_as_independent_and_points_to_it():
     assert not fit.warnings and "could be drawn" in fit.assumption
 
 
+def test_a_small_sample_has_jeffreys_interval():
+    counts = uc.read_counts(
+        pd.DataFrame({"token": [1, 0], "count": [6, 54]}), list_size="token=5000"
+    )
+    fit = uc.fit(counts, seed=1)
+    expected = 5000 / stats.beta(6.5, 54.5).ppf([0.975, 0.5, 0.025])
+    assert [fit.N.lower, fit.estimate, fit.N.upper] == approx(expected, rel=0.06)
+
+
 def test_the_other_lists_count_as_one():
     fit = uc.fit(MALARIA, random_sample=MALARIA.lists[2], **EXACT)
     on = MALARIA.patterns[:, :2].any(1) @ MALARIA.table[0]
@@ -52,6 +61,12 @@ def test_weights_and_clusters_give_the_design_based_interval():
         assert (found["N"]["lower"], found["N"]["upper"]) == approx(CENSUS / ends)
         assert fit.estimate == approx(CENSUS / p, rel=0.005)
         assert fit.interval == approx(CENSUS / ends, rel=0.01)
+
+
+def test_a_design_that_is_in_the_file_and_not_stated_is_flagged():
+    counts = uc.read_counts(SAMPLE, list_size={"census": CENSUS})
+    advised = {step.name for warning in counts.warnings for step in warning.remedy}
+    assert {"survey_weights", "psu"} <= advised
 
 
 def test_a_file_of_everyone_gives_the_same_as_the_sample_alone():

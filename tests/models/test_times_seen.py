@@ -79,6 +79,7 @@ def test_without_repeats_there_is_no_estimate(model):
     "text, options",
     [
         ("times,count\n1,180\n2,41\n3,9", {}),
+        ("times,count\n1,180\n2,41\n3,9\nTotal,230", {}),
         ("f1,f2,f3\n180,41,9", {}),
         ("visits,people\n3,9\n2,41\n1,180", {"times": "visits"}),
         ("id,k\n" + "".join(f"{i},{1 + (i < 50) + (i < 9)}\n" for i in range(230)), {"times": "k"}),
@@ -88,6 +89,11 @@ def test_each_layout_is_read(text, options):
     counts = uc.read_counts(io.StringIO(text), **options)
     assert counts.cells == {"f1": 180, "f2": 41, "f3": 9} and not counts.warnings
     assert uc.read_counts(counts.to_frame()) == counts
+
+
+def test_a_table_without_a_header_keeps_its_first_row_and_is_flagged():
+    counts = uc.read_counts(io.StringIO("1,180\n2,50\n3,14\n4,3"))
+    assert counts.cells["f1"] == 180 and [w.code for w in counts.warnings] == ["reading"]
 
 
 def test_strata_are_fitted_alone_or_together(cli):

@@ -157,7 +157,8 @@ def page(comparison: Comparison) -> Page:
     used = {w.code for f in fits for w in f.warnings}
     meanings = [f"{code}: {text}." for code, text in MEANINGS.items() if code in used]
     page.say(*meanings, label="Warnings").say(*reasons_left_out(comparison), label="Left out")
-    seen = f"{people(counts.observed)} seen on the lists {', '.join(counts.lists)}."
+    where = "by one register" if counts.context.times else f"on the lists {', '.join(counts.lists)}"
+    seen = f"{people(counts.observed)} seen {where}."
     if any(f.settings.bayesian for f in fits):
         seen += f" Seed {fits[0].settings.seed}."
     return page.say(seen, *counts.notes, label="Data")

@@ -36,6 +36,7 @@ STANDARD_ERROR = re.compile(
     r"(count|freq|n)?(se|stderr(or)?|standarderror|sd|variance|moe|cv|(ci)?(lower|upper)(ci)?)"
     r"(count|freq|n)?"
 )
+CLUSTER = re.compile("(psu|cluster|block|ea|enumerationarea|segment)(id|no|number)?")
 MISSING_CODE = re.compile(r"-\d+|[789]|77+|88+|9+[789]")
 
 
@@ -178,6 +179,18 @@ def _weights(table: Table, options: Options) -> Iterator[str]:
             )
 
 
+def _clusters(table: Table, options: Options) -> Iterator[str]:
+    """Sampling units, without which a survey's interval is too narrow."""
+    sampled = options.random_sample or options.survey_weights or options.list_size
+    for column in ignored(table) if sampled and not (options.psu or options.design_effect) else ():
+        if CLUSTER.fullmatch(word(column.name)):
+            yield (
+                f"Column {table.title(column)} looks like the sampling units, and was ignored. If "
+                f"it is, the interval is too narrow: give {setting('psu', column.name)}. If people "
+                "were drawn one by one, rename it."
+            )
+
+
 def unknown_cells(tables: list[Table], options: Options) -> list[str]:
     """Empty cells that the format says are not known, in a list or what could have been one."""
     if "blank" in options.marks[0] | options.marks[1]:
@@ -197,7 +210,7 @@ def column_doubts(reading: Reading, options: Options) -> list[str]:
     """A warning for each column whose meaning the counts may have lost."""
     doubts = unknown_cells(reading.tables, options)
     for table, name in zip(reading.tables, reading.counts.lists, strict=False):
-        found = list(_weights(table, options))
+        found = [*_weights(table, options), *_clusters(table, options)]
         if lists := with_role([table], "list"):
             found += _labels(table, options, lists)
             found += _further_lists(table, options, lists) if options.lists is None else []

@@ -32,8 +32,9 @@ Tried = list[tuple[Rival, Reading]]
 
 def to_counts(table: Table, options: Options) -> Counts:
     """The counts in one table, of any shape."""
-    if is_times(table, options) or has_design(table, options):  # the checks are for plain lists
-        return read_shape(table.copy(), options)
+    if is_times(table, options) or has_design(table, options):  # the rivals are for plain lists
+        counts = read_shape(table := table.copy(), options)
+        return _told(counts, [], column_doubts(Reading(counts, [table]), options))
     counts = checked(lambda tables, given: read_shape(tables[0], given), [table], options)
     found = with_random_sample(counts, options.random_sample, options.design_effect)
     vars(found)["roles"] = counts.roles

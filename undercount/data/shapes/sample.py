@@ -70,6 +70,8 @@ def stated_size(table: Table, options: Options) -> tuple[str, str] | None:
     name, _, size = (x.strip() for x in str(items[0] if items else "").partition("="))
     if len(items) == 1 and size and "=" not in size and fold(name) in map(fold, table.names):
         return table.find(name).name, size
+    if len(items) == 1 and (options.survey_weights or options.psu or options.random_sample):
+        table.find(name)  # which says that there is no such column
     if len(items) > 1 and fold(name) in map(fold, table.names) and not table.named(PROBABILITY):
         raise UndercountError(
             f"{flag('list_size')} takes one list here, since several sizes do not say how many are "

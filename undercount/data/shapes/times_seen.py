@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from undercount.data.cells.table import Column, Table
 from undercount.data.counts import Array, Counts
 from undercount.data.shapes.summaries import are_frequencies
 from undercount.data.shapes.tally import roles
+from undercount.data.shapes.tidy import TOTAL
 from undercount.data.shapes.traits.strata import find_strata, read_strata
 from undercount.data.times import from_frequencies
 from undercount.errors import FitWarning, UndercountError
@@ -29,8 +31,20 @@ def _wide(table: Table) -> dict[int, Column]:
 
 
 def _two_columns(table: Table) -> bool:
-    numbers = [x for c in table.columns if (x := whole_numbers(c)) is not None]
-    return len(table.columns) == 2 and len(table) <= 100 and are_frequencies(table, numbers)
+    if len(table.columns) != 2 or not 0 < len(table) <= 100:
+        return False
+    table = _with_first_row(table)
+    return are_frequencies(table, [x for c in table.columns if (x := whole_numbers(c)) is not None])
+
+
+def _with_first_row(table: Table) -> Table:
+    """A table of two columns has no header if numbers stand in its place."""
+    if len(table.columns) != 2 or not all(c.name.isdecimal() for c in table.columns):
+        return table
+    columns = [
+        Column.of(f"column {j}", [c.name, *c.head()]) for j, c in enumerate(table.columns, 1)
+    ]
+    return replace(table, columns=columns, rows=[int(table.rows[0]) - 1, *table.rows])
 
 
 def is_times(table: Table, options: Options) -> bool:
@@ -45,6 +59,9 @@ def is_times(table: Table, options: Options) -> bool:
 def read_times(table: Table, options: Options) -> Counts:
     unused = ("lists", "history", "list_column", "date", "cutoff", "present", "absent", "versions")
     options.forbid("times seen", *unused, "covariates", "missing", "random_sample")
+    if 0 < len(table) <= 100:
+        table = _with_first_row(table)
+    table.drop(np.any([c.where(TOTAL.fullmatch) for c in table.columns], axis=0), "totals")
     strata, nobody, guess = find_strata(table, options), np.zeros(len(table), bool), ""
     names, groups = read_strata(table, strata, nobody)
     if options.times is None and (wide := _wide(table)):
