@@ -3,6 +3,7 @@
 from typing import Any
 
 from undercount.data.counts import Counts
+from undercount.errors import NotApplicable
 from undercount.models import registry
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import group_of
@@ -25,6 +26,11 @@ def suited(model: str | Model, counts: Counts, options: dict[str, Any]) -> str |
         return model
     stated = {group_of(x) for name in ("priors", "fixed") for x in options.get(name) or ()}
     if counts.context.times:
+        if options.get("method") not in (None, "nuts"):
+            raise NotApplicable(
+                f"The default needs the method nuts. For {options['method']}, name a model: m0, "
+                "mh or zelterman."
+            )
         pooling = "partial" if len(counts.strata) > 1 else "none"
         priors = {} if "drift" in stated else {"drift": DRIFT_OF_TIMES}
         return Mh(mixing="chao", priors=priors, pooling=pooling)

@@ -167,3 +167,8 @@ def test_the_graph_with_covariates_draws_predictions():
     with uc.Mt().build(PEOPLE) as graph:
         drawn = pm.draw(graph["counts"], 3, random_seed=1, mode="FAST_COMPILE")
     assert drawn.shape == (3, 2, 7) and (drawn.sum((1, 2)) == PEOPLE.observed).all()
+
+
+def test_the_graph_takes_covariates_with_pooled_strata():
+    graph = uc.Mt(pooling="partial").build(uc.read_counts(FRAME, strata="sex", covariates="age"))
+    assert np.isfinite(graph.compile_logp(mode="FAST_COMPILE")(graph.initial_point()))

@@ -116,6 +116,7 @@ def test_the_studies_work_and_the_rest_say_why_not(tmp_path):
     assert checked.table["observed"].tolist() == [*ARRESTS.values(), 0] and checked.p_value < 0.05
     swept = uc.sensitivity(COUNTS, "zelterman", vary={"drift": [0, np.log(2)]}, **EXACT)
     assert swept.points[1].fit.unseen.estimate == approx(2 * swept.points[0].fit.unseen.estimate)
+    assert "much drift" in [x.value for x in uc.sensitivity(COUNTS, seed=1, draws=200).points]
     uc.save(fit := uc.fit(COUNTS, "zelterman", **EXACT), tmp_path / "fit.nc")
     assert uc.load(tmp_path / "fit.nc").to_dict() == fit.to_dict()
     with pytest.raises(uc.NotApplicable) as refusal:

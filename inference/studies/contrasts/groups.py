@@ -57,9 +57,9 @@ class Groups:
         by = by or covariates[0]
         levels = [x for x in fit.levels.values() if x.covariate == by]
         names, seen = [x.level for x in levels], np.array([x.observed for x in levels])
-        places, unit = _in_order(names)
-        if next(x.cuts for x in fit.counts.covariates if x.name == by) and unit != "unit":
-            places, unit = np.arange(len(names), dtype=float), "level"
+        # Bands are cut so that equally many were seen in each, and a trend over them means nothing.
+        banded = next(x.cuts for x in fit.counts.covariates if x.name == by)
+        places, unit = (None, "") if banded else _in_order(names)
         return cls(by, names, [x.N for x in levels], seen, None, places, unit)
 
     def index(self, reference: str | None) -> int:

@@ -39,7 +39,7 @@ def findings(result: Contrast) -> list[str]:
     }
     for verdict, sentence in told.items():
         if names := [row.stratum for row in others if row["ratio"].verdict == verdict]:
-            lines.append(sentence.format(first_few(names), result.reference))
+            lines.append(sentence.format(first_few(names, 8), result.reference))
     if len(others) > _MANY and any(row["ratio"].verdict != "unconfirmed" for row in others):
         lines.append(f"Among {len(others)} comparisons, a few may differ by chance alone.")
     return lines

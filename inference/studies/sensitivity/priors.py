@@ -59,7 +59,7 @@ def default_alternatives(design: Design) -> Alternatives:
         "real": {"weak interactions": "Normal(0, 0.5)", "vague interactions": "Normal(0, 5)"},
     }
     for p in design.own.free:
-        if p.column is None and not p.around:
+        if p.column is None and not (p.around or design.counts.context.times):
             for name, prior in choices.get(p.kind, {}).items():
                 found.setdefault(name, {})[p.symbol] = prior
     if design.drift in design.free:

@@ -131,7 +131,7 @@ def observe_people(design: Design, graph: Graph) -> None:
     strata = rows.stratum[first] * design.pooled
 
     def for_each(value: Tensor) -> Tensor:
-        return pt.broadcast_to(value, (design.tables, 1))[strata]
+        return pt.broadcast_to(pt.reshape(value, (-1, 1)), (design.tables, 1))[strata]
 
     values = {p.symbol: for_each(graph.values[p.symbol]) for p in own.parameters}
     shifts = {p: pt.zeros((len(first), 1)) for p in rates(own.parameters)}

@@ -17,7 +17,7 @@ from undercount.models.blocks.options import pairs
 
 _PER = {"": "100,000", "1000": "1,000", "100": "100", "1000000": "1,000,000"}
 _LEVELS = {"0.95": "95%", "0.9": "90%", "0.8": "80%"}
-_POOLING = {"": "As the model does: the default lets them share", **POOLING}
+_POOLING = {"": "As the model does", **POOLING}
 _MODELS = {"": "flexible: the default"} | {
     name: f"{name}: {model.title}" for name, model in registry.MODELS.items() if name != "flexible"
 }

@@ -76,6 +76,10 @@ def _find_history(table: Table, options: Options) -> Column | None:
 def _too_few_lists(table: Table, lists: list[Column]) -> UndercountError:
     found = f"only one list column, {table.title(lists[0])}," if lists else "no list columns"
     start = f"Found {found} among {listing(table.names)}."
+    if lists:
+        start += (
+            f" If the rows are a random sample, give that list's size with {flag('list_size')}."
+        )
     entries = list_columns.entry_columns(table)
     if entries and len(lists + entries) > 1:
         names = ",".join(column.name for column in table.columns if column in lists + entries)
