@@ -12,7 +12,7 @@ import numpy as np
 from undercount.data.counts import Counts
 from undercount.data.merging import positions
 from undercount.errors import FitWarning, NotApplicable
-from undercount.inference.results import survey_words, words
+from undercount.inference.results import assumptions, survey_words, words
 from undercount.inference.results.estimate import Doubt, Estimate, Pooled
 from undercount.inference.results.levels import Level
 from undercount.inference.results.rates import parse_rate, quantiles
@@ -142,7 +142,7 @@ class Fit(Printable):
     @property
     def assumption(self) -> str:
         """What the answer rests on, in words."""
-        return words.assumption(self)
+        return assumptions.assumption(self)
 
     def summary(self) -> pd.DataFrame:
         """A row for every quantity, with `estimate`, `lower`, `upper` and `se`."""

@@ -117,7 +117,7 @@ def _drop_heading(table: Table, options: Options) -> None:
         table.notes.append("There is no header, so the first row was taken as an ID.")
         table.headless = True
     if _stands_out(values[rows:]) and len(values) > 10 and options.id_match is None:
-        table.doubts.append(
+        table.guesses.append(
             f"Row {table.rows[0]} was taken as an ID, though it is written like no other. If it "
             f"is a heading, name it with {flag('id')}. If not, state how the IDs match with "
             f"{flag('id_match')}."
@@ -158,7 +158,7 @@ def _in_list(name: str) -> Iterator[None]:
 
 
 def _read(
-    readers: Mapping[str, Callable[[], Table]], options: Options, doubts: list[str]
+    readers: Mapping[str, Callable[[], Table]], options: Options, guesses: list[str]
 ) -> Counts:
     unused = ("count", "strata", "list_column", "history", "date", "cutoff", "present", "absent")
     others = ("versions", "missing", "covariates", "transpose", "list_size")
@@ -168,11 +168,11 @@ def _read(
         with _in_list(name):
             tables.append(read())
         tables[-1].records = True
-    return checked(partial(_match, list(readers), doubts), tables, options)
+    return checked(partial(_match, list(readers), guesses), tables, options)
 
 
-def _match(names: list[str], doubts: list[str], tables: list[Table], options: Options) -> Counts:
-    members, bare, account = {}, [], Account([], list(doubts))
+def _match(names: list[str], guesses: list[str], tables: list[Table], options: Options) -> Counts:
+    members, bare, account = {}, [], Account([], list(guesses))
     for name, table in zip(names, tables, strict=True):
         with _in_list(name):
             column = _id_column(table, options)
@@ -184,7 +184,7 @@ def _match(names: list[str], doubts: list[str], tables: list[Table], options: Op
         if repeats := len(table) - len(column.values):
             table.notes.append(f"{repeats:,} of the rows repeat an ID, which was counted once.")
         account.notes += [f"List {quote(name)}: {note}" for note in table.notes]
-        account.doubts += [f"List {quote(name)}: {doubt}" for doubt in table.doubts]
+        account.guesses += [f"List {quote(name)}: {doubt}" for doubt in table.guesses]
         account.roles += [(f"{name}: {title}", role) for title, role in roles(table)]
         if table.headless:
             bare.append(column.head())
@@ -215,7 +215,7 @@ def read_id_sheets(
     fetched: tuple[bytes, bool], options: Options, sheets: list[Any], guessed: bool
 ) -> Counts:
     """One list from each of these sheets, which the user did not name if they were `guessed`."""
-    doubts, chosen = [], split_names(options.lists)
+    guesses, chosen = [], split_names(options.lists)
     if chosen and set(map(fold, chosen)) <= {fold(str(sheet)) for sheet in sheets}:
         sheets, guessed = list(chosen), False
     if len({fold(str(sheet)) for sheet in sheets}) < len(sheets):
@@ -225,7 +225,7 @@ def read_id_sheets(
     names = name_lists(chosen or [str(sheet) for sheet in sheets], len(sheets))
     _check_names(names)
     if guessed:
-        doubts.append(
+        guesses.append(
             f"Each of the sheets {listing(sheets)} was taken as the IDs of one list. Confirm it by "
             f"giving {flag('sheet')} once for each."
         )
@@ -233,4 +233,4 @@ def read_id_sheets(
         name: partial(read_table, fetched, Options(id=options.id), sheet, None, ids=True)
         for name, sheet in zip(names, sheets, strict=True)
     }
-    return _read(readers, options, doubts)
+    return _read(readers, options, guesses)

@@ -10,11 +10,11 @@ from typing import Any
 
 from undercount.data.counts import Counts
 from undercount.errors import unknown
+from undercount.inference.results.assumptions import is_lower_bound
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes
 from undercount.inference.results.settings import resolve
-from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison.candidates import shared_slopes
 from undercount.inference.studies.comparison.compare import Comparison, reusing
 from undercount.inference.studies.comparison.words import default_fit

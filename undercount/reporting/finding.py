@@ -6,6 +6,7 @@ import math
 
 from undercount.data.counts import Counts
 from undercount.inference.results import words
+from undercount.inference.results.assumptions import is_lower_bound
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits, spanning
@@ -93,7 +94,7 @@ def lead(a: Analysis, fit: Fit) -> tuple[str, str]:
         floor = "" if N.lower is None else f", only that the total is {limits(N)}"
         missed = "Under this model the data do not determine how many were missed."
         return f"This model gives no estimate{floor}.", missed
-    if words.is_lower_bound(fit):
+    if is_lower_bound(fit):
         bold = f"About {people(N.estimate)} or more in all: this model gives only a lower bound."
         return bold, f"So every list missed about {people(fit.unseen.estimate)} or more."
     if N.lower is not None and N.upper is None:

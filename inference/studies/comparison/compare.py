@@ -15,11 +15,11 @@ from undercount.data.people import rows_of
 from undercount.data.versions import Versions
 from undercount.errors import NotApplicable, explain, unknown
 from undercount.inference.fit import run
+from undercount.inference.results.assumptions import is_lower_bound
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.rates import LINKAGE
 from undercount.inference.results.rows import codes, sizes_row
 from undercount.inference.results.settings import Settings, fresh_seed, resolve
-from undercount.inference.results.words import is_lower_bound
 from undercount.inference.studies.comparison import words
 from undercount.inference.studies.comparison.candidates import (
     candidates,

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from undercount.inference.results.assumptions import is_lower_bound
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits, listed, spanning
 from undercount.inference.results.rows import codes
 from undercount.inference.results.warnings import MEANINGS
-from undercount.inference.results.words import is_lower_bound, model_names, point, say_warnings
+from undercount.inference.results.words import model_names, point, say_warnings
 from undercount.messages import Message, function, quoted
 from undercount.models import registry
 from undercount.models.defaults import allows_for_doubt

@@ -135,7 +135,7 @@ class Marks:
         """Which rows are marked present."""
         return column.holding([bool(meaning) for meaning in self.meanings(column)])
 
-    def guess(self, table: Table, columns: list[Column], idle: Array) -> None:
+    def guess(self, table: Table, columns: list[Column], uncounted: Array) -> None:
         """Learn two unknown marks that columns share: nobody is absent from every list."""
         unread = [column for column in columns if not self.reads(column)]
         shared = Counter(tuple(sorted(filled_values(column))) for column in unread)
@@ -145,7 +145,7 @@ class Marks:
             alike = [c for c in unread if set() < filled_values(c) <= set(pair)]
             everywhere = []
             for value in pair:
-                rows = ~idle
+                rows = ~uncounted
                 for column in alike:
                     rows = rows & _holds(column, value)
                 if rows.any():
@@ -153,7 +153,7 @@ class Marks:
             if len(everywhere) == 1:
                 yes, no = pair if pair[0] in everywhere else pair[::-1]
                 self.pairs.insert(0, (yes, no))
-                table.doubts.append(
+                table.guesses.append(
                     f"{quote(yes)} was taken as present and {quote(no)} as absent, because no row "
                     f"has {quote(no)} for every list. Confirm it with {setting('present', yes)}."
                 )
@@ -191,8 +191,8 @@ class Marks:
                         return True
         return False
 
-    def check(self, table: Table, lists: list[Column], idle: Array) -> None:
-        """Refuse what cannot be read in the lists. Rows in `idle` may be left blank."""
+    def check(self, table: Table, lists: list[Column], uncounted: Array) -> None:
+        """Refuse what cannot be read in the lists. Rows in `uncounted` may be left blank."""
         spelled = self.spell_absence(lists)
         gaps, assumed = [], set()
         for column in lists:
@@ -200,7 +200,7 @@ class Marks:
             if any(value and meaning is None for value, meaning in meanings.items()):
                 raise self.refusal(table, column)
             values = filled_values(column)
-            if meanings.get("", False) is None and (blank := column.blank() & ~idle).any():
+            if meanings.get("", False) is None and (blank := column.blank() & ~uncounted).any():
                 if spelled and not (values and values <= TICKS and any(meanings.values())):
                     raise table.error(
                         column,
@@ -217,7 +217,7 @@ class Marks:
         if gaps:
             table.notes.append(f"Empty cells were taken as absent in {listing(gaps)}.")
         if len(assumed) > 1 and not all(map(says_no, assumed)):
-            table.doubts.append(
+            table.guesses.append(
                 f"{listing(sorted(assumed), 10)} were all taken as absent. Confirm it with "
                 f"{setting('absent', ','.join(sorted(assumed)))}, or add to {flag('present')}."
             )

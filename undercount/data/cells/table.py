@@ -178,7 +178,7 @@ class Column:
 class Table:
     """Columns, the number by which the user knows each row, and notes on the reading so far.
 
-    `doubts` are the guesses that could change the answer, which become warnings.
+    `guesses` are the guesses that could change the answer, which become warnings.
     `hints` are the notes, on the sheet and the encoding, that may explain a refusal.
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
@@ -194,7 +194,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     typed: bool = False
     decimal_comma: bool = False
-    doubts: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
     counted: bool = False
     headless: bool = False
@@ -208,7 +208,7 @@ class Table:
     def copy(self) -> Table:
         """A table that can be read, and so changed, while this one stays. The cells are shared."""
         columns = [copy(column) for column in self.columns]
-        return replace(self, columns=columns, notes=[*self.notes], doubts=[*self.doubts])
+        return replace(self, columns=columns, notes=[*self.notes], guesses=[*self.guesses])
 
     @property
     def names(self) -> list[str]:

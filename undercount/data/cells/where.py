@@ -72,7 +72,7 @@ def _within(
 
 def _doubt_gaps(table: Table, column: Column, rows: Array) -> None:
     if (gaps := rows & column.missing()).any():
-        table.doubts.append(
+        table.guesses.append(
             f"Left out {spell_loss(table, gaps)}, where column {table.title(column)} is empty, "
             "though those people may lie within the bound. Fill it in, or confirm it by adding "
             f"{setting('where', f'{column.name}=filled')}."

@@ -206,9 +206,9 @@ def unknown_cells(tables: list[Table], options: Options) -> list[str]:
     ]
 
 
-def column_doubts(reading: Reading, options: Options) -> list[str]:
+def column_guesses(reading: Reading, options: Options) -> list[str]:
     """A warning for each column whose meaning the counts may have lost."""
-    doubts = unknown_cells(reading.tables, options)
+    guesses = unknown_cells(reading.tables, options)
     for table, name in zip(reading.tables, reading.counts.lists, strict=False):
         found = [*_weights(table, options), *_clusters(table, options)]
         if lists := with_role([table], "list"):
@@ -216,5 +216,5 @@ def column_doubts(reading: Reading, options: Options) -> list[str]:
             found += _further_lists(table, options, lists) if options.lists is None else []
         if len(table) > len(reading.counts.strata):
             found += _periods(table, options)
-        doubts += [f"List {quote(name)}: {x}" for x in found] if reading.tables[1:] else found
-    return doubts
+        guesses += [f"List {quote(name)}: {x}" for x in found] if reading.tables[1:] else found
+    return guesses

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from undercount.data.cells.options import Options, flag, setting
 from undercount.data.cells.table import Table
-from undercount.data.checks.columns import column_doubts, unknown_cells
+from undercount.data.checks.columns import column_guesses, unknown_cells
 from undercount.data.checks.matching import match_faults
 from undercount.data.checks.plausibility import table_faults
 from undercount.data.checks.reading import Fault, Reading, Rival
@@ -34,7 +34,7 @@ def to_counts(table: Table, options: Options) -> Counts:
     """The counts in one table, of any shape."""
     if is_times(table, options) or has_design(table, options):  # the rivals are for plain lists
         counts = read_shape(table := table.copy(), options)
-        return _told(counts, [], column_doubts(Reading(counts, [table]), options))
+        return _told(counts, [], column_guesses(Reading(counts, [table]), options))
     counts = checked(lambda tables, given: read_shape(tables[0], given), [table], options)
     found = with_random_sample(counts, options.random_sample, options.design_effect)
     vars(found)["roles"] = counts.roles
@@ -58,10 +58,10 @@ def checked(read: Reader, sources: Sequence[Table], options: Options) -> Counts:
         raise UndercountError(" ".join([refusal, *unknown_cells(tables, options), *advice]))
     advice = [_advice(rival, reading, first) for rival, reading in rivals]
     if faults and advice:  # The rival is the likely cause of the fault.
-        doubts = [f"{faults[0].message} {advice.pop(0)}", *map(_spell, faults[1:])]
+        guesses = [f"{faults[0].message} {advice.pop(0)}", *map(_spell, faults[1:])]
     else:
-        doubts = list(map(_spell, faults))
-    return _told(first.counts, [], [*doubts, *advice, *column_doubts(first, options)])
+        guesses = list(map(_spell, faults))
+    return _told(first.counts, [], [*guesses, *advice, *column_guesses(first, options)])
 
 
 def _faults(reading: Reading, options: Options) -> list[Fault]:
@@ -96,12 +96,12 @@ def _try(
 
 def _taken_over(rival: Rival, reading: Reading, options: Options) -> Counts:
     told = f"{rival.claim} It was read so, since the first guess gave no sound table."
-    doubts = list(map(_spell, _faults(reading, options)))
-    doubts += column_doubts(reading, replace(options, **rival.change))
+    guesses = list(map(_spell, _faults(reading, options)))
+    guesses += column_guesses(reading, replace(options, **rival.change))
     if rival.evident:
-        return _told(reading.counts, [told], doubts)
+        return _told(reading.counts, [told], guesses)
     confirm = f"Confirm it with {setting(rival.option, rival.value)}."
-    return _told(reading.counts, [], [f"{told} {confirm}", *doubts])
+    return _told(reading.counts, [], [f"{told} {confirm}", *guesses])
 
 
 def _advice(rival: Rival, reading: Reading, first: Reading | None) -> str:
@@ -117,9 +117,9 @@ def _advice(rival: Rival, reading: Reading, first: Reading | None) -> str:
     return f"{advice} To keep this reading, state it with {flag(rival.instead_of or rival.option)}."
 
 
-def _told(counts: Counts, notes: list[str], doubts: list[str]) -> Counts:
+def _told(counts: Counts, notes: list[str], guesses: list[str]) -> Counts:
     """The same counts with more notes and warnings, which every version must carry too."""
-    warnings = [FitWarning("reading", doubt) for doubt in doubts]
+    warnings = [FitWarning("reading", doubt) for doubt in guesses]
     told = copy(counts)
     vars(told).update(
         notes=(*counts.notes, *map(Message, notes)),
@@ -127,6 +127,6 @@ def _told(counts: Counts, notes: list[str], doubts: list[str]) -> Counts:
     )
     if isinstance(counts, Versions):
         vars(told)["versions"] = {
-            x: _told(one, notes, doubts) for x, one in counts.versions.items()
+            x: _told(one, notes, guesses) for x, one in counts.versions.items()
         }
     return told

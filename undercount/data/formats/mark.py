@@ -178,13 +178,13 @@ def read_mark(data: bytes, options: Options) -> Table:
     table.notes.append(f"The source is a MARK file, with counts in {', '.join(groups)}.")
     if suggested and options.count is None:
         likely = ",".join(names[:suggested])
-        table.doubts.append(
+        table.guesses.append(
             f"Of the numbers after each history, {', '.join(groups)} were counted as animals, but "
             f"the file does not say which are counts and which covariates. Name the counts, as "
             f"in {setting('count', likely)}, which finds {_animals(found, suggested):,}."
         )
     if any(count.startswith("-") for count in counts):
-        table.doubts.append(
+        table.guesses.append(
             "Negative counts, MARK's sign for animals that were not released, were read as "
             "positive. The models assume that every animal could be caught again."
         )

@@ -99,16 +99,16 @@ def _zone_doubts(node: Node, options: Options) -> list[str]:
     if options.cutoff is None:
         return []
     start = pd.Timestamp(read_cutoff(options.cutoff, options.dayfirst))
-    doubts = []
+    guesses = []
     for name, item in zip(node.texts("names"), node.items(), strict=True):
         if "POSIXct" not in item.texts("class") or any(item.texts("tzone")):
             continue
         if near := int(((_column(item) - start).abs() <= pd.Timedelta(hours=14)).sum()):
-            doubts.append(
+            guesses.append(
                 f"The times in column {name!r} have no time zone and were read in UTC, which "
                 f"may put {near:,} in the wrong period. In R, make them text with format()."
             )
-    return doubts
+    return guesses
 
 
 def _data_frame(node: Node, options: Options) -> Table:
@@ -128,7 +128,7 @@ def _data_frame(node: Node, options: Options) -> Table:
                 if (codes := item.attribute("labels")) and codes.texts("names"):
                     labels[name] = dict(zip(_plain(codes), codes.texts("names"), strict=True))
     table = labelled(_frame(columns, node.texts("row.names")), labels, missing, options)
-    table.doubts += _zone_doubts(node, options)
+    table.guesses += _zone_doubts(node, options)
     if odd:
         table.notes.append(f"Left out columns that hold no plain values: {', '.join(odd)}.")
     return table

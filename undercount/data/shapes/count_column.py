@@ -108,7 +108,7 @@ def check_is_count(
     if column.weight:
         doubt = "may be a survey's weights, for which the interval is too narrow"
         advice = f"If it counts people, confirm it with {setting('count', column.name)}."
-    table.doubts.append(
+    table.guesses.append(
         f"Column {table.title(column)} was taken as the counts, but it {doubt}. {advice}"
     )
 
@@ -156,7 +156,7 @@ def check_no_count(table: Table, strata: list[Column], patterns: Array) -> None:
         if named and not person:
             _refuse(table, column, patterns, problem)
         if counted or (named and not re.fullmatch(".+count|freq.+|total", word(column.name))):
-            table.doubts.append(f"Each row was taken as one person. {problem}")
+            table.guesses.append(f"Each row was taken as one person. {problem}")
 
 
 def _refuse(table: Table, column: Column, patterns: Array, problem: str) -> NoReturn:

@@ -70,7 +70,7 @@ def _read_block(grid: Grid, top: int, left: int) -> Table | None:
         return None
     down, down_first = _side(grid[top][left - 1], grid[top + 1][left - 1])
     along, along_first = _side(grid[top - 1][left], grid[top - 1][left + 1])
-    doubts = []
+    guesses = []
     if down_first is None or along_first is None:
         # Whatever the labels say, the cell without a number is that of people on neither list.
         labels = [grid[top][left - 1], grid[top + 1][left - 1], *grid[top - 1][left : left + 2]]
@@ -79,7 +79,7 @@ def _read_block(grid: Grid, top: int, left: int) -> Table | None:
             return None
         unseen = next(i for i, cell in enumerate(cells) if not _is_count(cell))
         down_first, along_first = unseen >= 2, unseen % 2 == 1
-        doubts.append(
+        guesses.append(
             "The cell of the cross-table that has no number was taken as that of people on "
             "neither list. To settle it, type the cells, as in 11=46,10=20,01=11."
         )
@@ -98,7 +98,7 @@ def _read_block(grid: Grid, top: int, left: int) -> Table | None:
         [top + 1, top + 1, top + 2, top + 2],
         ["The source is a 2×2 cross-table, with the first list down the side."],
     )
-    table.doubts = doubts
+    table.guesses = guesses
     return table
 
 

@@ -109,7 +109,9 @@ def _split(table: Table, name: str) -> dict[str, Table]:
     notes = [*table.notes, f"Column {table.title(column)} tells {len(labels):,} versions apart."]
     others, parts = [x for x in table.columns if x is not column], {}
     for code, label in enumerate(labels):
-        parts[label] = replace(table, columns=others, notes=list(notes), doubts=list(table.doubts))
+        parts[label] = replace(
+            table, columns=others, notes=list(notes), guesses=list(table.guesses)
+        )
         parts[label].drop(codes != code)
     return parts
 

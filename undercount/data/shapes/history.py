@@ -129,7 +129,7 @@ def _doubt_spellings(table: Table, names: list[str], patterns: Array) -> None:
                 np.count_nonzero(patterns >> names[::-1].index(name) & 1) for name in (rare, usual)
             )
             if 5 * few <= many:
-                table.doubts.append(
+                table.guesses.append(
                     f"{quote(rare)} was taken as a list of its own, but it may be a slip for "
                     f"{quote(usual)}. Correct it, or name the lists with {flag('lists')}: "
                     f"without it, {few:,} of the rows lose that list."
@@ -167,7 +167,7 @@ def read_named_lists(
         if chosen or (one_row_each and plain):
             table.notes.append(told)
         else:
-            table.doubts.append(f"{told} Confirm it with {setting('lists', ','.join(names))}.")
+            table.guesses.append(f"{told} Confirm it with {setting('lists', ','.join(names))}.")
     patterns = np.zeros(len(table), pattern_type(len(names)))
     patterns[~none] = np.array(masks, patterns.dtype)[codes]
     if not chosen:

@@ -43,7 +43,7 @@ def find_ids(table: Table, options: Options) -> Column:
     if options.id is None and column not in table.named(ID):
         others = [c for c in table.columns if c.name and c is not column and not c.role]
         if any(_could_be_ids(table, other) and not is_numbers(other) for other in others):
-            table.doubts.append(
+            table.guesses.append(
                 f"Records were matched by column {table.title(column)}. Confirm it with "
                 f"{setting('id', column.name)}, or name another there."
             )
@@ -102,7 +102,7 @@ def settle_twins(account: Table | Account, column: Column, options: Options) -> 
     if options.id_match == "loose":
         account.notes.append(f"{told} They were taken as the same.")
         return Column(column.name, (alike.get(x, x) for x in column.values), column.codes)
-    account.doubts.append(
+    account.guesses.append(
         f"{told} They were taken as different people. If they are the same, give "
         f"{setting('id_match', 'loose')}, and if not, {setting('id_match', 'exact')}."
     )
@@ -128,7 +128,7 @@ def check_people(table: Table, options: Options, counted: bool) -> Column | None
         elif (placed or not person or counts_upwards(table, person)) and (
             repeat := find_repeat(column)
         ):
-            table.doubts.append(
+            table.guesses.append(
                 f"Each row was taken as another person, but column {table.title(column)} looks "
                 f"like IDs and repeats: rows {table.rows[repeat[0]]} and {table.rows[repeat[1]]} "
                 f"are alike. Name the IDs with {flag('id')}, or give {setting('id', 'none')}."
@@ -155,7 +155,7 @@ def doubt_entries(table: Table, options: Options, lists: list[Column]) -> None:
         if is_dates(column) or 2 * (len(column.values) - 1) <= filled:
             continue
         if repeat := find_repeat(column):
-            table.doubts.append(
+            table.guesses.append(
                 f"Each row was taken as another person, but rows {table.rows[repeat[0]]} and "
                 f"{table.rows[repeat[1]]} have the same entry in column {table.title(column)}. If "
                 f"they are two people, give {setting('id', 'none')}."

@@ -74,7 +74,9 @@ def _hits(marks: Marks, lists: list[Column], length: int) -> Array:
     return hits
 
 
-def _coded_as_lists(table: Table, marks: Marks, free: list[Column], idle: Array) -> list[Column]:
+def _coded_as_lists(
+    table: Table, marks: Marks, free: list[Column], uncounted: Array
+) -> list[Column]:
     """Columns of the usual marks, and those of other marks without which somebody is unseen."""
     lists, unusual = [], dict[frozenset[str], list[Column]]()
     for column in filter(marks.reads, free):
@@ -85,19 +87,21 @@ def _coded_as_lists(table: Table, marks: Marks, free: list[Column], idle: Array)
             pair = next((set(pair) for pair in marks.pairs if values <= set(pair)), values)
             unusual.setdefault(frozenset(pair), []).append(column)
     for columns in sorted(unusual.values(), key=len, reverse=True):
-        unseen = (_hits(marks, lists, len(table)) == 0) & ~idle
+        unseen = (_hits(marks, lists, len(table)) == 0) & ~uncounted
         if len(lists) < 2 or _hits(marks, columns, len(table))[unseen].any():
             lists += columns
     return [column for column in free if column in lists]
 
 
-def find_candidates(table: Table, marks: Marks, free: list[Column], idle: Array) -> list[Column]:
-    """The columns that are coded like lists. Rows in `idle` have no count."""
+def find_candidates(
+    table: Table, marks: Marks, free: list[Column], uncounted: Array
+) -> list[Column]:
+    """The columns that are coded like lists. Rows in `uncounted` have no count."""
     free = [c for c in free if not BOOKKEEPING.fullmatch(c.name) and not _is_margin(table, c)]
-    lists = _coded_as_lists(table, marks, free, idle)
-    if len(lists) < 2 or ((_hits(marks, lists, len(table)) == 0) & ~idle).any():
-        marks.guess(table, [c for c in free if not TRAIT.fullmatch(word(c.name))], idle)
-        lists = _coded_as_lists(table, marks, free, idle)
+    lists = _coded_as_lists(table, marks, free, uncounted)
+    if len(lists) < 2 or ((_hits(marks, lists, len(table)) == 0) & ~uncounted).any():
+        marks.guess(table, [c for c in free if not TRAIT.fullmatch(word(c.name))], uncounted)
+        lists = _coded_as_lists(table, marks, free, uncounted)
     return lists
 
 
@@ -253,7 +257,7 @@ def _drop_computed(
             kept, column.role = others, "ignored: constant or computed"
     if kept != lists:
         names = listing(column.name for column in lists if column not in kept)
-        table.doubts.append(
+        table.guesses.append(
             f"Not taken as a list, being constant or following from the lists: {names}. Confirm "
             f"it with {_advice(table, kept)}, or name more lists there."
         )
@@ -271,19 +275,19 @@ def choose_lists(
         suspects = _suspects(table, marks, lists, count)
     constant = [c for c in lists if not count and len(table) >= 6 and marks.rows(c).all()]
     if constant:
-        table.doubts.append(
+        table.guesses.append(
             f"Column {table.title(constant[0])} was taken as a list, though everyone is on it, "
             f"which leaves nobody unseen. To settle it, {CHOOSE}."
         )
     elif suspects and len(lists) > 2:
         likely = _fewest(table, marks, lists, suspects)
-        table.doubts.append(
+        table.guesses.append(
             "Every yes/no column was taken as a list, but nobody is only on "
             f"{listing((c.name for c in suspects), 10)}, as would be so for a trait of the person. "
             f"Name the lists, as in {_advice(table, likely)}."
         )
     elif options.drop_unseen and len(lists) > 2 and lists not in _series(lists):
-        table.doubts.append(
+        table.guesses.append(
             "Every yes/no column was taken as a list. With rows that are on no list, a trait "
             f"cannot be told from one. Name the lists, as in {_advice(table, lists)}."
         )

@@ -110,7 +110,7 @@ def _read_overlaps(table: Table, options: Options, headings: Headings) -> dict[s
         sizes[lists] = read_counts(table, column, options.thousands, np.zeros(len(table), bool))
     *lists_named, overlap = names.values()
     if headings.kind == "named sizes" and "both" in word(overlap) and options.lists is None:
-        table.doubts.append(
+        table.guesses.append(
             f"Columns {listing(lists_named)} were taken to include the people in {overlap!r}. "
             f"Confirm it by naming them with {flag('lists')}. If they do not, add 'only' to each "
             "heading."

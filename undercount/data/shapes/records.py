@@ -101,13 +101,13 @@ def _check_absences(table: Table, people: Array, full: bool) -> None:
                 f"list: to leave out {spell_loss(table, ~there)} as absences, give {keep}. If this "
                 f"column means something else, give {every}.",
             )
-        table.doubts.append(
+        table.guesses.append(
             f"Every record was taken as being on its list, though column {table.title(column)} is "
             f"empty or says no in {table.spell_rows(~there)}. To leave out "
             f"{spell_loss(table, ~there)}, give {keep}. To keep them, give {every}."
         )
     if full and spare and people.max() >= 5:
-        table.doubts.append(
+        table.guesses.append(
             "Every person has a record on every list. If some records say that the person was "
             f"not found, keep the others with {flag('where')}."
         )
@@ -124,7 +124,7 @@ def _tell_repeats(table: Table, options: Options, person: Column, repeats: int, 
     if options.merge_repeats or ((sure or dated) and not stand_in):
         table.notes.append(told)
     else:
-        table.doubts.append(
+        table.guesses.append(
             f"{told} That is wrong if different people share an ID. Confirm it with "
             f"{setting('merge_repeats')}, or leave such an ID out with {flag('where')}."
         )

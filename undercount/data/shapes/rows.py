@@ -98,14 +98,14 @@ def _too_few_lists(table: Table, lists: list[Column]) -> UndercountError:
 
 def _find_lists(table: Table, options: Options, count: Column | None) -> tuple[list[Column], Marks]:
     free = _free(table)
-    idle = count.where(lambda x: not x[:1].isdigit()) if count else np.zeros(len(table), bool)
+    uncounted = count.where(lambda x: not x[:1].isdigit()) if count else np.zeros(len(table), bool)
     if options.lists is not None:
         lists = [table.find(name) for name in list_names(options.lists, table.names)]
         marks = Marks(options, lists)
-        marks.guess(table, lists, idle)
+        marks.guess(table, lists, uncounted)
     else:
         marks = Marks(options, free)
-        lists = list_columns.find_candidates(table, marks, free, idle)
+        lists = list_columns.find_candidates(table, marks, free, uncounted)
         if len(lists) < 2:
             refuse_summary(table)
         lists = list_columns.check_others(table, marks, free, lists)
@@ -117,7 +117,7 @@ def _find_lists(table: Table, options: Options, count: Column | None) -> tuple[l
             raise _too_few_lists(table, lists)
     check_lists(len(lists))
     _assign(table, lists, "list")
-    marks.check(table, lists, count.missing() if count else idle)
+    marks.check(table, lists, count.missing() if count else uncounted)
     ids.doubt_entries(table, options, [column for column in lists if marks.by_filling(column)])
     return lists, marks
 
@@ -136,7 +136,7 @@ def _read_names(
         )
     check_lists(len(names))
     if count and options.lists is None and not source.matching(f"(?i){ONLY.pattern}").any():
-        table.doubts.append(
+        table.guesses.append(
             f"Each count was taken to be of people on just the lists in column "
             f"{table.title(source)}. Confirm it with {setting('lists', ','.join(names))}. For "
             "whole lists and their overlap, type n1=66,n2=57,m=46 with your own numbers."

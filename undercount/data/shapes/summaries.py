@@ -96,7 +96,7 @@ def check_sites(
     timed = is_numbers(table.columns[0]) or is_dates(table.columns[0])
     roughly = ((gained >= 0) & (gained <= new[:-1])).all() and len(table) > (2 if timed else 3)
     if (exactly or roughly) and options.strata is None:
-        table.doubts.append(
+        table.guesses.append(
             "Each row was taken as a population of its own, but the number marked builds up from "
             "row to row, as over the occasions of one study, which cannot be read so. If the rows "
             f"are sites, name their column with {flag('strata')}."

@@ -18,7 +18,7 @@ class Account:
     """How a table was read: the notes, the guesses that matter, and the role of each column."""
 
     notes: list[str]
-    doubts: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
     roles: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -73,7 +73,7 @@ def describe(
                 f"the column in {flag('strata')}."
             )
         notes.append(note)
-    return Account(notes + table.notes, table.doubts, roles(table))
+    return Account(notes + table.notes, table.guesses, roles(table))
 
 
 def tally(
@@ -101,7 +101,7 @@ def tally(
         slots += groups.astype(np.int32) * np.int32(len(codes))
     cells = np.bincount(slots, weights, shape[0] * shape[1]).reshape(shape)
     bits = np.unpackbits(codes.astype(">u8").view(np.uint8).reshape(-1, 8), axis=1)
-    warnings = [FitWarning("reading", doubt) for doubt in dict.fromkeys(account.doubts)]
+    warnings = [FitWarning("reading", doubt) for doubt in dict.fromkeys(account.guesses)]
     return Counts(
         lists, bits[:, -len(lists) :], cells, strata, account.notes, warnings, account.roles
     )

@@ -91,7 +91,7 @@ def read_times(table: Table, options: Options) -> Counts:
     cells = np.zeros((len(names) or 1, len(distinct)))
     np.add.at(cells, (groups, slot), people.ravel())
     counts = from_frequencies(distinct, cells, options.occasions, names, table.notes)
-    warnings = tuple(FitWarning("reading", x) for x in (*table.doubts, guess) if x)
+    warnings = tuple(FitWarning("reading", x) for x in (*table.guesses, guess) if x)
     vars(counts).update(roles=tuple(roles(table)), warnings=warnings)
     return counts
 

@@ -179,7 +179,7 @@ class Totals:
                 f"If that is a total, leave out {spell_loss(self.table, rows)} with {without}. If "
                 f"not, name every value to keep with {column.name}=... there."
             )
-        self.table.doubts.append(
+        self.table.guesses.append(
             f"{action} {self.table.spell_rows(rows)}{name}, whose counts {verb} other rows. "
             + advice
         )

@@ -63,7 +63,7 @@ def _source(table: Table, options: Options, cluster: Column) -> Column | None:
     apart = [column for column in apart if share_that_differ(column, groups) >= 0.8]
     if not apart:
         return None
-    table.doubts.append(
+    table.guesses.append(
         f"Column {table.title(apart[0])} was taken to name the lists, since the records of a "
         f"cluster differ there. Confirm it with {setting('list_column', apart[0].name)}."
     )

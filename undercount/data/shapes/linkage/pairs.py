@@ -75,7 +75,7 @@ def _probabilities(table: Table, options: Options) -> Array:
     scores = [column for column in table.named(SCORE) if column in fractions]
     if not (found := table.named(PROBABILITY) + weights + scores):
         if spare := table.named(SCORE) + fractions:
-            table.doubts.append(
+            table.guesses.append(
                 f"Every pair was taken as a match, and column {table.title(spare[0])} was ignored. "
                 "If it holds the chance of a match, from 0 to 1, rename it 'probability'."
             )
@@ -87,7 +87,7 @@ def _probabilities(table: Table, options: Options) -> Array:
     if (bad := ~((numbers >= 0) & (numbers <= 1))).any():
         raise table.error(column, bad, ", which is not a probability. Write one from 0 to 1.")
     if column in scores:
-        table.doubts.append(
+        table.guesses.append(
             f"Column {table.title(column)} was taken as the chance that a pair is a match, which "
             "a measure of similarity is not. If it is that chance, rename it 'probability'."
         )
@@ -166,7 +166,7 @@ def _between_lists(table: Table, sides: Array, records: Array, probability: Arra
     """The rows that pair records of two lists, with each such pair once."""
     within = sides[:, 0] == sides[:, 1]
     if (duplicates := probability[within].sum()) >= 0.5:
-        table.doubts.append(
+        table.guesses.append(
             f"Pairs within one list were left out, and about {duplicates:,.0f} of them are "
             "duplicates, which the sizes must not count. Remove duplicates before linking, or "
             "read the clusters instead."

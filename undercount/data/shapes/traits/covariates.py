@@ -176,7 +176,7 @@ def _doubt_codes(table: Table, column: Column, numbers: Array) -> None:
             end < 0 <= rest[0] and len(rest) > 4
         )
         if apart and _MISSING_CODE.fullmatch(plain_number(end)):
-            table.doubts.append(
+            table.guesses.append(
                 f"In the covariate {table.title(column)}, {plain_number(end)} was taken as a "
                 f"quantity ({table.spell_rows(numbers == end)}). If it is a code for a missing "
                 f"value, empty those cells and give {flag('missing')}."
