@@ -81,9 +81,9 @@ class Design:
     def scatters(self, p: Parameter) -> bool:
         """Whether `p` differs between strata under partial pooling.
 
-        They share drift, and any dependence that has a hierarchy of its own.
+        They share drift, slopes, and any dependence that has a hierarchy of its own.
         """
-        shared = p is self.drift or p.symbol in self.hyperparameters
+        shared = p is self.drift or p in self.slopes or p.symbol in self.hyperparameters
         shared |= p.around is not None and p.column is None
         return self.pooled and not shared
 

@@ -141,18 +141,22 @@ def test_histories_with_row_names():
     assert quietly('"","h" / "1","11" / "2","01" / "3","01"').cells == {"11": 1, "01": 2}
 
 
+def test_a_schnabel_table_cannot_be_used():
+    with pytest.raises(UndercountError, match=r"Schnabel.*which lists each person is on"):
+        read("dia,capturados,marcados / 1,30,0 / 2,28,5 / 3,35,9")
+
+
 @pytest.mark.parametrize(
-    ("text", "layout"),
+    ("text", "guessed"),
     [
-        ("dia,capturados,marcados / 1,30,0 / 2,28,5 / 3,35,9", "Schnabel"),
-        ("veces,n / 1,100 / 2,11 / 3,4", "frequencies"),
-        ("times,people / 1,100 / 2,11 / 3,1", "frequencies"),
-        ("f1,f2,f3 / 40,12,3", "frequencies"),
+        ("veces,n / 1,100 / 2,11 / 3,4", True),
+        ("times,people / 1,100 / 2,11 / 3,4", False),
+        ("f1,f2,f3 / 100,11,4", False),
     ],
 )
-def test_summaries_that_cannot_be_used(text, layout):
-    with pytest.raises(UndercountError, match=f"{layout}.*which lists each person is on"):
-        read(text)
+def test_frequencies_are_times_seen(text, guessed):
+    counts = read(text)
+    assert counts.cells == {"f1": 100, "f2": 11, "f3": 4} and bool(counts.warnings) == guessed
 
 
 def test_mark_files():

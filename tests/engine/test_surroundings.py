@@ -254,7 +254,7 @@ def test_bundled_models_pass_the_checks_that_users_models_get(name):
     from undercount.inference.engine.lower import lower
 
     model = registry.get(name)
-    declared = Declaration(bind(model, model.example()).own)
+    declared = Declaration(bind(model, model.simplified(model.example())).own)
     declared.check()
     graph = {"z": list(declared.values.values())}, {"factors": declared.factors}
     assert agrees(lower(*graph, 0), *graph)

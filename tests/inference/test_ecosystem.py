@@ -52,7 +52,10 @@ def independent(p):
 # The graph
 
 
-@pytest.mark.parametrize("name", [name for name, cls in MODELS.items() if "nuts" in cls.methods])
+OF_LISTS = [k for k, cls in MODELS.items() if "nuts" in cls.methods and cls is not uc.Zelterman]
+
+
+@pytest.mark.parametrize("name", OF_LISTS)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_every_family_draws_tables_and_has_the_multinomial_likelihood(name):
     cls = MODELS[name]

@@ -120,7 +120,7 @@ def test_from_a_messy_spreadsheet_to_a_report(tab, cli, tmp_path, monkeypatch):
     assert "Being on one list does not change" in text_of(page, "#compared:has(img)")
     page.get_by_label("Links missed").fill("many")
     page.keyboard.press("Enter")
-    assert "Cannot read “Links missed” 'many'" in text_of(page, "#believing_status .problem")
+    assert "'many' as “Links missed”" in text_of(page, "#believing_status .problem")
     page.get_by_label("Links missed").fill("")
     page.get_by_label("Hardly").check()
     believed = text_of(page, "#believed:has(img) .lead")

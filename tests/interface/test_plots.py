@@ -59,6 +59,7 @@ def arguments(bayesian):
         "simulation": (uc.simulate("mtb-P1-1.5", 200, ["petersen"], replicates=100, seed=1),),
         "robust_bias": ((1100, 1100, 200),),
         "frequencies": (MALARIA,),
+        "contrast": (uc.contrast(uc.datasets.load("voles"), "mt", method="conditional"),),
         "holdout": (uc.holdout(MALARIA, "mt", method="conditional"),),
         "versions": (
             uc.fit(

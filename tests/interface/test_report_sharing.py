@@ -46,8 +46,9 @@ def test_hidden_cells_leave_only_rounded_totals(cli, tmp_path):
     for image in re.findall(r"base64,([^\"]*)", body):
         svg = ElementTree.fromstring(base64.b64decode(image))
         text += " ".join(" ".join(x.itertext()) for x in svg.iter() if x.tag.endswith("text"))
-    numbers = {int(x.replace(",", "")) for x in re.findall(r"\d[\d,]*(?![\d%])", text)}
-    assert all(x % 10 == 0 for x in numbers - {2})  # there are 2 lists
+    numbers = {float(x.replace(",", "")) for x in re.findall(r"\d[\d,.]*(?![\d%])", text)}
+    assert all(x % 10 == 0 for x in numbers if x > 2)  # there are 2 lists
+    assert all(x == float(f"{x:.2g}") for x in numbers if x < 2)  # the ratios
     # 1384 × 561 / 213 is 3,645, and 44 × 30 / 3 is 440.
     assert re.search(r"town\s+3,600 ", text) and re.search(r"village\s+440 ", text)
     assert "About 1,800 were seen" in text and "Warning (reading)" in text

@@ -135,3 +135,8 @@ def test_zelterman_takes_lists_as_times_seen():
 def test_every_part_of_the_report_that_can_be_is_made(tmp_path):
     page = uc.report(COUNTS, tmp_path / "r.html", seed=1).read_text()
     assert page.count("Not done") == 1 and " plot:" not in page and "times &" not in page
+
+
+def test_zelterman_describes_no_lists_to_draw():
+    with pytest.raises(uc.UndercountError, match="only an estimator"):
+        uc.draw(uc.Zelterman(fixed={"u": -1, "more": -2}), 1000, lists=3)

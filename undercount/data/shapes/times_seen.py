@@ -53,7 +53,9 @@ def is_times(table: Table, options: Options) -> bool:
     if options.lists or options.history or options.list_column or options.list_size:
         return False
     named = table.named(_TIMES) and not any(map(has_marks, table.columns))
-    return bool(_wide(table) or named or _two_columns(table))
+    # Histories such as 11 and 01 beside their row numbers would pass for frequencies.
+    guessed = _two_columns(table) and not set("".join(table.columns[1].values)) <= set("01")
+    return bool(_wide(table) or named or guessed)
 
 
 def read_times(table: Table, options: Options) -> Counts:
