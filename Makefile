@@ -5,7 +5,7 @@ TOOLS := .venv/.tools
 PINS := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,-c constraints.txt)
 PIP := $(BIN)/python -m pip install --quiet --compile $(PINS)
 
-.PHONY: install demo serve quick test lint lowest bench validate notebooks
+.PHONY: install demo serve quick test lint docs lowest bench validate notebooks
 
 install: $(TOOLS)
 
@@ -44,6 +44,11 @@ lint: $(TOOLS)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict -p undercount
+
+docs: $(TOOLS)
+	rm -rf build/docs build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
 
 # The tests under the oldest versions that pyproject.toml allows, in an environment of their own.
 # The linters are left out, since they need newer versions than undercount does.

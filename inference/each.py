@@ -53,19 +53,25 @@ def fit_each(
     checkpoint: Checkpoint = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit every stratum alone. Takes the options of `fit`.
+    """Fit every stratum alone. One that cannot be fitted gets a warning and spoils no other.
 
-    The frame has a row per stratum: `estimate`, `lower`, `upper`, `log_likelihood`, and the codes
-    of its `warnings`. What does not exist is NaN, and an upper limit that the data do not give is
-    infinite. A table that cannot be fitted gets a warning and spoils no other.
+    Args:
+        counts: A table with strata.
+        model: A model, or its name.
+        executor: A `concurrent.futures` executor, a number of processes, a Dask client, or the
+            address of a Dask scheduler. The results do not depend on it.
+        checkpoint: A file that records finished work, from which the same call resumes.
+        **options: Those of `fit`.
 
-    `executor` is a `concurrent.futures` executor, a number of processes, a Dask client, or the
-    address of a Dask scheduler. The results do not depend on it. `checkpoint` is a file that
-    records finished work, from which the same call resumes.
+    Returns:
+        A frame with a row per stratum, of `estimate`, `lower`, `upper`, `log_likelihood`, and the
+        codes of its `warnings`. What does not exist is NaN, and an upper limit that the data do not
+        give is infinite.
 
-    >>> import undercount as uc
-    >>> uc.fit_each(uc.datasets.load("encephalitis"), "petersen").estimate.round().tolist()
-    [658.0, 172.0]
+    Example:
+        >>> import undercount as uc
+        >>> uc.fit_each(uc.datasets.load("encephalitis"), "petersen").estimate.round().tolist()
+        [658.0, 172.0]
     """
     import pandas as pd
 

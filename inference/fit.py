@@ -75,10 +75,15 @@ def fit(
             `missed_links` and `false_links`, a `population` for rates `per` so many people, figures
             that the total may be `above`, and any of the model's own options.
 
-    >>> import undercount as uc
-    >>> result = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
-    >>> [round(limit) for limit in result.interval]
-    [732, 835]
+    Returns:
+        A `Fit`. Where the data support no estimate, its `estimate` is None and its `warnings` say
+        why.
+
+    Example:
+        >>> import undercount as uc
+        >>> result = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> [round(limit) for limit in result.interval]
+        [732, 835]
     """
     counts = as_stated(counts, options)
     options |= {"method": method, "interval": interval, "level": level, "seed": seed}

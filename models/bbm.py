@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
 
+from undercount.bibliography import cite
 from undercount.data.counts import Array, Counts
 from undercount.errors import FitWarning, unknown
 from undercount.lazy import Tensor, Values, pt
@@ -12,13 +13,27 @@ from undercount.models.blocks.hooks import Formula, Ridge, blank
 from undercount.models.blocks.parameters import Parameter, capture_rates, require_range
 from undercount.models.blocks.ridges import bbm_ridge
 from undercount.models.blocks.terms import Term
-from undercount.models.mbm import CITATION, Copying, copy_cells
+from undercount.models.mbm import Copying, copy_cells
 
 _PHI = "the same dependence as Mtb's phi"
 
 
 def phi_from_alpha(alpha: Tensor, p2: Tensor, averse: bool = False) -> Tensor:
-    """Mtb's `phi` for a BBM with this `alpha` and `p2`. Takes numbers, arrays or tensors."""
+    """Mtb's `phi` for a BBM with this `alpha` and `p2`. Takes numbers, arrays or tensors.
+
+    Args:
+        alpha: The share of people who copy their status.
+        p2: The second list's rate among the rest.
+        averse: Whether the share takes the opposite status.
+
+    Returns:
+        `phi`, of the same shape.
+
+    Example:
+        >>> import undercount as uc
+        >>> round(uc.phi_from_alpha(0.2, 0.5), 3)
+        1.5
+    """
     require_range("alpha", alpha, 0, 1)
     require_range("p2", p2, 0, 1)
     unprompted = (1 - alpha) * p2
@@ -44,20 +59,30 @@ def known_ratio(ratio: float | None, counts: Counts) -> str:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BBM(Copying):
-    """A share `alpha` of people repeat their list 1 status on list 2; the rest join with `p2`.
+    r"""The Bivariate Bernoulli model, of two lists.
 
-    p11 = alpha p1 + (1 − alpha) p1 p2. With `direction="averse"` the share takes the opposite
-    status. One table cannot estimate `alpha`: give it a prior or a value.
+    A share `alpha` of people repeat their list 1 status on list 2, and the rest join it with
+    probability `p2`. One table cannot estimate `alpha`: give it a prior or a value.
 
-    >>> import undercount as uc
-    >>> males = uc.datasets.load("voles").stratum("male")
-    >>> round(uc.fit(males, uc.BBM(fixed={"alpha": 0.1}), method="conditional").estimate, 1)
-    84.4
+    .. math::
+        p_{11} = \alpha p_1 + (1 - \alpha) p_1 p_2, \quad p_{10} = (1 - \alpha) p_1 (1 - p_2),
+        \quad p_{01} = (1 - \alpha)(1 - p_1) p_2
+
+    Source: Chatterjee and Bhuyan (2017).
+
+    Args:
+        direction: `prone` if the shares copy a status, or `averse` if they take its opposite.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> round(uc.fit(males, uc.BBM(fixed={"alpha": 0.1}), method="conditional").estimate, 1)
+        84.4
     """
 
     name = "bbm"
     title = "Bivariate Bernoulli model"
-    citation = f"{CITATION}A New Capture-Recapture Model in Dual-record System"
+    citation = cite("{chatterjee2017}")
     lists = (2, 2)
     dial = "alpha"
 
@@ -80,10 +105,24 @@ class BBM(Copying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BBM2(BBM):
-    """Model II: two strata share `p1` and `alpha`, and differ in `p2`.
+    r"""Model II of the BBM: two strata share `p1` and `alpha`, and differ in `p2`.
 
-    `ratio` is the first stratum's size over the second's, if known. The model is identified only
-    as far as the two `p2` differ.
+    It is identified only as far as the two `p2` differ.
+
+    .. math::
+        p_{11}^{(s)} = \alpha p_1 + (1 - \alpha) p_1 p_2^{(s)} \quad \text{in stratum } s
+
+    Source: Chatterjee and Bhuyan (2017).
+
+    Args:
+        ratio: The first stratum's size over the second's, if it is known.
+        direction: `prone` if the shares copy a status, or `averse` if they take its opposite.
+
+    Example:
+        >>> import undercount as uc
+        >>> voles = uc.datasets.load("voles")
+        >>> round(uc.fit(voles, uc.BBM2(ratio=1.15), method="mle").estimate)
+        155
     """
 
     ratio: float | None = None
@@ -165,12 +204,23 @@ class BBM2(BBM):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BBM1(BBM2):
-    """Model I: two strata share `p1`, and in the `independent` one (the last) `alpha` is zero.
+    r"""Model I of the BBM: two strata share `p1`, and in one of them, B, `alpha` is zero.
 
-    >>> import undercount as uc
-    >>> fit = uc.fit(uc.datasets.load("child_deaths"), uc.BBM1(), method="moments")
-    >>> round(fit.strata["male"].estimate, 1)
-    268.4
+    .. math::
+        p_{11}^{A} = \alpha p_1 + (1 - \alpha) p_1 p_2^{A}, \quad p_{11}^{B} = p_1 p_2^{B}
+
+    Source: Chatterjee and Bhuyan (2017).
+
+    Args:
+        independent: The stratum in which the lists are independent. By default the last.
+        ratio: The first stratum's size over the second's, if it is known.
+        direction: `prone` if the shares copy a status, or `averse` if they take its opposite.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("child_deaths"), uc.BBM1(), method="moments")
+        >>> round(fit.strata["male"].estimate, 1)
+        268.4
     """
 
     independent: str | None = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import ClassVar
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
 from undercount.data.merging import joined
 from undercount.errors import FitWarning
@@ -53,20 +54,25 @@ _TERMS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Flexible(Model):
-    """A log-linear model with every pair and triple, which lets its own assumption be wrong.
+    r"""The default: a log-linear model that lets its own assumption be wrong.
 
-    log p(pattern) is a constant, plus `u` for each list that it is on, plus `pair` and `triple`
-    for each two and three of those. The pairs scatter around a common `dependence`, by an
+    A pattern h has a 0 or 1 for each list. The pairs scatter around a common `dependence`, by an
     `irregularity` that the counts inform. The number unseen may then be off by the factor
-    exp(`drift`), the more so the more irregular the lists are. The default priors were chosen on
-    real populations of known size. Beyond six lists, the smallest are merged. Strata are pooled
-    partially unless `pooling` is given: they share the pairs and triples, and each has its own
-    `u` and some drift of its own.
+    exp(`drift`), the more so the more irregular the lists are. Beyond six lists, the smallest are
+    merged. Strata are pooled partially unless `pooling` is given: they share the pairs and triples,
+    and each has its own `u` and some drift of its own.
 
-    >>> import undercount as uc
-    >>> low, high = uc.fit(uc.datasets.load("malaria"), uc.Flexible(), seed=1).interval
-    >>> low < 781 < high
-    True
+    .. math::
+        \log p(h) = c + \sum_j u_j h_j + \sum_{j<k} \mathrm{pair}_{jk} h_j h_k
+        + \sum_{j<k<l} \mathrm{triple}_{jkl} h_j h_k h_l + \mathrm{drift} \cdot [h = 0]
+
+    Source: after Fienberg (1972), with priors chosen on real populations of known size.
+
+    Example:
+        >>> import undercount as uc
+        >>> low, high = uc.fit(uc.datasets.load("malaria"), uc.Flexible(), seed=1).interval
+        >>> low < 781 < high
+        True
     """
 
     pooling: str = PartialIfStrata("none")
@@ -74,7 +80,7 @@ class Flexible(Model):
     name = "flexible"
     assumes = "Any assumption may be wrong"
     title = "log-linear model that allows for being wrong"
-    citation = "after Fienberg (1972), with priors chosen on real populations of known size"
+    citation = cite("after {fienberg1972}, with priors chosen on real populations of known size")
     lists = (2, MAX_LISTS)
     methods = ("nuts",)
     dial = "drift"

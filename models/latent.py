@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns, pattern_codes
 from undercount.errors import FitWarning, NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
@@ -24,15 +25,24 @@ _MOST_CLASSES = 50
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Latent(Model):
-    """Manrique-Vallier's mixture of `classes` kinds of people. List j finds class c with `p[c, j]`.
+    r"""Latent classes: people are of a few kinds, and list j finds class c with `p[c, j]`.
 
-    Each class takes a Beta(1, `concentration`) part of whoever the earlier classes left, so that
-    classes which the data do not need stay nearly empty. `stick` is that part's quantile. In
-    results, the classes are in order from the hardest to find to the easiest.
+    Each class takes a Beta(1, `concentration`) part of whoever the earlier classes left, which
+    makes its weight w. So classes which the data do not need stay nearly empty. `stick` is that
+    part's quantile. In results, the classes are in order from the hardest to find to the easiest.
 
-    >>> import undercount as uc
-    >>> 700 < uc.fit(uc.datasets.load("malaria"), uc.Latent(), seed=1).estimate < 900
-    True
+    .. math::
+        p(h) = \sum_c w_c \prod_j p_{cj}^{h_j} (1 - p_{cj})^{1 - h_j}
+
+    Source: Manrique-Vallier (2016).
+
+    Args:
+        classes: The most kinds of people, from 2 to 50.
+
+    Example:
+        >>> import undercount as uc
+        >>> 700 < uc.fit(uc.datasets.load("malaria"), uc.Latent(), seed=1).estimate < 900
+        True
     """
 
     classes: int = 5
@@ -41,7 +51,7 @@ class Latent(Model):
     takes_covariates = False
     title = "latent classes"
     assumes = "People differ"
-    citation = "Manrique-Vallier (2016)"
+    citation = cite("{manriquevallier2016}")
     lists = (3, MAX_LISTS)
     methods = ("gibbs", "nuts", "mle", "conditional")
     hyperparameters = ("concentration",)
@@ -188,8 +198,8 @@ class Latent(Model):
             return []
         message = (
             f"{self.classes} classes are not identified by {len(design.counts.lists)} lists, so "
-            "the answer rests partly on the priors, however many people were seen. Try others "
-            f"with {function('sensitivity')}."
+            "the answer rests partly on the priors, however many people were seen. Report the "
+            f"prior, and try others with {function('sensitivity')}."
         )
         return [FitWarning("prior_driven", message)]
 

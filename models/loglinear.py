@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import Array, Counts, all_patterns, pattern_codes
 from undercount.errors import FitWarning
 from undercount.lazy import Tensor, Values
@@ -67,15 +68,24 @@ def coefficients(counts: Counts, interactions: Sequence[Term]) -> list[Parameter
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LogLinear(Model):
-    """log p(pattern) is a constant plus `u[A]` for each list it is on and `u[A:B]` for each term.
+    r"""A log-linear model, in which chosen lists interact.
 
-    `terms` names the interactions: `"A:B,C:D"`, or `"pairs"` for all pairs. exp(`u[A:B]`) is the
-    odds ratio between A and B among people alike on the other lists.
+    A pattern h has a 0 or 1 for each list. exp(`u[A:B]`) is the odds ratio between A and B among
+    people alike on the other lists.
 
-    >>> import undercount as uc
-    >>> model = uc.LogLinear(terms="notification:hospital,hospital:laboratory")
-    >>> round(uc.fit(uc.datasets.load("malaria"), model, method="conditional").estimate, 1)
-    773.6
+    .. math::
+        \log p(h) = c + \sum_j u_j h_j + \sum_{j:k \in \text{terms}} u_{jk} h_j h_k
+
+    Source: Fienberg (1972).
+
+    Args:
+        terms: The interactions: `"A:B,C:D"`, or `"pairs"` for all pairs.
+
+    Example:
+        >>> import undercount as uc
+        >>> model = uc.LogLinear(terms="notification:hospital,hospital:laboratory")
+        >>> round(uc.fit(uc.datasets.load("malaria"), model, method="conditional").estimate, 1)
+        773.6
     """
 
     terms: str | Sequence[str] = ()
@@ -83,7 +93,7 @@ class LogLinear(Model):
     name = "loglinear"
     assumes = "Lists interact"
     title = "log-linear model"
-    citation = "Fienberg (1972)"
+    citation = cite("{fienberg1972}")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", split(self.terms))
@@ -148,7 +158,21 @@ class LogLinear(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LLM2(LogLinear):
-    """Three lists with the interactions 1:2 and 2:3. The number unseen is x001 x100 / x101."""
+    r"""The log-linear model of three lists in time order, with the interactions 1:2 and 2:3.
+
+    The conditional estimate of the number unseen has a closed form.
+
+    .. math::
+        \hat x_{000} = x_{100} x_{001} / x_{101}
+
+    Source: Fienberg (1972).
+
+    Example:
+        >>> import undercount as uc
+        >>> malaria = uc.datasets.load("malaria")
+        >>> round(uc.fit(malaria, uc.LLM2(), method="conditional").estimate)
+        774
+    """
 
     terms: str | Sequence[str] = field(default=(), init=False)
 
@@ -162,7 +186,22 @@ class LLM2(LogLinear):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LLM1(LLM2):
-    """Three lists with every pairwise interaction. The three-way one, `u123`, is held at zero."""
+    r"""The log-linear model of three lists with every pairwise interaction.
+
+    The three-way one, `u123`, is held at zero. The conditional estimate of the number unseen has a
+    closed form.
+
+    .. math::
+        \hat x_{000} = \frac{x_{111} x_{100} x_{010} x_{001}}{x_{110} x_{101} x_{011}}
+
+    Source: Fienberg (1972).
+
+    Example:
+        >>> import undercount as uc
+        >>> malaria = uc.datasets.load("malaria")
+        >>> round(uc.fit(malaria, uc.LLM1(), method="conditional").estimate)
+        782
+    """
 
     name = "llm1"
     title = "log-linear model with every pairwise interaction"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.lazy import Tensor, Values
 from undercount.models.blocks.factors import log_chances
@@ -13,21 +14,27 @@ from undercount.models.blocks.parameters import Parameter
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mb(Model):
-    """Every list finds someone new with probability `p`, and someone found before with `c`.
+    r"""Every list finds someone new with probability `p`, and someone found before with `c`.
 
     N rests on how quickly the new finds dwindle, so it needs no recaptures: with none, this is
     the removal model.
 
-    >>> import undercount as uc
-    >>> catches = uc.Counts.from_cells({"100": 60, "010": 30, "001": 15})
-    >>> round(uc.fit(catches, uc.Mb(), method="conditional").estimate)
-    120
+    .. math::
+        P(\text{first found by list } j) = (1 - p)^{j - 1} p
+
+    Source: Zippin (1956), and Otis and others (1978).
+
+    Example:
+        >>> import undercount as uc
+        >>> catches = uc.Counts.from_cells({"100": 60, "010": 30, "001": 15})
+        >>> round(uc.fit(catches, uc.Mb(), method="conditional").estimate)
+        120
     """
 
     name = "mb"
     title = "behavioural response with equal rates, or removal"
     assumes = "One list affects the next"
-    citation = "Otis, Burnham, White and Anderson (1978)"
+    citation = cite("{zippin1956}; {otis1978}")
     lists = (2, MAX_LISTS)
     sequential = True
     takes_covariates = False

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from undercount.bibliography import cite
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable
 from undercount.lazy import Tensor, Values, pt
@@ -12,8 +13,6 @@ from undercount.models.blocks.hooks import blank
 from undercount.models.blocks.model import Model
 from undercount.models.blocks.parameters import Parameter, capture_rates
 from undercount.models.blocks.terms import Term, named_lists, resolve, split, term_name
-
-CITATION = "Chatterjee and Bhuyan, "
 
 
 def copy_cells(
@@ -85,25 +84,33 @@ class Copying(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MBM(Copying):
-    """Any number of lists, with a share `alpha[A:B]` of people whose status on B copies A.
+    r"""The multivariate Bernoulli model, for up to ten lists.
 
-    `terms` names the relations: `"A:B,B:C"`. In `A:B:C` both B and C copy A, and `pairs` has
-    every list copy each earlier one.
+    For each term t, a share `alpha[A:B]` of people have on B the status that they have on A, and
+    join the other lists independently. The remainder, α0, join every list independently.
 
-    >>> import undercount as uc
-    >>> model = uc.MBM(terms="notification:hospital")
-    >>> round(uc.fit(uc.datasets.load("malaria"), model, method="mle").estimate)
-    740
+    .. math::
+        p(h) = \alpha_0 \prod_j p_j^{h_j} (1 - p_j)^{1 - h_j} + \sum_t \alpha_t \, p(h \mid t)
+
+    Source: an extension of Chatterjee and Bhuyan (2019).
+
+    Args:
+        terms: The relations: `"A:B,B:C"`. In `A:B:C` both B and C copy A, and `pairs` has every
+            list copy each earlier one.
+        direction: `prone` if the shares copy a status, or `averse` if they take its opposite.
+
+    Example:
+        >>> import undercount as uc
+        >>> model = uc.MBM(terms="notification:hospital")
+        >>> round(uc.fit(uc.datasets.load("malaria"), model, method="mle").estimate)
+        740
     """
 
     terms: str | Sequence[str] = ()
 
     name = "mbm"
     title = "multivariate Bernoulli model"
-    citation = (
-        f"an extension of {CITATION}On the Estimation of Population Size from a Dependent Triple "
-        "Record System"
-    )
+    citation = cite("an extension of {chatterjee2019}")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", split(self.terms))

@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts, all_patterns
 from undercount.data.times import grouped
 from undercount.errors import FitWarning, NotApplicable, unknown
@@ -51,17 +52,27 @@ _THREE_LISTS = FitWarning(
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mth(Model):
-    """Lists differ, by `u`, and so do people, in the way that `mixing` names.
+    r"""Heterogeneity: lists differ, by `u`, and so do people, in a way that sets the function G.
 
     With `normal`, logit p = u[list] + sigma z, where each person's z is standard normal. The forms
     `poisson`, `darroch` and `gamma` are log-linear, and `tau` is the log odds ratio between two
-    lists among people on no other. `chao` assumes no form, and gives a lower bound. `terms` adds
-    interactions between lists, as in `LogLinear`.
+    lists among people on no other. `chao` assumes no form, and gives a lower bound.
 
-    >>> import undercount as uc
-    >>> model = uc.Mth(mixing="darroch")
-    >>> round(uc.fit(uc.datasets.load("malaria"), model, method="conditional").estimate)
-    808
+    .. math::
+        \log p(h) = c + \sum_j u_j h_j + G\Big(\sum_j h_j\Big)
+
+    Source: Otis and others (1978), with the forms of Chao (1987), Darroch and others (1993), Coull
+    and Agresti (1999), and Baillargeon and Rivest (2007).
+
+    Args:
+        mixing: How people differ: `normal`, `darroch`, `poisson`, `gamma` or `chao`.
+        terms: Interactions between lists, as in `LogLinear`.
+
+    Example:
+        >>> import undercount as uc
+        >>> model = uc.Mth(mixing="darroch")
+        >>> round(uc.fit(uc.datasets.load("malaria"), model, method="conditional").estimate)
+        808
     """
 
     mixing: str = "normal"
@@ -70,8 +81,8 @@ class Mth(Model):
     name = "mth"
     title = "people and lists differ"
     assumes = "People differ"
-    citation = (
-        "Otis and others (1978); the mixing forms are those of Baillargeon and Rivest's Rcapture"
+    citation = cite(
+        "{otis1978}, with the forms of {chao1987}, {darroch1993}, {coull1999} and {baillargeon2007}"
     )
     lists = (3, MAX_LISTS)
     sequential = True
@@ -200,9 +211,24 @@ class Mth(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mh(Mth):
-    """`Mth` with one `u` for all the lists, as when the same effort is repeated.
+    r"""`Mth` with one `u` for all the lists, as when the same effort is repeated.
 
     It also takes the times that one register saw each person.
+
+    .. math::
+        \log p(h) = c + u r + G(r), \quad r = \sum_j h_j
+
+    Source: Otis and others (1978), with the forms of Chao (1987), Darroch and others (1993), Coull
+    and Agresti (1999), and Baillargeon and Rivest (2007).
+
+    Args:
+        mixing: How people differ: `normal`, `darroch`, `poisson`, `gamma` or `chao`.
+
+    Example:
+        >>> import undercount as uc
+        >>> seen = uc.Counts.from_times({1: 180, 2: 41, 3: 9})
+        >>> round(uc.fit(seen, uc.Mh(mixing="chao"), method="conditional").estimate)
+        625
     """
 
     terms: str | Sequence[str] = field(default=(), init=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.lazy import Tensor, Values, pt
 from undercount.models.blocks import times
@@ -14,19 +15,25 @@ from undercount.models.blocks.parameters import Parameter, capture_rates
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mt(Model):
-    """Independent lists: list j finds each person with probability `p[j]`.
+    r"""Independent lists: list j finds each person with probability `p[j]`.
 
     With two lists, the conditional estimate is Lincoln-Petersen.
 
-    >>> import undercount as uc
-    >>> round(uc.fit(uc.datasets.load("malaria"), uc.Mt(), method="mle").estimate)
-    725
+    .. math::
+        p(h) = \prod_j p_j^{h_j} (1 - p_j)^{1 - h_j}
+
+    Source: Otis and others (1978).
+
+    Example:
+        >>> import undercount as uc
+        >>> round(uc.fit(uc.datasets.load("malaria"), uc.Mt(), method="mle").estimate)
+        725
     """
 
     name = "mt"
     assumes = "Independent lists"
     title = "independent lists"
-    citation = "Otis, Burnham, White and Anderson (1978)"
+    citation = cite("{otis1978}")
     lists = (2, MAX_LISTS)
     sequential = True
 
@@ -45,7 +52,19 @@ class Mt(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class M0(Mt):
-    """Independent lists that all find each person with the same probability `p`."""
+    r"""Independent lists that all find each person with the same probability `p`.
+
+    .. math::
+        p(h) = p^r (1 - p)^{K - r} \quad \text{for a pattern on } r \text{ of } K \text{ lists}
+
+    Source: Otis and others (1978).
+
+    Example:
+        >>> import undercount as uc
+        >>> malaria = uc.datasets.load("malaria")
+        >>> round(uc.fit(malaria, uc.M0(), method="conditional").estimate)
+        747
+    """
 
     name = "m0"
     title = "independent lists with equal rates"

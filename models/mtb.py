@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
@@ -19,10 +20,6 @@ from undercount.models.blocks.parameters import Parameter, capture_rates, requir
 from undercount.models.blocks.priors import Prior
 from undercount.models.blocks.ridges import mtb_ridge
 
-_INTEGRATED = (
-    "Chatterjee and Mukherjee (2018), A New Integrated Likelihood for Estimating Population Size "
-    "in Dependent Dual-record System"
-)
 _WAYS = {
     option("priors", {"phi": "90% between 1.1 and 1.8"}): "a belief in plain terms",
     option("priors", {"phi": "Uniform(1, 2)"}): "any positive distribution",
@@ -38,7 +35,20 @@ _OPTIONS = (
 
 
 def alpha_from_phi(phi: Tensor, p: Tensor) -> Tensor:
-    """The BBM's `alpha` for an Mtb with this `phi` and `p`; its averse form's below 1."""
+    """The BBM's `alpha` for an Mtb with this `phi` and `p`; its averse form's below 1.
+
+    Args:
+        phi: How many times likelier the second list is to find someone on the first.
+        p: Its chance of finding someone who is not.
+
+    Returns:
+        `alpha`, of the same shape.
+
+    Example:
+        >>> import undercount as uc
+        >>> round(float(uc.alpha_from_phi(1.5, 0.4)), 3)
+        0.2
+    """
     require_range("phi × p", phi * p, 0, 1)
     return abs(phi - 1) * p
 
@@ -67,15 +77,25 @@ def _jeffreys(v: Values) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mtb(Model):
-    """List j finds someone new with probability `p[j]`, and someone seen before with `phi p[j]`.
+    r"""List j finds someone new with probability `p[j]`, and someone seen before with `phi p[j]`.
 
     `phi` above 1 means that people on one list are prone to join the next, and below 1 averse.
     Two lists cannot estimate it: give it a prior, a value or a `direction`.
 
-    >>> import undercount as uc
-    >>> males = uc.datasets.load("voles").stratum("male")
-    >>> round(uc.fit(males, uc.Mtb(fixed={"phi": 1.5}), method="conditional").estimate, 1)
-    89.7
+    .. math::
+        p_{11} = p_1 \phi p_2, \quad p_{10} = p_1 (1 - \phi p_2), \quad p_{01} = (1 - p_1) p_2
+        \quad \text{with two lists}
+
+    Source: Chao and others (2000), and Chatterjee and Mukherjee (2018).
+
+    Args:
+        direction: `prone`, `averse` or `unknown`, each of which stands for a prior on `phi`.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> round(uc.fit(males, uc.Mtb(fixed={"phi": 1.5}), method="conditional").estimate, 1)
+        89.7
     """
 
     direction: str | None = None
@@ -83,7 +103,7 @@ class Mtb(Model):
     name = "mtb"
     assumes = "One list affects the next"
     title = "behavioural response"
-    citation = f"Chao and others (2000); {_INTEGRATED}"
+    citation = cite("{chao2000}; {chatterjee2018}")
     lists = (2, MAX_LISTS)
     directions: ClassVar[tuple[str | None, ...]] = (None, "prone", "averse", "unknown")
     sequential = True
@@ -190,13 +210,29 @@ class Mtb(Model):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Lee(Mtb):
-    """Two-list Mtb with `phi` Uniform(1, 2) when prone, and Uniform(0.2, 1.4) when averse."""
+    r"""Two-list `Mtb` with Lee-style priors on `phi`.
+
+    .. math::
+        \phi \sim \mathrm{Uniform}(1, 2) \text{ if prone},
+        \quad \phi \sim \mathrm{Uniform}(0.2, 1.4) \text{ if averse}
+
+    Source: the priors that Chatterjee and Mukherjee (2018) use for the method of Lee and others.
+
+    Args:
+        direction: `prone` or `averse`.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> 85 < uc.fit(males, uc.Lee(), seed=1).estimate < 95
+        True
+    """
 
     direction: str | None = "prone"
 
     name = "lee"
     title = "Mtb with Lee-style priors"
-    citation = f"Lee and others (2003), with the priors used in {_INTEGRATED}"
+    citation = cite("the priors that {chatterjee2018} use for the method of Lee and others")
     lists = (2, 2)
     methods: ClassVar[tuple[str, ...]] = ("nuts",)
     directions = ("prone", "averse")
@@ -207,15 +243,31 @@ class Lee(Mtb):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SEMWiG(Lee):
-    """Two-list Mtb with `phi` Uniform(1, 1/p) when prone, and Uniform(x11/x1., 1) when averse.
+    r"""Two-list `Mtb` with the priors of SEMWiG on `phi`.
 
-    The method `sem` is a reconstruction of stochastic EM within Gibbs; `nuts` is its fully
+    The method `sem` is a reconstruction of stochastic EM within Gibbs, and `nuts` is its fully
     Bayesian counterpart.
+
+    .. math::
+        \phi \sim \mathrm{Uniform}(1, 1 / p_2) \text{ if prone},
+        \quad \phi \sim \mathrm{Uniform}(x_{11} / (x_{11} + x_{10}), 1) \text{ if averse}
+
+    Source: Chatterjee and Mukherjee (2016), reconstructed from the priors in Chatterjee and
+    Mukherjee (2018).
+
+    Args:
+        direction: `prone` or `averse`.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> 82 < uc.fit(males, uc.SEMWiG(), seed=1).estimate < 110
+        True
     """
 
     name = "semwig"
     title = "Mtb with SEMWiG's priors"
-    citation = f"Chatterjee and Mukherjee (2016), reconstructed from the priors in {_INTEGRATED}"
+    citation = cite("{chatterjee2016}, reconstructed from the priors in {chatterjee2018}")
     methods = ("nuts", "sem")
     beliefs: ClassVar = {
         "prone": "phi anywhere above 1",

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os.path import commonprefix
 
+from undercount.bibliography import cite
 from undercount.data.counts import Array, Counts
 from undercount.errors import NotApplicable, UndercountError
 from undercount.lazy import Tensor, Values, pt
@@ -23,13 +24,21 @@ CLASSIC = Parameter("N_classic", "the classic estimate, which assumes equal cove
 
 
 def robust_bias(n1: float, n2: float, n11: float, upsilon1: Tensor, upsilon2: Tensor) -> Values:
-    """Large-sample relative bias of the `robust` and `classic` estimators, for independent lists.
+    """Large-sample bias of the robust and the classic estimator, for independent lists.
 
-    `n1`, `n2` and `n11` are the true numbers covered by list 1, by list 2 and by both, and
-    `upsilon1` and `upsilon2` the lists' trap responses.
+    Args:
+        n1: The true number that list 1 covers.
+        n2: That of list 2.
+        n11: That of both.
+        upsilon1: List 1's trap response.
+        upsilon2: List 2's.
 
-    >>> robust_bias(1100, 1100, 200, 0.8, 0.8)
-    {'robust': 0.21875, 'classic': 2.025}
+    Returns:
+        The relative bias under the keys `robust` and `classic`.
+
+    Example:
+        >>> robust_bias(1100, 1100, 200, 0.8, 0.8)
+        {'robust': 0.21875, 'classic': 2.025}
     """
     if not 0 < n11 <= min(n1, n2):
         raise UndercountError("n11 must be above 0, and at most the smaller of n1 and n2.")
@@ -70,20 +79,34 @@ def _chances(v: Values) -> dict[str, tuple[Tensor, Tensor]]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Robust(Model):
-    """Two lists over two periods. The columns are list 1's two periods, then list 2's.
+    r"""Two lists over two periods. The columns are list 1's two periods, then list 2's.
 
     Shares `cover` of the population can be found by both lists or by list 1 only, and the rest
     by list 2 only. `p` is each column's capture rate among those it covers. Being on a list in
     period 1 multiplies the chance of period 2 by `upsilon`, and being on list 1 multiplies the
     chance of list 2 in the same period by `delta`. Both are held at 1 unless given a value or a
     prior; the data can estimate `delta` but not `upsilon`.
+
+    By `moments`, each list's periods give the number that it covers, N1 and N2. With n1, n2 and n11
+    seen on list 1, list 2 and both:
+
+    .. math::
+        \hat N = N_1 + N_2 - \frac{n_{11} N_1 N_2}{n_1 n_2}
+
+    Source: Hardouin and Viallefont (2001), after Pollock (1982).
+
+    Example:
+        >>> import undercount as uc
+        >>> counts = uc.draw("robust-II-1", seed=1)  # of 2,000 people
+        >>> 1500 < uc.fit(counts, uc.Robust(), method="moments").estimate < 2500
+        True
     """
 
     name = "robust"
     takes_covariates = False
     assumes = "Lists cover different people"
     title = "robust design for two lists with two periods"
-    citation = "an adaptation of Pollock's robust design to epidemiological lists"
+    citation = cite("{hardouin2001}, after {pollock1982}")
     lists = (4, 4)
     methods = (*Model.methods, "moments")
     dial = "upsilon"

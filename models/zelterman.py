@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from undercount.bibliography import cite
 from undercount.data.counts import MAX_LISTS, Array, Counts
 from undercount.data.times import grouped
 from undercount.errors import FitWarning, NotApplicable
@@ -15,21 +16,27 @@ from undercount.models.blocks.parameters import Parameter
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Zelterman(Model):
-    """Everyone seen stands for 1 / (1 − exp(−λ)) people, where λ = 2 f2 / f1.
+    r"""Zelterman's estimator, from the people seen once and twice.
 
-    f1 were seen once and f2 twice, so the few who are seen very often do not raise λ. On lists,
-    the times seen are the number of lists that a person is on.
+    Of n people, f1 were seen once and f2 twice, so the few who are seen very often do not raise λ.
+    On lists, the times seen are the number of lists that a person is on.
 
-    >>> import undercount as uc
-    >>> counts = uc.Counts.from_times({1: 1645, 2: 183, 3: 37, 4: 13, 5: 1, 6: 1})
-    >>> round(uc.fit(counts, uc.Zelterman(), method="conditional").estimate)
-    9425
+    .. math::
+        \hat N = \frac{n}{1 - e^{-\lambda}}, \quad \lambda = 2 f_2 / f_1
+
+    Source: Zelterman (1988), as a likelihood after Böhning and van der Heijden (2009).
+
+    Example:
+        >>> import undercount as uc
+        >>> counts = uc.Counts.from_times({1: 1645, 2: 183, 3: 37, 4: 13, 5: 1, 6: 1})
+        >>> round(uc.fit(counts, uc.Zelterman(), method="conditional").estimate)
+        9425
     """
 
     name = "zelterman"
     title = "Poisson rate of the people seen once or twice"
     assumes = "People differ"
-    citation = "Zelterman (1988), as a likelihood after Böhning (2008)"
+    citation = cite("{zelterman1988}, as a likelihood after {bohning2009}")
     lists = (2, MAX_LISTS)
     takes_covariates = False
 

@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from undercount.reporting import report
     from undercount.storage import load, save
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # These pull in SciPy, pandas, matplotlib or PyMC, so each is imported at first use.
 _LAZY = {

@@ -10,10 +10,20 @@ from undercount.text import for_console
 
 
 class UndercountError(ValueError):
-    """Bad input. The message names the cause and what to do.
+    """Bad input. Its `remedy` lists the options that the message advises.
 
-    For a program, `reason` names the cause where it has a name, `fields` say what it concerns, and
-    `remedy` lists the options that the message advises.
+    Args:
+        message: The cause, and what to do.
+        reason: For a program, the name of the cause, where it has one.
+        fields: What it concerns.
+
+    Example:
+        >>> import undercount as uc
+        >>> try:
+        ...     uc.fit(uc.datasets.load("malaria"), level=2)
+        ... except uc.UndercountError as error:
+        ...     print("level" in error.message)
+        True
     """
 
     def __init__(
@@ -29,7 +39,21 @@ class UndercountError(ValueError):
 
 
 class NotApplicable(UndercountError):
-    """A model or method that cannot be used on these data."""
+    """A model or method that cannot be used on these data.
+
+    Args:
+        message: The cause, and what to do.
+        reason: For a program, the name of the cause, where it has one.
+        fields: What it concerns.
+
+    Example:
+        >>> import undercount as uc
+        >>> try:
+        ...     uc.fit(uc.datasets.load("malaria"), "petersen")
+        ... except uc.NotApplicable as error:
+        ...     print([option.name for option in error.remedy])
+        ['lists', 'compare']
+    """
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> UndercountError:
@@ -44,9 +68,19 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> UndercountError:
 class FitWarning:
     """Something that a reader of the result must know.
 
-    `code` is one of `boundary`, `unbounded`, `not_identified`, `prior_driven`, `poor_fit`,
-    `convergence`, `assumption`, `lower_bound` and `reading`. `reason`, `fields` and `remedy` are as
-    in `UndercountError`.
+    Args:
+        code: `boundary`, `unbounded`, `not_identified`, `prior_driven`, `poor_fit`, `convergence`,
+            `assumption`, `lower_bound` or `reading`.
+        message: The cause, and what to do.
+        reason: For a program, the name of the cause, where it has one.
+        fields: What it concerns.
+        remedy: The options that the message advises.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "mt", method="mle")
+        >>> [warning.code for warning in fit.warnings]
+        ['poor_fit']
     """
 
     code: str

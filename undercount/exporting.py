@@ -17,6 +17,16 @@ def export(result: Any, path: str | os.PathLike[str]) -> None:
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, and control
     characters are spelled out as they are in the terminal.
+
+    Args:
+        result: A fit, the result of a study, `Counts` or a frame.
+        path: The file to write.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.export(uc.datasets.load("voles"), "voles.csv")
+        >>> uc.read_counts("voles.csv").strata
+        ('male', 'female')
     """
     import pandas as pd
 

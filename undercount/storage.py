@@ -44,7 +44,19 @@ _PACKAGES = ("undercount", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scip
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write the counts, model, priors, seed, versions and results. ArviZ opens a Bayesian fit."""
+    """Write the counts, model, priors, seed, versions and results. ArviZ opens a Bayesian fit.
+
+    Args:
+        fit: The fit to keep.
+        path: The netCDF file to write.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> uc.save(fit, "malaria.nc")
+        >>> round(uc.load("malaria.nc").estimate)
+        775
+    """
     import xarray as xr
 
     if not isinstance(fit, Fit):
@@ -120,7 +132,22 @@ def _plain_counts(counts: Counts) -> dict[str, Any]:
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
-    """Read a saved fit. One made with a model class of your own needs an instance as `model`."""
+    """Read a saved fit.
+
+    Args:
+        path: A file that `save` wrote, in this release or any earlier one.
+        model: For a fit of your own model class, an instance of it.
+
+    Returns:
+        The `Fit`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> uc.save(fit, "malaria.nc")
+        >>> round(uc.load("malaria.nc").estimate)
+        775
+    """
     import xarray as xr
 
     try:

@@ -42,7 +42,7 @@ def _rhat(x: Array) -> Array:
 
 
 def _ess(x: Array) -> float:
-    """Autocorrelations are added in pairs while those stay positive and falling (Geyer, 1992)."""
+    """Autocorrelations are added in pairs while those stay positive and falling: Geyer's rule."""
     length = x.shape[1]
     size = 2 ** int(2 * length - 1).bit_length()
     power = np.abs(np.fft.rfft(x - x.mean(1, keepdims=True), size)) ** 2

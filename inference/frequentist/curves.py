@@ -23,12 +23,19 @@ if TYPE_CHECKING:
 
 
 def likelihood_curve(fit: Fit) -> pd.DataFrame:
-    """The profile or integrated `log_likelihood` at values of `N`, with its maximum at zero.
+    """The profile or integrated likelihood of N.
 
-    >>> import undercount as uc
-    >>> curve = uc.likelihood_curve(uc.fit(uc.datasets.load("malaria"), "mt", method="mle"))
-    >>> round(curve.N[curve.log_likelihood.idxmax()])
-    725
+    Args:
+        fit: A fit by `mle`, `conditional` or `integrated`.
+
+    Returns:
+        A frame of `N` and `log_likelihood`, whose maximum is zero.
+
+    Example:
+        >>> import undercount as uc
+        >>> curve = uc.likelihood_curve(uc.fit(uc.datasets.load("malaria"), "mt", method="mle"))
+        >>> round(curve.N[curve.log_likelihood.idxmax()])
+        725
     """
     import pandas as pd
 

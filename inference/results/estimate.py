@@ -16,7 +16,22 @@ def finite(value: Any) -> float | None:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A quantity with its interval. None marks what does not exist or is infinite."""
+    """A quantity with its interval. None marks what does not exist or is infinite.
+
+    Attributes:
+        estimate: The posterior median, or a likelihood's or a formula's estimate.
+        lower: The interval's lower limit.
+        upper: Its upper limit.
+        level: Its coverage, such as 0.95.
+        interval: Its kind, such as `credible` or `profile`.
+        se: The standard error, where the method has one.
+
+    Example:
+        >>> import undercount as uc
+        >>> N = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle").N
+        >>> round(N.lower), round(N.upper), N.interval
+        (732, 835, 'profile')
+    """
 
     estimate: float | None
     lower: float | None = None

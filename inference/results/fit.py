@@ -50,20 +50,33 @@ class _CompletedOnFirstUse:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Printable):
-    """What a model says about a table.
+    """What a model says about a table, as `fit` and `load` return it.
 
     Attributes:
+        model: The model, with every option that was set.
+        counts: The table.
+        settings: The method, the level, the seed and the sampler's options.
         N: The size of the whole population.
         strata: The size of each stratum.
         parameters: The other parameters, under the lists' names.
         warnings: What to know before using the numbers.
         diagnostics: `ess` and `rhat` of N and `divergences`, or the bootstrap's counts.
+        log_likelihood: Its maximum, for a likelihood method.
+        deviance: Against the model that reproduces the counts exactly.
+        df: The deviance's degrees of freedom.
+        aic: Akaike's criterion, which compares only fits by the same method.
         datatree: The draws of a Bayesian fit, with its priors and predictions, for ArviZ.
         curve: `N` and `log_likelihood` along an integrated likelihood.
         doubt: With a prior on drift, how much of the interval is chance and how much is doubt.
         pooled: With versions of the data or errors of linkage, what they add.
         levels: With covariates, the total at each level, under names such as `sex=female`.
         above: For each figure that was asked about, whether the total exceeds it.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> round(fit.unseen.estimate), round(fit.completeness["hospital"].estimate, 2)
+        (110, 0.42)
     """
 
     model: Model

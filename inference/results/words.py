@@ -100,7 +100,7 @@ def say_warnings(page: Page, warnings: Iterable[FitWarning]) -> Page:
     return page
 
 
-def fit_statistics(fit: Fit) -> list[str]:
+def fit_statistics(fit: Fit, seed: bool = True) -> list[str]:
     lines, d = [], fit.diagnostics
     if "ess" in d:
         divergences = f", {d['divergences']} divergences" if fit.method == "nuts" else ""
@@ -126,7 +126,7 @@ def fit_statistics(fit: Fit) -> list[str]:
         lines.append(
             f"The chains spread from {people(d['chains_lower'])} to {people(d['chains_upper'])}."
         )
-    if fit._is_random():
+    if seed and fit._is_random():
         lines.append(f"Seed {fit.settings.seed}.")
     return lines
 

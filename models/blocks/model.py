@@ -37,6 +37,17 @@ class Model(ModelOptions, Printable):
         slopes: With covariates: a slope for `each` list, one `shared` by all, `none`, or only those
             named, as in `"hospital:sex,age"`. A covariate named alone has a shared slope.
         not_operating: Lists that could have found nobody somewhere, each as `"survey@north"`.
+
+    Example:
+        >>> import undercount as uc
+        >>> class EqualRates(uc.Model):
+        ...     def parameters(self, counts):
+        ...         return [uc.Parameter("p", "chance of joining a list", column=0)]
+        ...
+        ...     def cells(self, v, h, counts):
+        ...         return v["p"] ** h.sum(1) * (1 - v["p"]) ** (1 - h).sum(1)
+        >>> round(uc.fit(uc.datasets.load("malaria"), EqualRates(), method="conditional").estimate)
+        747
     """
 
     name: ClassVar[str] = "custom"

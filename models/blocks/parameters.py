@@ -41,6 +41,11 @@ class Parameter:
         around: For a hierarchical prior on a `real` parameter: its centre and scale, given
             parameters that are not hierarchical themselves. `prior` then is for its distance from
             the centre in units of the scale, and is Normal(0, 1) unless stated.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.Parameter("p2", "chance of joining the second list", column=1).group
+        'p'
     """
 
     symbol: str

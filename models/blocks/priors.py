@@ -91,10 +91,15 @@ class _Folded:
 class Prior:
     """A named distribution, with PyMC's arguments in PyMC's order.
 
-    >>> Prior.parse("Gamma(alpha=20, beta=16)")
-    Gamma(20, 16)
-    >>> Prior.parse("90% sure that phi is between 1.1 and 1.8")
-    90% between 1.1 and 1.8
+    Args:
+        family: The name of a PyMC distribution.
+        args: Its numbers.
+
+    Example:
+        >>> Prior.parse("Gamma(alpha=20, beta=16)")
+        Gamma(20, 16)
+        >>> Prior.parse("90% sure that phi is between 1.1 and 1.8")
+        90% between 1.1 and 1.8
     """
 
     family: str

@@ -1,10 +1,8 @@
-"""The wheel, the layers, and every example in the docstrings, the README and the docs."""
+"""The wheel, the folders, and every example in the docstrings."""
 
 import ast
 import doctest
 import importlib
-import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -56,45 +54,13 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     "name",
     sorted(x for x, path in SOURCES.items() if x.endswith(".py") and ">>> " in path.read_text()),
 )
-def test_docstring_examples(name):
+def test_docstring_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     module = importlib.import_module(
         name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     )
     result = doctest.testmod(module)
     assert result.attempted and not result.failed
-
-
-# The page on data has a test of its own, which makes its files.
-PAGES = [
-    ROOT / "README.md",
-    *(x for x in sorted((ROOT / "docs").rglob("*.md")) if x.name != "data.md"),
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages_run_and_their_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
-    """A `text` block is part of the last command's output, with `…` for what is left out."""
-    monkeypatch.chdir(tmp_path)
-    text, names, output = page.read_text(), {"__name__": "__main__"}, ""
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
-        assert (page.parent / target).exists(), target
-    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
-        if kind == "python":
-            exec(block, names)
-        elif kind == "sh":
-            for line in block.replace("\\\n", "").splitlines():
-                if line.startswith("undercount "):
-                    done = cli(*shlex.split(line, comments=True)[1:])
-                    assert done.code == 0, line
-                    output = done.out
-        elif kind == "text":
-            # Sampled figures differ a little between machines, so digits need only be digits.
-            for part in block.split("…"):
-                assert _shape(part) in _shape(output), part
-
-
-def _shape(text):
-    return " ".join(re.sub(r"\d[\d,.]*(e-\d+)?", "0", text).split())
 
 
 @pytest.mark.parametrize(

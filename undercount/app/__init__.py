@@ -18,6 +18,13 @@ def serve(*, port: int | None = None, browser: bool = True) -> None:
     Args:
         port: From 1 to 65,535. By default, or with 0, any free one.
         browser: Whether to open the page in the default browser.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.serve(port=8000, browser=False)  # doctest: +SKIP
+        >>> uc.serve(port=70_000)  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        undercount.errors.UndercountError: ...
     """
     port = whole("port", 0 if port is None else port, 0, 65_535)
     if find_spec("shiny") is None:

@@ -2,26 +2,37 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import undercount as uc
 from undercount.cli import commands, data, studies
+from undercount.cli.help import Command, Commands
+from undercount.cli.planning import plan
+from undercount.cli.serving import serve
 from undercount.messages import Option, worded
 from undercount.text import printable
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    commands.fit,
-    commands.report,
-    *studies.COMMANDS,
-    data.data,
-    commands.show,
-    commands.models,
-    commands.datasets,
-):
-    app.command()(_command)
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start here": (data.data, commands.fit, commands.report, serve),
+    "Test the answer": (studies.sensitivity, studies.compare, studies.check, studies.holdout),
+    "Go further": (studies.contrast, studies.dependence, studies.search),
+    "Design a study": (plan, studies.simulate),
+    "Look up": (commands.show, commands.models, commands.datasets),
+}
+
+app = typer.Typer(
+    cls=Commands,
+    invoke_without_command=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"max_content_width": 100},
+)
+for _heading, _members in _COMMANDS.items():
+    for _command in _members:
+        app.command(cls=Command, rich_help_panel=_heading)(_command)
 
 
 def _version(wanted: bool) -> None:
@@ -32,11 +43,18 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _undercount(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """How many did every list miss? Start with: undercount fit malaria"""
+    """How many did every list miss? Capture-recapture for lists that depend on each other.
+
+    Try: undercount fit malaria
+    """
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+        raise typer.Exit(2)
 
 
 def _note_repeats(arguments: list[str]) -> None:

@@ -16,25 +16,23 @@ from undercount.inference.results.settings import whole
 from undercount.models.blocks.options import pairs
 
 Options = dict[str, Any]
-_ERRORS = "Errors in the records"
 
 
-def option(text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar or "", rich_help_panel=panel, show_default=False
-    )
+def option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar or "", show_default=False)
 
 
-def _model(text: str, metavar: str, *names: str) -> Any:
-    return option(text, *names, panel="The model", metavar=metavar)
+def taking(text: str, metavar: str, *names: str) -> Any:
+    """An option that takes a value."""
+    return option(text, *names, metavar=metavar)
 
 
 def _links(text: str) -> Any:
-    return option(text, panel=_ERRORS, metavar="RATE")
+    return option(text, metavar="RATE")
 
 
 Seed = Annotated[int | None, option("Makes random results repeatable.", metavar="S")]
-Level = Annotated[float, option("The intervals' coverage. Default 0.95.", metavar="0.95")]
+Level = Annotated[float, option("The intervals' coverage. Default 0.95.", metavar="P")]
 Json = Annotated[bool, option("Print one JSON object.", "--json")]
 Csv = Annotated[Path | None, option("Also write the table to a CSV file.", metavar="FILE")]
 Replicates = Annotated[int | None, option("How many tables to simulate.", metavar="B")]
@@ -48,38 +46,55 @@ Checkpoint = Annotated[
 Reference = Annotated[
     str | None, option("The stratum or level to compare with. Default the first.", metavar="NAME")
 ]
-ModelName = Annotated[str, _model("See 'undercount models'.", "NAME", "--model", "-m")]
+ModelName = Annotated[str, taking("See 'undercount models'.", "NAME", "--model", "-m")]
 ModelOrDefault = Annotated[
-    str, _model("Default flexible. See 'undercount models'.", "NAME", "--model", "-m")
+    str,
+    taking(
+        "The default, flexible, allows for being wrong. See 'undercount models'.",
+        "NAME",
+        "--model",
+        "-m",
+    ),
 ]
-Fix = Annotated[list[str] | None, _model("Hold a parameter; repeatable.", "NAME=VALUE")]
+Fix = Annotated[list[str] | None, taking("Hold a parameter; repeatable.", "NAME=VALUE")]
 Prior = Annotated[
     list[str] | None,
-    _model('"phi=Uniform(1, 2)" or "phi=90% between 1.1 and 1.8"; repeatable.', "NAME=PRIOR"),
+    taking('A belief, as in "phi=90% between 1.1 and 1.8"; repeatable.', "NAME=PRIOR"),
 ]
 
 
 def structure(
-    direction: Annotated[str | None, _model("Of the dependence.", "prone|averse|unknown")] = None,
-    independent: Annotated[str | None, _model("Its stratum; default the last.", "STRATUM")] = None,
-    ratio: Annotated[float | None, _model("First stratum's size over the second's.", "R")] = None,
+    direction: Annotated[
+        str | None,
+        taking("Whether one list raises or lowers the chance of the next.", "prone|averse|unknown"),
+    ] = None,
+    independent: Annotated[
+        str | None, taking("For bbm1 and wolter2: where the lists are independent.", "STRATUM")
+    ] = None,
+    ratio: Annotated[float | None, taking("First stratum's size over the second's.", "R")] = None,
     terms: Annotated[
-        str | None, _model("Related lists, pairs for all, or chosen slopes: A:sex.", "A:B,C:D")
+        str | None, taking("Related lists, pairs for all, or chosen slopes: A:sex.", "A:B,C:D")
     ] = None,
     slopes: Annotated[
         str | None,
-        _model(
+        taking(
             "Of covariates: each (one for each list; default), shared, none, or age,A:sex.", "FORM"
         ),
     ] = None,
     not_operating: Annotated[
-        list[str] | None, _model("That list could find nobody there; repeatable.", "LIST@STRATUM")
+        list[str] | None, taking("That list could find nobody there; repeatable.", "LIST@STRATUM")
     ] = None,
     mixing: Annotated[
-        str | None, _model("For mh and mth: normal, darroch, poisson, gamma or chao.", "FORM")
+        str | None, taking("For mh and mth: normal, darroch, poisson, gamma or chao.", "FORM")
     ] = None,
-    classes: Annotated[int | None, _model("For latent. Default 5.", "K")] = None,
-    pooling: Annotated[str | None, _model("Of strata.", "none|partial|complete")] = None,
+    classes: Annotated[int | None, taking("For latent. Default 5.", "K")] = None,
+    pooling: Annotated[
+        str | None,
+        taking(
+            "Strata are fitted alone, borrow from each other, or are merged.",
+            "none|partial|complete",
+        ),
+    ] = None,
 ) -> Options:
     return {name: value for name, value in locals().items() if value is not None}
 
@@ -95,7 +110,6 @@ def linkage(
         list[str] | None,
         option(
             "Of a list's records that are no true cases; repeatable.",
-            panel=_ERRORS,
             metavar="LIST=RATE",
         ),
     ] = None,

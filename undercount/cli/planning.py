@@ -27,7 +27,7 @@ def plan(
         str, o.option("The model for the analysis. Default mt.", "--model", "-m", metavar="NAME")
     ] = "mt",
     level: Annotated[
-        float, o.option("Of the precision and the intervals: 0.5 to 0.99.", metavar="0.95")
+        float, o.option("Of the precision and the intervals: 0.5 to 0.99.", metavar="P")
     ] = 0.95,
     replicates: Annotated[
         int | None, o.option("Studies to simulate: 20 to 100,000.", metavar="B")

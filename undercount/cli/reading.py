@@ -1,11 +1,11 @@
 """The options that say how to read the data, which every command that takes DATA shares."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from undercount.cli.options import Options, option
+from undercount.cli.options import Options, option, taking
 from undercount.data import datasets
 from undercount.data.cells.options import list_names
 from undercount.data.counts import Counts
@@ -13,14 +13,6 @@ from undercount.data.population import is_column, with_population
 from undercount.data.survey import with_random_sample
 from undercount.errors import UndercountError
 from undercount.files import is_file
-
-
-def _data(text: str, metavar: str | None = None, *names: str) -> Any:
-    return option(text, *names, panel="Reading the data", metavar=metavar)
-
-
-def _survey(text: str, metavar: str) -> Any:
-    return option(text, panel="A sample survey", metavar=metavar)
 
 
 def counts(
@@ -33,73 +25,78 @@ def counts(
         ),
     ],
     lists: Annotated[
-        str | None, _data("The list columns, in order, or a range: y01..y19.", "A,B,C")
+        str | None, taking("The list columns, in order, or a range: y01..y19.", "A,B,C")
     ] = None,
-    count: Annotated[str | None, _data("The column of counts, or none.", "COL")] = None,
-    strata: Annotated[str | None, _data("The columns that define strata.", "COL,...")] = None,
-    stratum: Annotated[str | None, _data("Use only this stratum.", "NAME")] = None,
+    count: Annotated[str | None, taking("The column of counts, or none.", "COL")] = None,
+    strata: Annotated[
+        str | None,
+        taking("Columns that divide people into groups, each with its own total.", "COL,..."),
+    ] = None,
+    stratum: Annotated[str | None, taking("Use only this stratum.", "NAME")] = None,
     covariates: Annotated[
         list[str] | None,
-        _data("Columns that may change a person's chances: age,sex,factor(zone).", "COL,..."),
+        taking("Columns that may change a person's chances: age,sex,factor(zone).", "COL,..."),
     ] = None,
     merge_lists: Annotated[
-        list[str] | None, _data("Read these lists as one; repeatable.", "A+B")
+        list[str] | None, taking("Read these lists as one; repeatable.", "A+B")
     ] = None,
-    versions: Annotated[str | None, _data("The column of versions to pool.", "COL")] = None,
+    versions: Annotated[str | None, taking("The column of versions to pool.", "COL")] = None,
     missing: Annotated[
-        str | None, _data("For people whose stratum or covariate is missing.", "drop|keep|impute")
+        str | None, taking("For people whose stratum or covariate is missing.", "drop|keep|impute")
     ] = None,
     where: Annotated[
         list[str] | None,
-        _data(
+        taking(
             "Keep only these rows: also COL!=V and bounds such as age>=15; repeatable.", "COL=V,..."
         ),
     ] = None,
-    present: Annotated[str | None, _data("The marks for present, or filled.", "V,...")] = None,
-    absent: Annotated[str | None, _data("The marks for absent, or blank.", "V,...")] = None,
+    present: Annotated[str | None, taking("The marks for present, or filled.", "V,...")] = None,
+    absent: Annotated[str | None, taking("The marks for absent, or blank.", "V,...")] = None,
     drop_unseen: Annotated[
-        bool, _data("Leave out rows that are on no list.", None, "--drop-unseen")
+        bool, option("Leave out rows that are on no list.", "--drop-unseen")
     ] = False,
-    transpose: Annotated[bool, _data("The lists are the rows.", None, "--transpose")] = False,
+    transpose: Annotated[bool, option("The lists are the rows.", "--transpose")] = False,
     list_size: Annotated[
         list[str] | None,
-        _data("The size of a list whose records are not all in the file.", "LIST=M"),
+        taking("The size of a list whose records are not all in the file.", "LIST=M"),
     ] = None,
     sheet: Annotated[
         list[str] | None,
-        _data("The sheet of a workbook; repeat it for a sheet of IDs per list.", "NAME"),
+        taking("The sheet of a workbook; repeat it for a sheet of IDs per list.", "NAME"),
     ] = None,
-    id: Annotated[str | None, _data("The column of person IDs, or none.", "COL")] = None,
+    id: Annotated[str | None, taking("The column of person IDs, or none.", "COL")] = None,
     id_match: Annotated[
-        str | None, _data("Whether to overlook case, punctuation and zeros in IDs.", "exact|loose")
+        str | None, taking("Whether to overlook case, punctuation and zeros in IDs.", "exact|loose")
     ] = None,
     merge_repeats: Annotated[
-        bool, _data("Take rows with the same ID as one person.", None, "--merge-repeats")
+        bool, option("Take rows with the same ID as one person.", "--merge-repeats")
     ] = False,
     list_column: Annotated[
-        str | None, _data("The column that names a record's list.", "COL")
+        str | None, taking("The column that names a record's list.", "COL")
     ] = None,
-    history: Annotated[str | None, _data("The column of patterns such as 101.", "COL")] = None,
-    date: Annotated[str | None, _data("The column of dates, for the robust design.", "COL")] = None,
-    cutoff: Annotated[str | None, _data("The date between its two periods.", "DATE")] = None,
+    history: Annotated[str | None, taking("The column of patterns such as 101.", "COL")] = None,
+    date: Annotated[
+        str | None, taking("The column of dates, for the robust design.", "COL")
+    ] = None,
+    cutoff: Annotated[str | None, taking("The date between its two periods.", "DATE")] = None,
     dayfirst: Annotated[
-        bool | None, _data("How to read 01/02/2024.", None, "--dayfirst/--monthfirst")
+        bool | None, option("How to read 01/02/2024.", "--dayfirst/--monthfirst")
     ] = None,
-    encoding: Annotated[str | None, _data("The text's encoding, such as cp1251.", "NAME")] = None,
-    thousands: Annotated[str | None, _data("The thousands separator.", "CHAR")] = None,
+    encoding: Annotated[str | None, taking("The text's encoding, such as cp1251.", "NAME")] = None,
+    thousands: Annotated[str | None, taking("The thousands separator.", "CHAR")] = None,
     population: Annotated[
-        str | None, _data("For rates: a number, or a column with one for each stratum.", "P|COL")
+        str | None, taking("For rates: a number, or a column with one for each stratum.", "P|COL")
     ] = None,
     random_sample: Annotated[
-        str | None, _survey("The list that is a random sample.", "LIST")
+        str | None, taking("The list that is a random sample.", "LIST")
     ] = None,
-    survey_weights: Annotated[str | None, _survey("The column of its weights.", "COL")] = None,
-    psu: Annotated[str | None, _survey("The column of its sampling units.", "COL")] = None,
+    survey_weights: Annotated[str | None, taking("The column of its weights.", "COL")] = None,
+    psu: Annotated[str | None, taking("The column of its sampling units.", "COL")] = None,
     design_effect: Annotated[
-        float | None, _survey("Its variance over a simple random sample's.", "D")
+        float | None, taking("Its variance over a simple random sample's.", "D")
     ] = None,
-    times: Annotated[str | None, _data("The column of times seen by one register.", "COL")] = None,
-    occasions: Annotated[int | None, _data("The most times possible, if any.", "K")] = None,
+    times: Annotated[str | None, taking("The column of times seen by one register.", "COL")] = None,
+    occasions: Annotated[int | None, taking("The most times possible, if any.", "K")] = None,
 ) -> Counts:
     own = ("data", "stratum", "merge_lists", "own")
     given = {name: x for name, x in locals().items() if x is not None and name not in own}

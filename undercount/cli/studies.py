@@ -9,8 +9,6 @@ import undercount as uc
 from undercount.cli import options as o
 from undercount.cli import reading
 from undercount.cli.output import emit, say
-from undercount.cli.planning import plan
-from undercount.cli.serving import serve
 from undercount.files import is_file
 from undercount.inference.results.words import say_data
 from undercount.inference.studies.simulation.scenarios import FAMILIES
@@ -247,17 +245,3 @@ def simulate(
         checkpoint=checkpoint,
     )
     emit(study, as_json, csv)
-
-
-COMMANDS = (
-    contrast,
-    compare,
-    sensitivity,
-    check,
-    holdout,
-    dependence,
-    search,
-    simulate,
-    plan,
-    serve,
-)

@@ -51,15 +51,23 @@ def pattern_names(patterns: Array) -> list[str]:
 class Counts(Printable):
     """An immutable table of capture patterns, with list names and optional strata.
 
-    `patterns` has a row of 0s and 1s for each pattern that somebody showed, from 11…1
-    downwards. `table` has a row for each stratum (one row if there are none) and a column for
-    each pattern. `notes` says where the table came from and how it was read, and `warnings` holds
-    the reader's guesses that could change the answer. Every fit repeats those. `roles` pairs
-    each column of the source with what it was taken for. `covariates` describes any that were
-    read, and `to_frame` gives their values.
+    `read_counts` and the methods `from_cells`, `from_frame`, `from_lists` and `from_times` are the
+    usual ways to make one. `covariates` describes any that were read, and `to_frame` gives their
+    values.
 
-    >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
-    77
+    Args:
+        lists: The lists' names.
+        patterns: A row of 0s and 1s for each capture history. Those that somebody showed are kept,
+            from 11…1 downwards.
+        table: A row for each stratum (one row if there are none), and a column for each pattern.
+        strata: The strata's names.
+        notes: Where the table came from, and how it was read.
+        warnings: The reader's guesses that could change the answer. Every fit repeats those.
+        roles: Each column of the source, paired with what it was taken for.
+
+    Example:
+        >>> Counts.from_cells({"11": 46, "10": 20, "01": 11}, lists=["census", "survey"]).observed
+        77
     """
 
     lists: tuple[str, ...]
@@ -193,39 +201,12 @@ class Counts(Printable):
         times: str | None = None,
         occasions: int | None = None,
     ) -> Counts:
-        """From a pandas or Polars frame. The result's `notes` say how it was understood.
+        """From a pandas or Polars frame, with the options of `read_counts`.
 
-        A row may be a person, a pattern with its count, a stratum with columns `x11`, `x10` and
-        `x01`, or one person's record on one list. Messages count the rows from 1.
-
-        - `lists`: the lists, in order, or a range `y01..y19`. By default, every column of marks.
-        - `count`: the column of counts, or `"none"` if each row is one person.
-        - `strata`: the columns that divide people into groups. By default, `stratum`.
-        - `id`, `list_column`: the columns of person IDs and, in long records, of list names.
-          `id="none"` says that no column holds IDs.
-        - `history`: a column of patterns such as `101`.
-        - `date`, `cutoff`: the column of dates in long records, and the first day of period 2.
-        - `dayfirst`: whether 01/02/2024 is in February.
-        - `thousands`: the thousands separator, which settles whether `1.000` is a thousand.
-        - `present`, `absent`: the marks, with `"filled"` and `"blank"` as special values.
-        - `where`: the rows to keep, as `{"year": 2021}`, `"site!=Total"` or `"age>=15"`.
-        - `drop_unseen`: leave out rows that are on no list.
-        - `id_match`: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
-        - `merge_repeats`: take rows with the same ID as one person.
-        - `versions`: the column that tells versions of the data apart. The result is `Versions`.
-        - `missing`: for people whose stratum or covariate is missing, `"drop"`, `"keep"` or
-          `"impute"`. The last gives `Versions`.
-        - `covariates`: the columns that may change a person's chances. One of numbers is taken
-          as a quantity, unless it is written `factor(name)`.
-        - `merge_lists`: lists to read as one, as `"A+B"`, or several such.
-        - `transpose`: the lists are the rows.
-        - `list_size`: the size of a list whose records are not all here, as `{"census": 450}`. The
-          rows are then a random sample, or scored pairs. It may be a column or a prior.
-        - `population`: for rates, a number, a column with one for each stratum, or a mapping.
-        - `random_sample`: the list that is a probability sample. The others are read as one.
-        - `survey_weights`, `psu`, `design_effect`: its weights and sampling units, or how many
-          times the variance of a simple random sample it has.
-        - `times`, `occasions`: the column of times seen by one register, and the most possible.
+        Example:
+            >>> import pandas as pd
+            >>> Counts.from_frame(pd.DataFrame({"ward": [1, 1, 0], "lab": [1, 0, 1]})).cells
+            {'11': 1, '10': 1, '01': 1}
         """
         own = ("cls", "frame", "merge_lists", "own")
         given = {name: x for name, x in locals().items() if name not in own}
@@ -262,7 +243,7 @@ class Counts(Printable):
     ) -> Counts:
         """From the IDs on each list, matched exactly. A missing or duplicated ID is an error.
 
-        IDs that nearly match give a warning, which `id_match` settles as in `from_frame`.
+        IDs that nearly match give a warning, which `id_match` settles as in `read_counts`.
 
         >>> Counts.from_lists({"hospital": ["a", "b", "c"], "lab": ["c", "d"]}).cells
         {'11': 1, '10': 2, '01': 1}

@@ -50,22 +50,58 @@ def read_counts(
     times: str | None = None,
     occasions: int | None = None,
 ) -> Counts:
-    """Read a table of who is on which list. The result's `notes` say how it was understood.
+    r"""Read a table of who is on which list.
 
-    `source` is a CSV, TSV, Excel, ODS, Stata, SPSS, SAS, R, MARK or Parquet file (a path, an open
-    file, or `-` for standard input), a pandas or Polars frame, or one file of IDs per list (a
-    sequence of paths, or a mapping from list name to path).
+    A row may be a person, a pattern with its count, a stratum with columns `x11`, `x10` and `x01`,
+    or one person's record on one list. What cannot be read raises `UndercountError`.
 
-    `sheet` is a workbook's sheet, by name or by number from 1, or several that each hold the IDs
-    of one list. `encoding` is that of a text file, such as `cp1251`. The other options are those
-    of `Counts.from_frame`.
+    Args:
+        source: A CSV, TSV, Excel, ODS, Stata, SPSS, SAS, R, MARK or Parquet file (a path, an open
+            file, or `-` for standard input), a pandas or Polars frame, or one file of IDs per list
+            (a sequence of paths, or a mapping from list name to path).
+        lists: The lists, in order, or a range `y01..y19`. By default, every column of marks.
+        count: The column of counts, or `"none"` if each row is one person.
+        strata: The columns that divide people into groups. By default, `stratum`.
+        sheet: A workbook's sheet, by name or by number from 1, or several that each hold one list's
+            IDs.
+        id: The column of person IDs, or `"none"`.
+        list_column: In long records, the column of list names.
+        history: A column of patterns such as `101`.
+        date: The column of dates in long records.
+        cutoff: The first day of period 2, for the robust design.
+        dayfirst: Whether 01/02/2024 is in February.
+        encoding: That of a text file, such as `cp1251`.
+        thousands: The thousands separator, which settles whether `1.000` is a thousand.
+        present: The marks for being on a list. `"filled"` stands for any entry.
+        absent: The marks for not being on it. `"blank"` stands for none.
+        where: The rows to keep, as `{"year": 2021}`, `"site!=Total"` or `"age>=15"`.
+        drop_unseen: Leave out rows that are on no list.
+        id_match: `"exact"`, or `"loose"` to overlook case, punctuation and leading zeros.
+        merge_repeats: Take rows with the same ID as one person.
+        versions: The column that tells versions of the data apart.
+        missing: For people whose stratum or covariate is missing: `"drop"`, `"keep"` or `"impute"`.
+        covariates: The columns that may change a person's chances. One of numbers is taken as a
+            quantity, unless it is written `factor(name)`.
+        merge_lists: Lists to read as one, as `"A+B"`, or several such.
+        transpose: The lists are the rows.
+        list_size: The size of a list whose records are not all here, as `{"census": 450}`. The rows
+            are then a random sample, or scored pairs. It may be a column or a prior.
+        population: For rates: a number, a column with one for each stratum, or a mapping.
+        random_sample: The list that is a probability sample. The others are read as one.
+        survey_weights: The column of its weights.
+        psu: The column of its primary sampling units.
+        design_effect: Its variance over that of a simple random sample.
+        times: The column of times seen by one register.
+        occasions: The most times that are possible.
 
-    A guess that could change the answer is in the result's `warnings`. What cannot be read raises
-    `UndercountError`.
+    Returns:
+        `Counts`, or `Versions` if the data are several equally good tables. Its `notes` say how the
+        source was understood, and its `warnings` hold any guess that could change the answer.
 
-    >>> import io
-    >>> read_counts(io.StringIO("census,survey,count\\n1,1,46\\n1,0,20\\n0,1,11")).observed
-    77
+    Example:
+        >>> import io
+        >>> read_counts(io.StringIO("census,survey,count\n1,1,46\n1,0,20\n0,1,11")).observed
+        77
     """
     own = ("source", "sheet", "encoding", "merge_lists", "own")
     given = {name: x for name, x in locals().items() if name not in own}

@@ -22,10 +22,15 @@ class Versions(Counts):
     A fit pools them all. Where one table has to stand for them, as in a plot of the overlaps, it
     is the one with the median number seen. `versions` has them all by name.
 
-    >>> first = Counts.from_cells({"11": 46, "10": 20, "01": 11})
-    >>> second = Counts.from_cells({"11": 44, "10": 22, "01": 13})
-    >>> list(Versions({"loose": first, "strict": second}).versions)
-    ['loose', 'strict']
+    Args:
+        versions: The tables, by name or in order. They need the same lists and strata.
+        notes: Where they came from.
+
+    Example:
+        >>> first = Counts.from_cells({"11": 46, "10": 20, "01": 11})
+        >>> second = Counts.from_cells({"11": 44, "10": 22, "01": 13})
+        >>> list(Versions({"loose": first, "strict": second}).versions)
+        ['loose', 'strict']
     """
 
     versions: Mapping[str, Counts]

@@ -22,6 +22,18 @@ def check(result: Check, *, ax: Axes | None = None) -> Figure:
     """Observed against fitted counts, with predictive intervals.
 
     A large table shows the 16 cells with the largest residuals.
+
+    Args:
+        result: That of `uc.check`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> uc.plots.check(uc.check(fit)).savefig("check.png")
     """
     c.require(result, Check, "the result of check")
     table = result.table.loc[result.table["residual"].abs().nlargest(_MOST_CELLS).index]
@@ -51,7 +63,20 @@ def check(result: Check, *, ax: Axes | None = None) -> Figure:
 
 
 def holdout(result: Holdout, *, ax: Axes | None = None) -> Figure:
-    """Each hidden list's estimate and interval, as multiples of its true size."""
+    """Each hidden list's estimate and interval, as multiples of its true size.
+
+    Args:
+        result: That of `uc.holdout`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> result = uc.holdout(uc.datasets.load("malaria"), "petersen")
+        >>> uc.plots.holdout(result).savefig("holdout.png")
+    """
     c.require(result, Holdout, "the result of holdout")
     trials = [x for x in result.trials if x.N.lower is not None or x.N.estimate is not None]
     ratios = [v / x.truth for x in trials for v in (x.N.lower, x.N.estimate, x.N.upper) if v]
@@ -87,6 +112,18 @@ def diagnostics(fit: Fit, *, ax: Axes | None = None) -> Figure:
     """The draws of N, chain after chain, with divergences, R-hat and the effective sample.
 
     Healthy chains look alike and do not drift. ArviZ draws more from `fit.datatree`.
+
+    Args:
+        fit: A Bayesian fit.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1)
+        >>> uc.plots.diagnostics(fit).savefig("diagnostics.png")
     """
     tree, d = tree_of(fit), fit.diagnostics
     draws = np.asarray(tree["posterior"].dataset["N"].values)

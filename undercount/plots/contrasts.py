@@ -21,6 +21,18 @@ def contrast(result: Contrast | Fit, *, ax: Axes | None = None) -> Figure:
 
     With a population these are rates. Ordered groups, such as years, are joined by lines. Of more
     than 24 others, those in which most were seen are shown.
+
+    Args:
+        result: That of `uc.contrast`, or a fit with strata or covariates.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> result = uc.contrast(uc.datasets.load("voles"), "petersen")
+        >>> uc.plots.contrast(result).savefig("contrast.png")
     """
     if not isinstance(result, Fit):
         c.require(result, Contrast, "a contrast or a fit")

@@ -27,6 +27,18 @@ def likelihood(fits: Fit | Sequence[Fit], *, ax: Axes | None = None) -> Figure:
 
     A profile interval is where its curve lies above the horizontal line. An open arrow marks a
     curve that never falls below it.
+
+    Args:
+        fits: By `mle`, `conditional` or `integrated`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", method="mle")
+        >>> uc.plots.likelihood(fit).savefig("likelihood.png")
     """
     fits = list(fits) if isinstance(fits, Sequence) else [fits]
     for fit in fits:
@@ -65,6 +77,19 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None) -> Figure:
     """The estimate and its interval against the assumption varied, with any tipping point.
 
     Values that the data rule out are crosses on the axis. A study of priors is a forest plot.
+
+    Args:
+        result: That of `uc.sensitivity`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> result = uc.sensitivity(males, "mtb", threshold=100)
+        >>> uc.plots.sensitivity(result).savefig("sensitivity.png")
     """
     c.require(result, Sensitivity, "the result of sensitivity")
     if result.varied == "priors":
@@ -109,8 +134,19 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None) -> Figure:
 def robust_bias(covered: Fit | tuple[float, float, float], *, ax: Axes | None = None) -> Figure:
     """The large-sample bias of the robust and classic estimators against trap response.
 
-    `covered` is a fit of the robust design, or the numbers covered by list 1, by list 2 and by
-    both. The lists are independent and have the same trap response.
+    The lists are independent and have the same trap response.
+
+    Args:
+        covered: A fit of the robust design, or the numbers covered by list 1, by list 2 and by
+            both.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.plots.robust_bias((1100, 1100, 200)).savefig("robust_bias.png")
     """
     if isinstance(covered, Fit):
         found = [covered.parameters.get(p.symbol) for p in robust.COVERED]

@@ -38,6 +38,18 @@ def posterior(fit: Fit, *, ax: Axes | None = None) -> Figure:
     """The posterior of N, with its median, its interval and the number seen.
 
     Where the fit withholds its estimate, only the lower limit is drawn.
+
+    Args:
+        fit: A Bayesian fit.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1)
+        >>> uc.plots.posterior(fit).savefig("posterior.png")
     """
     draws, N = np.ravel(tree_of(fit)["posterior"].dataset["N"].values), fit.N
     seen = fit.counts.observed
@@ -81,8 +93,21 @@ def _whole_edges(low: float, high: float, log: bool) -> Array:
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Figure:
     """Each parameter's prior against its posterior. Where the two agree, the data said nothing.
 
-    `parameter` is a name such as `phi`, or a group such as `p`. The default is the parameters of
-    dependence, or the capture rates if there are none. Each gets a panel, so `ax` takes only one.
+    Each gets a panel, so with `ax` there can be only one.
+
+    Args:
+        fit: A Bayesian fit.
+        parameter: A name such as `phi`, or a group such as `p`. The default is the parameters of
+            dependence, or the capture rates if there are none.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> fit = uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1)
+        >>> uc.plots.prior_posterior(fit, "alpha1").savefig("prior_posterior.png")
     """
     tree_of(fit)
     design = fit._design

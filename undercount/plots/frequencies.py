@@ -17,6 +17,17 @@ def frequencies(counts: Counts, *, ax: Axes | None = None) -> Figure:
     """The number of people on exactly 1, 2, … lists, against what independent lists would give.
 
     Where people differ, both ends lie above the line. Strata are merged.
+
+    Args:
+        counts: The table.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.plots.frequencies(uc.datasets.load("malaria")).savefig("frequencies.png")
     """
     c.require(counts, Counts, "counts")
     merged = counts.collapse()

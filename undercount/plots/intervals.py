@@ -45,14 +45,41 @@ def forest(
 ) -> Figure:
     """Estimates with their intervals. An open arrow marks an interval with no upper limit.
 
-    `result` is a comparison, a fit with strata, a sensitivity study, fits by name, or the frame
-    from `fit_each`. A row with no estimate shows its lower limit alone.
+    A row with no estimate shows its lower limit alone.
+
+    Args:
+        result: A comparison, a fit with strata, a sensitivity study, fits by name, or the frame
+            from `fit_each`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> comparison = uc.compare(uc.datasets.load("malaria"), ["mt", "tbm1", "llm1"])
+        >>> uc.plots.forest(comparison).savefig("forest.png")
     """
     return _forest(*_rows(result), ax)
 
 
 def versions(fit: Fit, *, ax: Axes | None = None) -> Figure:
-    """The estimate from each version of the data, and below them the pooled one."""
+    """The estimate from each version of the data, and below them the pooled one.
+
+    Args:
+        fit: A fit of several versions of the data.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> loose = uc.Counts.from_cells({"11": 46, "10": 20, "01": 11})
+        >>> strict = uc.Counts.from_cells({"11": 44, "10": 22, "01": 13})
+        >>> fit = uc.fit([loose, strict], "petersen")
+        >>> uc.plots.versions(fit).savefig("versions.png")
+    """
     c.require(fit, Fit, "a fit")
     if not (fit.pooled and fit.pooled.versions):
         raise NotApplicable("This fit is of one table. The plot needs versions of the data.")
@@ -170,8 +197,20 @@ def simulation(study: Study, target: str = "N", *, ax: Axes | None = None) -> Fi
     """Where each estimator's estimates fell, against the true size.
 
     The dot is their median, the bar holds half of them and the line the study's level. Each row
-    gives the intervals' coverage and the share of fits that failed. `target` is `N` or a stratum's
-    `N[name]`.
+    gives the intervals' coverage and the share of fits that failed.
+
+    Args:
+        study: The result of `uc.simulate`.
+        target: `N`, or a stratum's `N[name]`.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> study = uc.simulate("mtb-P1-1.5", 500, ["petersen"], replicates=200, seed=1)
+        >>> uc.plots.simulation(study).savefig("simulation.png")
     """
     c.require(study, Study, "the result of simulate")
     rows = records(study.table[study.table["target"] == target])

@@ -25,6 +25,22 @@ def completeness(fit: Fit, covariate: str | None = None, *, ax: Axes | None = No
 
     Without a `covariate`, the first four get a panel each. The five largest lists are shown,
     but none beyond eight levels, and at most the twenty levels in which most were seen.
+
+    Args:
+        fit: A fit with covariates.
+        covariate: The one to show.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"a": [1, 1, 0] * 2, "b": [1, 0, 1] * 2, "sex": [*"mmmfff"]})
+        >>> counts = uc.read_counts(table.assign(count=[46, 20, 11, 54, 5, 13]), covariates="sex")
+        >>> fit = uc.fit(counts, "mt", method="conditional")
+        >>> uc.plots.completeness(fit, "sex").savefig("completeness.png")
     """
     c.require(fit, Fit, "a fit")
     names = list(dict.fromkeys(x.covariate for x in fit.levels.values()))

@@ -36,6 +36,17 @@ def overlap(counts: Counts, *, ax: Axes | None = None) -> Figure:
 
     Two or three lists give a Venn diagram, whose areas are not to scale. More give an UpSet plot
     of the 15 commonest patterns. Times seen give the plot of `frequencies`.
+
+    Args:
+        counts: The table.
+        ax: Axes to draw on, in place of a new figure.
+
+    Returns:
+        The matplotlib `Figure`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.plots.overlap(uc.datasets.load("malaria")).savefig("overlap.png")
     """
     require(counts, Counts, "Counts")
     if counts.context.times:

@@ -38,9 +38,10 @@ def report(
     hide_cells: bool = False,
     **options: Any,
 ) -> Path:
-    """Analyse `counts` and write the result to `path`, which is returned.
+    """Write the whole analysis: the answer, the data, the checks, the methods and an appendix.
 
     Args:
+        counts: The table.
         path: A `.html` page that needs no other file, a `.docx` file for Word, or a `.ipynb`
             notebook that reruns it all.
         model: The main model. The default is `flexible`.
@@ -54,6 +55,15 @@ def report(
             `independent` and `terms` go to the models compared. `missed_links` and `false_links`
             go to every fit. `population`, `per` and `above` are as in `fit`, and `reference` as in
             `contrast`.
+
+    Returns:
+        The path.
+
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> uc.report(males, "voles.docx", model="petersen", hide_cells=True, seed=1).name
+        'voles.docx'
     """
     counts = as_stated(counts, options)
     kind = Path(path).suffix.lower()

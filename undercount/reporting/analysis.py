@@ -92,6 +92,17 @@ class Analysis:
         return [f for f in fits if f in kept or (f in close and not two)] or list(fits)
 
     @property
+    def models(self) -> list[Model]:
+        """Every model that the report shows."""
+        used = [
+            self.fit.model,
+            *(f.model for f in (self.comparison.fits if self.comparison else ())),
+        ]
+        used += [self.steps["sweep"].model] if self.steps["sweep"] else []
+        used += [self.steps["search"].best.model] if self.steps["search"] else []
+        return used
+
+    @property
     def two_lists(self) -> bool:
         return len(self.counts.lists) == 2 and not self.counts.context.times
 

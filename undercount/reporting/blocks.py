@@ -9,14 +9,14 @@ from itertools import groupby
 
 from undercount.errors import FitWarning
 from undercount.inference.results.words import Paragraph
-from undercount.messages import Message, quoted
+from undercount.messages import Message, function, quoted
 
 _MOST_BOXES = 4
 
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. `style` is `lead`, `note`, `warning`, `missing` or empty."""
+    """A paragraph. `style` is `lead`, `note`, `warning`, `missing`, `reference` or empty."""
 
     text: str
     style: str = ""
@@ -88,6 +88,7 @@ class Section:
     key: str
     title: str
     blocks: list[Block] = field(default_factory=list)
+    new_page: bool = False
 
 
 def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text]:
@@ -101,7 +102,8 @@ def warned(warnings: Sequence[FitWarning], who: Sequence[str] = ()) -> list[Text
         first, _, rest = quoted(w.message).partition(". ")
         line = f"{x}: {first}" if x else first
         lines.setdefault(w.code, []).append(f"\n• {line.rstrip('.')}.")
-        advice.setdefault(w.code, {})[rest] = None
+        done = bool(who) and function("compare") in rest  # the reader has the comparison in hand
+        advice.setdefault(w.code, {})["" if done else rest] = None
     return [
         Text("".join(found) + "\n" + " ".join(advice[code]), "warning", f"Warnings ({code})")
         for code, found in lines.items()

@@ -30,14 +30,6 @@ _DIALS = {
     "drift": "A model that is wrong about the unseen (drift of {})",
 }
 _MOST_MODELS = 8
-ALSO_ASSUMED = (
-    "Every estimate also takes it that the population did not change, and that records were "
-    "matched without error unless a rate is stated above."
-)
-DIFFERENCES = (
-    "People who differ in how easily they are found, more than a model allows, usually make its "
-    "estimate too low."
-)
 
 
 def where_seen(counts: Counts) -> str:
@@ -78,7 +70,7 @@ def finding(a: Analysis) -> list[Block]:
     if (compared := a.steps["contrast"]) and compared.trend:
         blocks.append(Text(compared.findings[0], label="Trend"))
     blocks += [*_allowing_for_doubt(a), *_robust_design(a), *_known_sizes(a), *_pulls(a)]
-    return [*blocks, *_movement(a), Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
+    return [*blocks, *_movement(a)]
 
 
 def lead(a: Analysis, fit: Fit) -> tuple[str, str]:
@@ -160,8 +152,8 @@ def _known_sizes(a: Analysis) -> list[Block]:
     tested = a.steps["holdout"]
     if tested is None or tested.model.name != a.fit.model.name:
         return []
-    text = "Each list in turn was hidden, and its size estimated from the others."
-    return [Text(" ".join([text, *tested.findings]), label="A test on known totals")]
+    text = f"Each list in turn was hidden, and its size estimated. {tested.findings[0]}"
+    return [Text(text, label="A test on known totals")]
 
 
 def _total(N: Estimate) -> str:
@@ -178,6 +170,13 @@ def _most_telling(a: Analysis) -> list[Fit]:
     return list(dict.fromkeys([*by_size[:1], *by_size[-1:], *by_aic]))[:_MOST_MODELS]
 
 
+def _extremes(fits: dict[str, Fit]) -> dict[str, Fit]:
+    """Those with the lowest and the highest estimate, and with the highest upper limit."""
+    by_size = sorted(fits, key=lambda name: fits[name].estimate or math.inf)
+    by_limit = sorted(fits, key=lambda name: fits[name].N.upper or math.inf)
+    return {name: fits[name] for name in (*by_size[:1], *by_size[-1:], *by_limit[-1:])}
+
+
 def _pulls(a: Analysis) -> list[Block]:
     """Other models and other priors, from the lowest total to the highest."""
     fits = list(a.comparison.fits) if a.comparison else []
@@ -185,7 +184,7 @@ def _pulls(a: Analysis) -> list[Block]:
     shown = [f for f in fits if (f in shown or type(f.model) is Mt) and f.model != a.fit.model]
     others = {f"{capital(f.model.title)} ({name_of(f, a)})": f for f in shown}
     if study := a.steps["priors"]:
-        others |= {f"Other priors: {p.value}": p.fit for p in study.points[1:] if p.fit}
+        others |= _extremes({f"Other priors: {p.value}": p.fit for p in study.points[1:] if p.fit})
     if not others:
         return []
     rows = [("if one assumes", "total", "interval", "change")]

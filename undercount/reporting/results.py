@@ -128,23 +128,35 @@ def of_contrast(result: Contrast) -> Shown:
     return [*shown, Text(" ".join([contrasts.basis(result), *contrasts.certainty(result)]), "note")]
 
 
-def of_fit(fit: Fit, parameters: bool = True) -> Shown:
-    shown: Shown = [Text(" ".join(f"{x.rstrip('.')}." for x in headline(fit)))]
-    shown += [Text(fit.assumption, label="Assumes"), *warned(fit.warnings)]
-    if fit.strata:
-        shown += of_strata(fit)
-    found = main_parameters(fit)
-    if parameters and 0 < len(found) <= 20:
-        meaning = {name: words for name, _, words in fit._design.prior_rows()}
-        meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
-        rows = [["parameter", "estimate", "interval", "meaning"]]
-        for name, x in found.items():
-            about = meaning.get(name) or meaning.get(group_of(name), "")
-            rows.append([name, number(x.estimate), limits(x, number), about])
-        shown.append(_with_optional_last(rows, "<>><"))
-    how = f"{fit.model.label}; {METHOD_NAMES[fit.method]}."
+def of_main_fit(fit: Fit) -> Shown:
+    """What the finding and the methods have not said."""
     merged = fit._design.counts.notes[len(fit.counts.notes) :]
-    return [*shown, Text(" ".join([how, *fit_statistics(fit), *merged]), "note")]
+    how = " ".join([f"{fit.model.label}; {METHOD_NAMES[fit.method]}.", *merged])
+    return [
+        Text(f"{headline(fit)[0].rstrip('.')}."),
+        *(of_strata(fit) if fit.strata else ()),
+        Text(how, "note"),
+    ]
+
+
+def of_fit(fit: Fit) -> Shown:
+    first, *rest = of_main_fit(fit)
+    shown = [first, Text(fit.assumption, label="Assumes"), *warned(fit.warnings), *rest]
+    statistics = " ".join(fit_statistics(fit))
+    return [*shown, Text(statistics, "note")] if statistics else shown
+
+
+def of_parameters(fit: Fit) -> Shown:
+    found = main_parameters(fit)
+    if not 0 < len(found) <= 20:
+        return []
+    meaning = {name: words for name, _, words in fit._design.prior_rows()}
+    meaning |= {p.name: p.meaning for p in fit.model.extras(fit.counts)}
+    rows = [["parameter", "estimate", "interval", "meaning"]]
+    for name, x in found.items():
+        about = meaning.get(name) or meaning.get(group_of(name), "")
+        rows.append([name, number(x.estimate), limits(x, number), about])
+    return [_with_optional_last(rows, "<>><")]
 
 
 def of_sensitivity(study: Sensitivity) -> Shown:

@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-import undercount as uc
 from undercount.inference.results.estimate import Estimate
 from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import limits
@@ -26,15 +25,13 @@ from undercount.models.mt import Mt
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Picture, Section, Table, Text, capital
 from undercount.reporting.finding import (
-    ALSO_ASSUMED,
-    DIFFERENCES,
     fails_check,
     lead,
     name_of,
     where_seen,
 )
+from undercount.reporting.methods import methods, references
 from undercount.reporting.results import MOST_ROWS
-from undercount.reporting.sections import methods
 from undercount.reporting.steps import Step
 from undercount.text import number, people
 
@@ -53,11 +50,11 @@ def sections(a: Analysis) -> list[Section]:
         found.append(Section("strata", "By stratum", by_stratum))
     if models := _models(a):
         found.append(Section("models", "Under other assumptions", models))
-    made = f"Made with undercount {uc.__version__} and the seed {a.seed}."
     return [
         *found,
-        Section("methods", "Methods", methods(a, priors=False)),
-        Section("omitted", "What is left out", [Text(_LEFT_OUT), Text(made, "note")]),
+        Section("methods", "Methods", methods(a, figures=False)),
+        Section("omitted", "What is left out", [Text(_LEFT_OUT)]),
+        *references(a, [a.fit.model], figures=False),
     ]
 
 
@@ -95,7 +92,7 @@ def _finding(a: Analysis) -> list[Block]:
     ]
     if fails_check(a):
         blocks.append(Text(f"{name_of(fit, a)} fails its check by simulation.", "warning"))
-    return [*blocks, Text(f"{ALSO_ASSUMED} {DIFFERENCES}", "note")]
+    return blocks
 
 
 def _rate_and_above(fit: Fit) -> list[Text]:

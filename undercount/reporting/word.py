@@ -28,6 +28,7 @@ _STYLES = {
     "note": ("Note", 9, None),
     "warning": ("Warning", 10, "FFF0DC"),
     "missing": ("Not Done", 10, "F0F0F0"),
+    "reference": ("Reference", 9, None),
     "code": ("Code", 8, "F4F4F4"),
     "cell": ("Table Text", 9, None),
 }
@@ -38,7 +39,8 @@ def render(a: Analysis, sections: Sequence[Section], title: str) -> bytes:
     document = _blank(title)
     document.add_heading(_text(title), 0)
     for section in sections:
-        document.add_heading(section.title, 1)
+        heading = document.add_heading(section.title, 1)
+        heading.paragraph_format.page_break_before = section.new_page
         for block in laid_out(section, a, "png"):
             if isinstance(block, Text):
                 _paragraph(document, block)

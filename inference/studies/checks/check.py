@@ -81,9 +81,18 @@ def check(fit: Fit, *, replicates: int = 1000, seed: int | None = None) -> Check
     Of versions of the data, up to five are refitted, and the one with the median p-value is shown.
     Errors of linkage are first mended at their expected rates.
 
-    >>> import undercount as uc
-    >>> uc.check(uc.fit(uc.datasets.load("malaria"), "mt", method="mle")).p_value < 0.01
-    True
+    Args:
+        fit: The fit to check.
+        replicates: How many tables to draw from it.
+        seed: Makes the result repeatable.
+
+    Returns:
+        A `Check`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.check(uc.fit(uc.datasets.load("malaria"), "mt", method="mle")).p_value < 0.01
+        True
     """
     if fit.method not in ("nuts", "gibbs", "mle", "conditional"):
         raise NotApplicable(

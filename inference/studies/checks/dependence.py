@@ -63,9 +63,21 @@ def dependence_test(
     The null lies on the boundary, so the conditional likelihood ratio is calibrated by drawing
     tables from the fitted null.
 
-    >>> import undercount as uc
-    >>> uc.dependence_test(uc.datasets.load("census_r2"), "tbm1", replicates=99).table.p_value[3]
-    np.float64(0.01)
+    Args:
+        counts: The table.
+        model: `bbm1`, `bbm2`, `tbm1`, `tbm2` or `mbm`.
+        replicates: How many tables to draw for each test.
+        seed: Makes the result repeatable.
+        **options: The model's own.
+
+    Returns:
+        A `DependenceTest`.
+
+    Example:
+        >>> import undercount as uc
+        >>> counts = uc.datasets.load("census_r2")
+        >>> uc.dependence_test(counts, "tbm1", replicates=99).table.p_value[3]
+        np.float64(0.01)
     """
     import pandas as pd
 

@@ -109,12 +109,21 @@ def holdout(counts: Counts, model: str | Model = "flexible", **options: Any) -> 
     """Test a model on populations whose size is known: the people on each list.
 
     Each list in turn is hidden, and the other lists' overlaps among its people give an estimate of
-    how many it holds. Takes the options of `fit`. Strata are merged unless the model ties them.
-    Of versions, the one with the median number seen is used, and any links are first mended.
+    how many it holds. Strata are merged unless the model ties them. Of versions, the one with the
+    median number seen is used, and any links are first mended.
 
-    >>> import undercount as uc
-    >>> uc.holdout(uc.datasets.load("malaria"), "petersen").table.estimate.round().tolist()
-    [441.0, 325.0, 282.0]
+    Args:
+        counts: A table of three lists or more.
+        model: A model that fits one list fewer, or its name.
+        **options: Those of `fit`.
+
+    Returns:
+        A `Holdout`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.holdout(uc.datasets.load("malaria"), "petersen").table.estimate.round().tolist()
+        [441.0, 325.0, 282.0]
     """
     k = len(counts_or_versions(counts).lists)
     require("holdout", times=counts.context.times)

@@ -100,15 +100,26 @@ def compare(
     seed: int | None = None,
     **options: Any,
 ) -> Comparison:
-    """Fit `models`, by default every one that applies. One failure never stops the rest.
+    """Fit many models to one table. One failure never stops the rest.
 
-    `method` is `conditional`, `mle` or `nuts`. A model that lacks it, has priors or is not
-    identified is fitted by its own default. `options` such as `ratio`, `direction` or `pooling` go
-    to the models that take them, and `missed_links` and `false_links` to all.
+    Args:
+        counts: The table.
+        models: Models or their names. By default every one that applies.
+        method: `conditional`, `mle` or `nuts`. A model that lacks it, has priors or is not
+            identified is fitted by its own default.
+        level: The intervals' coverage.
+        seed: Makes the result repeatable.
+        **options: Those such as `ratio`, `direction` or `pooling` go to the models that take them,
+            and `missed_links` and `false_links` to all.
 
-    >>> import undercount as uc
-    >>> uc.compare(uc.datasets.load("census_r2"), ["tbm1", "llm1"]).table.estimate.round().tolist()
-    [473.0, 650.0]
+    Returns:
+        A `Comparison`.
+
+    Example:
+        >>> import undercount as uc
+        >>> comparison = uc.compare(uc.datasets.load("census_r2"), ["tbm1", "llm1"])
+        >>> comparison.table.estimate.round().tolist()
+        [473.0, 650.0]
     """
     if method not in ("conditional", "mle", "nuts"):
         raise unknown("method for compare:", method, ("conditional", "mle", "nuts"))

@@ -131,18 +131,24 @@ def contrast(
     by: str | None = None,
     **options: Any,
 ) -> Contrast:
-    """Compare strata, or the levels of a covariate. Takes the options of `fit`.
+    """Compare strata, or the levels of a covariate.
 
     Args:
         counts: The table, or a fit that is already made or loaded.
         reference: The stratum or level that the others are set against. By default the first.
         by: The covariate whose levels to compare. By default the strata, or failing those the
             first covariate.
+        model: A model, or its name.
+        **options: Those of `fit`.
 
-    >>> import undercount as uc
-    >>> result = uc.contrast(uc.datasets.load("voles"), "mt", method="conditional")
-    >>> round(result.rows[1]["ratio"].estimate.estimate, 2)
-    0.9
+    Returns:
+        A `Contrast`.
+
+    Example:
+        >>> import undercount as uc
+        >>> result = uc.contrast(uc.datasets.load("voles"), "mt", method="conditional")
+        >>> round(result.rows[1]["ratio"].estimate.estimate, 2)
+        0.9
     """
     if isinstance(counts, Fit) and (options or model != "flexible"):
         raise UndercountError("A fit is compared as it stands. For other options, pass its counts.")

@@ -58,10 +58,15 @@ def plan(
         random_sample: 2, if the second of two lists is a random sample that checks the first.
             `dependence` is then how many times likelier the listed are to respond.
         design_effect: Its variance over that of a simple random sample. It implies one.
+        seed: Makes the result repeatable.
 
-    >>> import undercount as uc
-    >>> uc.plan(1000, [100, "?"], precision=0.25, seed=1).lists
-    (100, 387)
+    Returns:
+        A `Plan`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.plan(1000, [100, "?"], precision=0.25, seed=1).lists
+        (100, 387)
     """
     population = Population(
         whole("size", size, 10, _MOST_PEOPLE),

@@ -150,13 +150,25 @@ def search(
     level: float = 0.95,
     seed: int | None = None,
 ) -> Search:
-    """Rank pairwise log-linear models by `aic` or `bic`: all of them up to five lists, and
-    stepwise from independence beyond. Strata are merged. With covariates the search is stepwise,
-    and also chooses which lists have a slope on each.
+    """Rank pairwise log-linear models, with an interval that allows for the choice.
 
-    >>> import undercount as uc
-    >>> uc.search(uc.datasets.load("malaria"), replicates=20, seed=1).table.terms[0]
-    'notification:hospital,hospital:laboratory'
+    All are tried up to five lists, and beyond that the search is stepwise from independence. Strata
+    are merged. With covariates it is stepwise, and also chooses which lists have a slope on each.
+
+    Args:
+        counts: The table.
+        criterion: `aic` or `bic`.
+        replicates: Of the bootstrap, each of which repeats the search.
+        level: The intervals' coverage.
+        seed: Makes the result repeatable.
+
+    Returns:
+        A `Search`.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.search(uc.datasets.load("malaria"), replicates=20, seed=1).table.terms[0]
+        'notification:hospital,hospital:laboratory'
     """
     import pandas as pd
 

@@ -122,25 +122,31 @@ def sensitivity(
     alternatives: Mapping[str, Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> Sensitivity:
-    """Refit under other assumptions. Takes the options of `fit`.
+    """Refit under other priors, or other values of one assumption.
 
     With no more arguments, a Bayesian fit is repeated under a default set of other priors and is
-    power-scaled; any other fit has its key assumption swept.
+    power-scaled. Any other fit has its key assumption swept. With `threshold`, `bounds` or
+    `odds_ratio`, the method defaults to `conditional`.
 
     Args:
+        counts: The table.
+        model: A model, or its name.
         vary: One assumption and its values, as in `{"phi": [0.5, 1, 2]}`, or its name alone. It
             is a parameter, `drift`, `ratio`, `odds_ratio`, `missed_links`, `false_links`, or a
             prior's argument such as `phi.upper`.
         threshold: Find the value of the assumption at which the estimate crosses this.
         bounds: The range of N if the assumption lies between limits: `{"phi": (1, 2)}`.
         alternatives: Sets of priors by name: `{"weak": {"phi": "Uniform(1, 1.2)"}}`.
+        **options: Those of `fit`.
 
-    With `threshold`, `bounds` or `odds_ratio`, the method defaults to `conditional`.
+    Returns:
+        A `Sensitivity`.
 
-    >>> import undercount as uc
-    >>> males = uc.datasets.load("voles").stratum("male")
-    >>> round(uc.sensitivity(males, "mtb", threshold=100).tipping_point.value, 3)
-    2.154
+    Example:
+        >>> import undercount as uc
+        >>> males = uc.datasets.load("voles").stratum("male")
+        >>> round(uc.sensitivity(males, "mtb", threshold=100).tipping_point.value, 3)
+        2.154
     """
     counts = as_stated(counts, options)
     k = len(counts.lists)

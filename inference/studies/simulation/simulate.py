@@ -59,14 +59,22 @@ def draw(
     lists: int | None = None,
     seed: int | None = None,
 ) -> Counts:
-    """Counts drawn from a scenario, a model with every parameter fixed, or a fit with covariates.
+    """Draw the lists of a known population.
 
-    More than one of `tables` come as numbered strata, ready for `fit_each`. `lists` is their
-    number, for a model whose values do not tell it.
+    Args:
+        truth: A scenario's name, a model with every parameter fixed, or a fit with covariates.
+        size: The true N, or one for each of two strata.
+        tables: How many. Several come as numbered strata, ready for `fit_each`.
+        lists: How many there are, for a model whose values do not tell.
+        seed: Makes the result repeatable.
 
-    >>> import undercount as uc
-    >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
-    100
+    Returns:
+        The `Counts` of the people who were seen.
+
+    Example:
+        >>> import undercount as uc
+        >>> uc.draw(uc.Mt(fixed={"p1": 1.0, "p2": 0.5}), 100, seed=1).observed
+        100
     """
     if isinstance(truth, Fit):
         if tables != 1:
@@ -110,11 +118,19 @@ def simulate(
         lists: How many there are, for a truth such as `mh` whose values do not tell.
         executor: As in `fit_each`.
         checkpoint: A file that records finished work. The same call resumes from it.
+        replicates: How many tables.
+        interval: As in `fit`. None is quickest.
+        level: The intervals' coverage.
+        seed: Makes the result repeatable.
 
-    >>> import undercount as uc
-    >>> study = uc.simulate("mtb-P1-1.5", 500, ["petersen"], replicates=200, seed=1)
-    >>> bool(study.table.bias[0] < -50)
-    True
+    Returns:
+        A `Study`.
+
+    Example:
+        >>> import undercount as uc
+        >>> study = uc.simulate("mtb-P1-1.5", 500, ["petersen"], replicates=200, seed=1)
+        >>> bool(study.table.bias[0] < -50)
+        True
     """
     replicates = whole("replicates", replicates, 2, _MOST_TABLES)
     shared = {"interval": interval, "level": level, "seed": 0}

@@ -20,13 +20,30 @@ from undercount.models.blocks.priors import POSITIVE, Prior
 def unknown_n_multinomial(
     name: str, p: Tensor, observed: ArrayLike, prior: str | Prior = "1/N"
 ) -> Tensor:
-    """Add a multinomial of unknown size to the current `pm.Model`, and return that size.
+    """Add a multinomial of unknown size to the current `pm.Model`.
 
-    `p` holds the probability of each cell that can be seen, and `observed` its count. What `p`
-    leaves short of 1 is the chance of being missed. The size is summed out of what NUTS sees and
-    then drawn exactly, as a whole number.
-    `prior` is `1/N`, or a Uniform, Poisson or NegativeBinomial. 1/N is improper, so a prior
-    predictive draws from its part between the number seen and 100 times that.
+    The size is summed out of what NUTS sees, and then drawn exactly, as a whole number.
+
+    Args:
+        name: The name of the size in the model.
+        p: The probability of each cell that can be seen. What it leaves short of 1 is the chance of
+            being missed.
+        observed: The count of each of those cells.
+        prior: `1/N`, or a Uniform, Poisson or NegativeBinomial. 1/N is improper, so a prior
+            predictive draws from its part between the number seen and 100 times that.
+
+    Returns:
+        The size, as a variable of the model.
+
+    Example:
+        >>> import pymc as pm
+        >>> import undercount as uc
+        >>> with pm.Model() as graph:
+        ...     a, b = pm.Uniform("a"), pm.Uniform("b")
+        ...     cells = pm.math.stack([a * b, a * (1 - b), (1 - a) * b])
+        ...     N = uc.unknown_n_multinomial("N", cells, [46, 20, 11])
+        >>> "N" in graph.named_vars
+        True
     """
     law = Prior.parse(prior).checked("N", POSITIVE)
     if law.family not in multinomial.SUMMED:

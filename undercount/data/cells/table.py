@@ -178,7 +178,7 @@ class Column:
 class Table:
     """Columns, the number by which the user knows each row, and notes on the reading so far.
 
-    `guesses` are the guesses that could change the answer, which become warnings.
+    `guesses` could change the answer, and become warnings.
     `hints` are the notes, on the sheet and the encoding, that may explain a refusal.
     `typed` says that the source has a missing value of its own, so the text `NA` is not one.
     `decimal_comma` says that it may write one and a half as `1,5`.
