@@ -31,12 +31,13 @@ add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
-toc_object_entries_show_parents = "hide"
+toc_object_entries_show_parents = "domain"
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"undercount {release}"
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
+html_search_scorer = str(Path(__file__).parent / "_site" / "scorer.js")
 html_show_sourcelink = html_copy_source = False
 html_context = {"default_mode": "light"}
 html_sidebars = {"**": ["menu"]}

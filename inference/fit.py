@@ -70,10 +70,11 @@ def fit(
         executor: Where strata or versions are fitted, as in `fit_each`. The result does not depend
             on it. Without one, a sampler uses every core.
         checkpoint: A file that records finished strata or versions. The same call resumes from it.
-        **options: `draws`, `chains`, `tune` and `target_accept` as in `pm.sample`, `replicates`
-            for the bootstrap, `weight` for the integrated likelihood, the rates
-            `missed_links` and `false_links`, a `population` for rates `per` so many people, figures
-            that the total may be `above`, and any of the model's own options.
+        **options: Any of the model's own, such as `priors`, and any of these. For the sampler:
+            `draws`, `chains`, `tune` and `target_accept`, as in `pm.sample`. For the bootstrap:
+            `replicates`. For the integrated likelihood: `weight`. For errors in the records:
+            `missed_links`, `false_links` and `false_cases`. For rates: `population` and `per`.
+            For the chance that the total exceeds a figure: `above`.
 
     Returns:
         A `Fit`. Where the data support no estimate, its `estimate` is None and its `warnings` say

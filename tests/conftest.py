@@ -34,8 +34,9 @@ def cli(monkeypatch, capsys):
 
 # Every test of these files needs a browser, a wheel, other processes or much compiling.
 SLOW = {
-    "test_cache", "test_notebooks", "test_own_models", "test_package", "test_page",
-    "test_report_browser", "test_simulation",
+    "test_cache", "test_ecosystem", "test_notebooks", "test_own_models", "test_package",
+    "test_page", "test_promises", "test_report", "test_report_browser", "test_saving",
+    "test_simulation",
 }  # fmt: skip
 
 

@@ -105,8 +105,8 @@ def fit_statistics(fit: Fit, seed: bool = True) -> list[str]:
     if "ess" in d:
         divergences = f", {d['divergences']} divergences" if fit.method == "nuts" else ""
         lines.append(
-            f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])} of {people(d['draws'])} "
-            f"draws{divergences}."
+            f"R-hat {d['rhat']:.3f}, effective sample {people(d['ess'])} from "
+            f"{people(d['draws'])} draws{divergences}."
         )
     if fit.aic is not None:
         lines.append(

@@ -30,8 +30,10 @@ def check_method(model: Model, method: str) -> None:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if method not in model.methods:
+        plain = method in ("mle", "conditional") and model.name == "flexible"
+        other = f", or name a model, as in {option('model', 'mt')}" * plain
         raise NotApplicable(
-            f"{model.name} has no method {method}. Use {' or '.join(model.methods)}."
+            f"{model.name} has no method {method}. Use {' or '.join(model.methods)}{other}."
         )
     if model.priors and method not in (*BAYESIAN, "integrated"):
         raise UndercountError(

@@ -119,7 +119,7 @@ def test_the_studies_print_json_and_text(cli, tmp_path):
 
 def test_listings(cli):
     assert len(cli("models", "--json").json["models"]) == 28
-    assert "Dirichlet" in cli("models", "tbm1").out and "Van Hest" in cli("datasets").out
+    assert "Dirichlet" in cli("models", "tbm1").out and "van Hest" in cli("datasets").out
     assert "tbm-P1" in cli("simulate").out
 
 

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import undercount as uc
+from undercount.bibliography import SOURCES
 from undercount.inference.studies.comparison import compare as comparing
 from undercount.reporting import analysis
 
@@ -67,6 +68,21 @@ def test_the_report_leads_with_one_estimate_and_shows_what_pulls_it(census):
     assert "Not done" not in page.source and len(page.source) < 2e6
 
 
+def test_the_answer_comes_first_and_the_references_last(census):
+    order = re.findall(r'<section id="(\w+)"', census.source)
+    assert order[:7] == ["finding", "data", "main", "completeness", "checks", "methods", "models"]
+    assert order[-2:] == ["references", "cite"] and uc.__version__ in census["cite"]
+    for asked in ("census (180 people)", "matching", "Normal(0.6, 0.6)", "R-hat", "closed"):
+        assert asked in census["methods"]
+
+
+def test_every_work_that_is_cited_has_its_full_reference(census):
+    text = census.text("<main>(.*)<section id=.references")
+    cited = {x for x in SOURCES.values() if x.short in text}
+    assert {SOURCES["hoffman2014"], SOURCES["chatterjee2019"]} <= cited
+    assert {x for x in SOURCES.values() if x.full in census["references"]} == cited
+
+
 def test_a_guess_of_the_reader_comes_straight_after_the_lead(report):
     guess = uc.FitWarning("reading", "The column hiv was taken for a list.")
     page = report(uc.Counts(MALES.lists, MALES.patterns, MALES.table, warnings=[guess]))
@@ -74,11 +90,16 @@ def test_a_guess_of_the_reader_comes_straight_after_the_lead(report):
     assert page["finding"].index(guess.message) < page["finding"].index("were seen")
 
 
+def said(warnings):
+    """Every sentence, but for the advice to make the comparison that the reader has in hand."""
+    return [x for w in warnings for x in w.message.split(". ") if "uc.compare" not in x]
+
+
 def test_every_warning_of_every_model_is_given_in_full(census):
     page = census
     warnings = [w for fit in uc.compare(CENSUS, seed=1).fits for w in fit.warnings]
     assert len(warnings) >= 5
-    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
+    assert [part for part in said(warnings) if part not in page["models"]] == []
 
 
 def test_many_warnings_are_grouped_and_none_is_lost(report):
@@ -87,7 +108,7 @@ def test_many_warnings_are_grouped_and_none_is_lost(report):
     page = report(counts, model="llm2", method="conditional")
     warnings = [w for fit in uc.compare(counts, seed=1).fits for w in fit.warnings]
     assert len(warnings) > 10 >= page["models"].count("Warning")
-    assert all(part in page["models"] for w in warnings for part in w.message.split(". "))
+    assert [part for part in said(warnings) if part not in page["models"]] == []
 
 
 def test_two_lists_show_independence_beside_the_default(report):
@@ -104,7 +125,7 @@ def test_a_named_model_leads_with_its_priors_and_warnings(report):
     assert re.match(r"About (89|90) in all \(90% interval.*if the priors are right", page.lead)
     assert "Warning (prior_driven)" in page["finding"]
     assert "phi Uniform(1, 2)" in page["methods"]
-    assert "To the priors" in page["sensitivity"] and "R-hat" in page["main"]
+    assert "To the priors" in page["sensitivity"] and "R-hat" in page["methods"]
     assert "95%" not in page["finding"] and "flexible puts the total" in page["finding"]
 
 

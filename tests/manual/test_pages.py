@@ -103,9 +103,10 @@ def test_a_wrong_figure_is_caught():
 
 def test_the_tutorials_paragraph_quotes_its_results():
     page = ROOT / "docs" / "tutorial.md"
-    results = {x for _, block in blocks(page) for x in NUMBER.findall(block)}
+    results = values(x for _, block in blocks(page) for x in NUMBER.findall(block))
+    rounded = {float(f"{x:.{digits}g}") for x in results for digits in (2, 3, 4)}
     paragraph = " ".join(re.findall(r"^> (.*)", page.read_text(encoding="utf-8"), re.M))
-    assert len(quoted := set(NUMBER.findall(paragraph))) > 15 and quoted - results == set()
+    assert len(quoted := set(values(NUMBER.findall(paragraph)))) > 15 and quoted <= rounded
 
 
 @pytest.mark.slow

@@ -106,3 +106,4 @@ class Commands(TyperGroup):
         for heading, rows in sections.items():
             _write(formatter, heading, rows)
         formatter.write("\nundercount COMMAND --help has its options, and --version the version.\n")
+        formatter.write("The manual begins with docs/tutorial.md, in undercount's folder.\n")

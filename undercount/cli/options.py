@@ -133,7 +133,11 @@ def fitting(
     fix: Fix = None,
     method: Annotated[
         str | None,
-        option("nuts, gibbs, mle, conditional, integrated, moments or sem.", metavar="M"),
+        option(
+            "Bayesian: nuts (the usual default) or gibbs. For a named model, also the likelihoods "
+            "mle, conditional and integrated, and the formulas moments and sem.",
+            metavar="M",
+        ),
     ] = None,
     interval: Annotated[
         str | None, option("profile, wald, log-wald, bootstrap or none.", metavar="KIND")

@@ -262,7 +262,8 @@ def _sensitivity(a: Analysis, shared: dict[str, Any]) -> None:
 
 def _refit(fit: Fit) -> dict[str, Any]:
     """The options for fitting the main model many times over: with fewer draws if it is large."""
-    large = len(fit._design.free) * max(len(fit.strata), 1) > 20 or fit._design.by_person
+    tables = 1 if fit._design.whitening else max(len(fit.strata), 1)  # its strata cost little
+    large = len(fit._design.free) * tables > 20 or fit._design.by_person
     if fit.settings.bayesian and large:
         return {"method": fit.method, "draws": 500}
     return {"method": fit.method}

@@ -125,7 +125,7 @@ def _sensitivity(a: Analysis) -> list[Block]:
     about = (
         "Matching always misses some records that belong to one person. Each miss splits a person "
         "in two, which raises the number seen and lowers the overlap, so the estimate comes out "
-        "too high. This is what the total would be if 2%, 5% or 10% of the true pairs were missed."
+        "too high. This is how it would change if 2%, 5% or 10% of the true pairs were missed."
     )
     blocks += [Heading("To missed links"), Text(about), *step(a, "links", results.of_links)]
     if "priors" in a.steps.done:

@@ -223,6 +223,7 @@ def _movement(a: Analysis) -> list[Block]:
         elif any(p.fit.estimate is None for p in kept):
             found += ", and in some cases no finite estimate"
         lines.append(f"{_DIALS[swept(a)].format(values)} gives {found}.")
+        lines.append(f"These are estimates by {sweep.model.name}, and no interval.")
     return [Text(" ".join(lines), label="Sensitivity")] if lines else []
 
 

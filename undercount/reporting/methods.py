@@ -10,6 +10,7 @@ from undercount.inference.results.fit import Fit
 from undercount.inference.results.phrases import listed
 from undercount.inference.results.words import METHOD_NAMES, fit_statistics, main_priors
 from undercount.models.blocks.model import Model
+from undercount.models.flexible import Flexible
 from undercount.reporting.analysis import Analysis
 from undercount.reporting.blocks import Block, Section, Table, Text
 from undercount.reporting.finding import name_of
@@ -23,6 +24,12 @@ _ALSO_ASSUMED = (
 _TO_ADD = (
     "Before you publish this, add what undercount cannot know: how a case was defined, the place "
     "and the period, how each list was made, and how the records were matched."
+)
+_DEFAULT = cite(
+    "The model was the software’s default, a Bayesian hierarchical form of the log-linear model of "
+    "{fienberg1972}. It has every interaction of two and three lists, and lets the number unseen "
+    "depart from what they imply. Its default priors were chosen on real populations of known "
+    "size, as the software’s manual describes. It has no peer-reviewed paper of its own."
 )
 _OF_METHOD = {
     "nuts": cite("The posterior was drawn by the No-U-Turn sampler of {hoffman2014}."),
@@ -50,10 +57,9 @@ def references(a: Analysis, models: Sequence[Model], figures: bool = True) -> li
     words = [*_sentences(a, figures), *(model.citation for model in models)]
     sources: set[Source] = {s for x in words if isinstance(x, Citation) for s in x.sources}
     works = sorted((x.full for x in sources), key=str.casefold)
-    own = [Text(software(uc.__version__).full), Text("Cite the main model’s source too.", "note")]
     return [
         Section("references", "References", [Text(x, "reference") for x in works]),
-        Section("cite", "How to cite undercount", [*own]),
+        Section("cite", "How to cite undercount", [Text(software(uc.__version__).full)]),
     ]
 
 
@@ -102,6 +108,8 @@ def _matching(fit: Fit) -> str:
 
 def _model(a: Analysis) -> str:
     model = a.fit.model
+    if isinstance(model, Flexible):
+        return _DEFAULT
     source = f" Source: {model.citation}." if model.citation else ""
     return f"The model was {name_of(a.fit, a)} ({model.title}).{source}"
 

@@ -242,5 +242,8 @@ def of_links(study: Sensitivity) -> Shown:
         if p.fit and p.fit.estimate and first and first.estimate:
             row[3] = f"{p.fit.estimate / first.estimate - 1:+z.0%}"
         rows.append(row)
-    how = f"{study.model.label}; {METHOD_NAMES[study.settings.method]}."
-    return [Table(rows, "<>>>"), Text(how, "note")]
+    how = (
+        f"These totals are by {study.model.label} ({METHOD_NAMES[study.settings.method]}). If that "
+        "is not the main model, it stands in for speed: read the change, and not the totals."
+    )
+    return [Text(how), Table(rows, "<>>>")]
