@@ -74,7 +74,17 @@ def _nour(x: Array, design: Design) -> Formula:
         "Nour's estimator needs x11² > x10 x01, and the overlap here is too small for that. "
         "Use mtb with a prior on phi."
     )
-    return Formula(nour(x), invalid={message: x11**2 <= x10 * x01})
+    small = FitWarning(
+        "assumption",
+        "Nour's estimator assumes that each list finds more than half of the population, and by "
+        "its own estimate one does not. Use mtb with a prior on phi.",
+    )
+    size = nour(x)
+    return Formula(
+        size,
+        invalid={message: x11**2 <= x10 * x01},
+        flags={small: x11 + np.minimum(x10, x01) < size[:, 0] / 2},
+    )
 
 
 def _wolter1(x: Array, design: Design) -> Formula:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
 
 TAKE_TIMES = ("m0", "mh", "zelterman")
+# These assume something of each list's reach, and a sample's is set by its design.
+TAKE_NO_SAMPLE = ("m0", "mb", "nour")
 
 
 def bind(model: Model, counts: Counts) -> Design:
@@ -50,6 +52,11 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
             f"{model.name} needs to know who is on which list, and these data give only the times "
             f"seen. Use the default model, or one of {', '.join(TAKE_TIMES)}.",
             "needs_lists",
+        )
+    if counts.context.survey and model.name in TAKE_NO_SAMPLE:
+        raise NotApplicable(
+            f"{model.name} assumes that the lists have a like reach, but a sample's is set by its "
+            "design. Use the default model, or mtb with a prior on phi."
         )
     model.require(counts)
     each = len(counts.table) > 1 and model.option("ratio") is None

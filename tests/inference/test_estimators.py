@@ -29,6 +29,12 @@ def test_petersen_and_chapman():
     assert np.sqrt(np.prod(np.subtract(chapman.interval, 368))) == approx(chapman.unseen.estimate)
 
 
+def test_nour_warns_when_its_estimate_contradicts_its_assumption():
+    assert not uc.fit(VOLES, "nour").warnings
+    lopsided = uc.fit(table(950, 9050, 50), "nour")
+    assert [warning.code for warning in lopsided.warnings] == ["assumption"]
+
+
 def test_the_vole_comparators():
     assert by_stratum(uc.fit(VOLES, "nour")) == approx([85.7, 74.4], abs=0.05)
     assert np.round(by_stratum(uc.fit(VOLES, uc.Wolter1(ratio=1.15)))).tolist() == [85, 74]

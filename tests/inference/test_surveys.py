@@ -127,6 +127,16 @@ def test_a_bad_design_is_refused(change, words):
         uc.read_counts(SAMPLE.assign(**change), **DESIGN)
 
 
+def test_models_that_need_lists_of_a_like_reach_take_no_sample():
+    counts = uc.read_counts(SAMPLE, **DESIGN)
+    for name in ("m0", "mb", "nour"):
+        with pytest.raises(uc.NotApplicable):
+            uc.fit(counts, name)
+    compared = uc.compare(counts, **EXACT)
+    assert {"m0", "mb", "nour"} <= set(compared.left_out)
+    assert compared.table["estimate"].min() > CENSUS + (SAMPLE.census == 0).sum()
+
+
 def test_false_cases_come_from_those_on_that_list_alone():
     counts = table(300, 700, 200, lists=["clinic", "lab"])
     fit = uc.fit(counts, "mt", false_cases="clinic=10%", seed=1, **EXACT)

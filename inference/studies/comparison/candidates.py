@@ -9,7 +9,7 @@ from undercount.data.counts import Counts
 from undercount.errors import NotApplicable
 from undercount.inference.studies.search.search import best_terms
 from undercount.models import registry
-from undercount.models.blocks.binding import TAKE_TIMES
+from undercount.models.blocks.binding import TAKE_NO_SAMPLE, TAKE_TIMES
 from undercount.models.blocks.covariates import with_slopes
 from undercount.models.blocks.model import Model
 from undercount.models.defaults import default_for
@@ -43,7 +43,7 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
                 continue
             if counts.context.times and name not in TAKE_TIMES:
                 raise NotApplicable("needs to know who is on which list.")
-            if counts.context.survey and name == "m0":
+            if counts.context.survey and name in TAKE_NO_SAMPLE:
                 raise NotApplicable("a sample does not find as many as the other lists.")
             if k < fewest < most and not counts.context.times:
                 raise NotApplicable("two lists cannot show differences between people.")
