@@ -15,6 +15,11 @@ def reports(work: Path) -> Iterator[Row]:
     if "UNDERCOUNT_TABLES" not in os.environ:
         uc.export(five_lists(), work / "five_lists.csv")
     for path in sorted(Path(os.environ.get("UNDERCOUNT_TABLES", work)).glob("*.csv")):
+        try:
+            uc.read_counts(path)
+        except uc.UndercountError:
+            print(f"  {path.stem} is skipped: it cannot be read without options.")
+            continue
         command = (UNDERCOUNT, "report", str(path), "-o", str(work / "report.html"), "--seed", "1")
         taken = once(partial(run, *command, UNDERCOUNT_CACHE=str(work / path.stem)))
         yield f"A first report on {path.stem}, imports", taken / import_seconds(), "at most 15"

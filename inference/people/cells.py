@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
 from undercount.data.counts import Array, all_patterns, pattern_codes
 from undercount.data.people import Rows, alike
@@ -63,6 +62,8 @@ def observed(people: CovariatePatterns) -> Array:
 
 def saturated(people: CovariatePatterns) -> tuple[Array, int]:
     """Each table's log-likelihood if every covariate pattern had free cells, and their number."""
+    from scipy.special import xlogy
+
     rows = people.rows
     first, same = alike([rows.stratum, *rows.values.T])
     totals = np.array([np.bincount(same, x)[same] for x in people.x])

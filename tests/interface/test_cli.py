@@ -226,6 +226,12 @@ def test_a_guess_of_the_reader_follows_the_counts_into_every_result(tmp_path):
     assert "reading" in uc.fit_each(counts, "mt", method="mle").warnings.iloc[0]
 
 
+def test_the_help_does_not_wait_for_scipy():
+    script = "import sys, undercount.cli; print('scipy' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "False\n", done.stderr
+
+
 def test_a_warm_fit_imports_none_of_the_slow_libraries():
     uc.fit(uc.datasets.load("malaria"), "tbm1", seed=1, draws=100)
     script = (
