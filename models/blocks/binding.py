@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from undercount.models.blocks.model import Model
 
 TAKE_TIMES = ("m0", "mh", "zelterman")
-# These assume something of each list's reach, and a sample's is set by its design.
+# These assume how many each list finds: as many as the other, or over half.
 TAKE_NO_SAMPLE = ("m0", "mb", "nour")
 
 
@@ -55,8 +55,8 @@ def _bind(model: Model, counts: Counts, strict: bool) -> Design:
         )
     if counts.context.survey and model.name in TAKE_NO_SAMPLE:
         raise NotApplicable(
-            f"{model.name} assumes that the lists have a like reach, but a sample's is set by its "
-            "design. Use the default model, or mtb with a prior on phi."
+            f"{model.name} makes an assumption about how many each list finds, but a sample's size "
+            "is set by its design. Use the default model, or mtb with a prior on phi."
         )
     model.require(counts)
     each = len(counts.table) > 1 and model.option("ratio") is None

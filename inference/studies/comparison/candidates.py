@@ -44,7 +44,7 @@ def candidates(counts: Counts, options: dict[str, Any]) -> tuple[list[Model], di
             if counts.context.times and name not in TAKE_TIMES:
                 raise NotApplicable("needs to know who is on which list.")
             if counts.context.survey and name in TAKE_NO_SAMPLE:
-                raise NotApplicable("a sample does not find as many as the other lists.")
+                raise NotApplicable("a sample's size is set by its design, not by chance.")
             if k < fewest < most and not counts.context.times:
                 raise NotApplicable("two lists cannot show differences between people.")
             if not (fewest <= k <= most or counts.context.times):
